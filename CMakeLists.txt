@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18...4.0)
-project(guss VERSION 0.1.0 LANGUAGES CXX)
+project(guss VERSION 0.2.0 LANGUAGES CXX)
 
 option(GUSS_PYTHON "Build the Python modules instead of the C++ library" OFF)
 option(GUSS_AVX2 "Build the C++ library for processors with AVX2 and FMA" OFF)

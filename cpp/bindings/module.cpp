@@ -3,7 +3,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
-#include <cstddef>
+#include <algorithm>
 
 #include "guss/build_info.hpp"
 #include "guss/capacity.hpp"
@@ -18,29 +18,14 @@ py::array_t<T> to_array(const std::vector<T>& values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-py::dtype summary_dtype() {
-  py::list names;
-  py::list formats;
-  py::list offsets;
-  const auto field = [&](const char* name, const char* format, std::size_t offset) {
-    names.append(name);
-    formats.append(format);
-    offsets.append(offset);
-  };
-  field("sum_rate", "f8", offsetof(Summary, sum_rate));
-  field("objective", "f8", offsetof(Summary, objective));
-  field("streams", "i8", offsetof(Summary, streams));
-  field("adds", "i8", offsetof(Summary, stats.adds));
-  field("deletes", "i8", offsetof(Summary, stats.deletes));
-  field("swaps", "i8", offsetof(Summary, stats.swaps));
-  field("visited", "i8", offsetof(Summary, stats.visited));
-  field("optimal", "?", offsetof(Summary, optimal));
-  return {names, formats, offsets, sizeof(Summary)};
+// Whether every entry of a C-ordered array lies in a range. NumPy takes ten times as long to say.
+bool within(const py::array_t<double, py::array::c_style>& array, double lowest, double highest) {
+  return std::all_of(array.data(), array.data() + array.size(),
+                     [=](double value) { return value >= lowest && value <= highest; });
 }
 
-py::array_t<double> capacities(const py::array& channels, const py::dict& options, double tolerance,
-                               Index threads) {
-  const Batch batch(channels, options);
+py::array_t<double> capacities(py::handle posed, double tolerance, Index threads) {
+  const Batch batch(posed);
   py::array_t<double> result(batch.shape);
   double* values = result.mutable_data();
   run_released(batch.items, threads, [&](Index item, Index /*thread*/, const Poll& poll) {
@@ -48,7 +33,7 @@ py::array_t<double> capacities(const py::array& channels, const py::dict& option
     batch.describe(item, problem);
     if (poll()) throw Cancelled();
     try {
-      values[item] = sum_capacity(batch.users, batch.antennas, problem, tolerance, poll);
+      values[item] = sum_capacity(batch.size.users, batch.size.antennas, problem, tolerance, poll);
     } catch (const Unsolvable& error) {
       throw Failure(error, item);
     }
@@ -56,13 +41,13 @@ py::array_t<double> capacities(const py::array& channels, const py::dict& option
   return result;
 }
 
-UserSet make_user_set(const py::array& channel, const py::dict& options) {
-  const Batch batch(channel, options);
+UserSet make_user_set(py::handle posed) {
+  const Batch batch(posed);
   if (!batch.shape.empty()) throw py::type_error("a user set takes one channel");
   Problem problem;
   batch.describe(0, problem);
   try {
-    return {batch.users, batch.antennas, problem};
+    return {batch.size.users, batch.size.antennas, problem};
   } catch (const Unsolvable& error) {
     throw Failure(error, 0);
   }
@@ -87,7 +72,8 @@ void define(py::module_& module) {
   register_failure(module);
   module.attr("MAX_USERS") = kMaxUsers;
   module.attr("MAX_ANTENNAS") = kMaxAntennas;
-  module.attr("SUMMARY") = summary_dtype();
+  module.attr("SUMMARY") = describe_summary();
+  module.attr("MAX_RX") = kMaxReceiveAntennas;
 
   py::class_<Settings>(module, "Settings", py::module_local())
       .def(py::init<>())
@@ -111,6 +97,7 @@ void define(py::module_& module) {
       .def("sum_rate", &UserSet::sum_rate);
 
   module.def("select", &select);
+  module.def("within", &within);
   module.def("sum_capacity", &capacities);
   module.def("build_info", [] {
     const BuildInfo info = build_info();

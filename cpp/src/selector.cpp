@@ -1,9 +1,10 @@
 #include "guss/selector.hpp"
 
 #include <stdexcept>
+#include <vector>
 
-#include "power/precoder.hpp"
-#include "search/method.hpp"
+#include "beams/candidates.hpp"
+#include "solver.hpp"
 #include "state/limits.hpp"
 
 namespace guss {
@@ -12,30 +13,30 @@ class Selector::Workspace {
  public:
   Workspace(const Dimensions& size, const Settings& settings)
       : size_(checked(size)),
-        method_(make_method(size, settings)),
-        search_(size, settings.equal_power, method_->allows_idle(), heartbeat_),
-        slots_(size.capacity()) {}
+        solver_(Candidates::by_stream(size), settings),
+        problems_(size.carriers),
+        outputs_(size.carriers) {
+    candidates_.reserve(size.carriers);
+    for (Index f = 0; f < size.carriers; ++f) candidates_.emplace_back(size);
+  }
 
   void select(const Problem* problems, const Output* outputs, Index carriers, const Poll& poll) {
-    heartbeat_.listen_to(poll);
-    search_.begin(problems, carriers);
-    const bool optimal = method_->run(search_);
-    search_.settle();
-
-    // Users are distinct, so counting the lower ones sorts them without a branch.
-    Group& group = search_.group;
-    for (Index slot = 0; slot < group.size(); ++slot) {
-      Index rank = 0;
-      for (Index other = 0; other < group.size(); ++other) {
-        rank += group.member(other) < group.member(slot) ? 1 : 0;
-      }
-      slots_[rank] = slot;
+    if (carriers < 1 || carriers > size_.carriers) {
+      throw std::invalid_argument(
+          "carriers must be from 1 to the number the selector was built for");
     }
+    solver_.heartbeat.listen_to(poll);
     for (Index f = 0; f < carriers; ++f) {
-      write_output(group[f], problems[f], slots_, outputs[f]);
-      outputs[f].summary->stats = search_.stats;
-      outputs[f].summary->optimal = optimal;
+      problems_[f] = candidates_[f].by_stream(problems[f], solver_.heartbeat);
+      outputs_[f] = candidates_[f].by_stream(outputs[f]);
     }
+    try {
+      solver_.solve(problems_.data(), outputs_.data(), carriers);
+    } catch (Unsolvable& error) {
+      if (error.user > 0) error.user /= size_.modes();
+      throw;
+    }
+    for (Index f = 0; f < carriers; ++f) candidates_[f].sum_by_user(outputs[f]);
   }
 
   [[nodiscard]] bool fits(const Result& result) const {
@@ -44,15 +45,16 @@ class Selector::Workspace {
     };
     return holds(result.users, size_.capacity()) && holds(result.rates, size_.users) &&
            holds(result.powers, size_.users) &&
-           holds(result.precoder, size_.capacity() * size_.antennas);
+           holds(result.precoder, size_.capacity() * size_.antennas) &&
+           holds(result.combiner, size_.capacity() * size_.receive_antennas);
   }
 
  private:
   Dimensions size_;
-  Heartbeat heartbeat_;
-  std::unique_ptr<Method> method_;
-  Search search_;
-  Indices slots_;
+  Solver solver_;
+  std::vector<Candidates> candidates_;  // these three by subcarrier
+  std::vector<Problem> problems_;
+  std::vector<Output> outputs_;
 };
 
 Selector::Selector(const Dimensions& size, const Settings& settings)
@@ -76,16 +78,9 @@ void Selector::select(const Problem* problems, const Output* outputs, Index carr
 }
 
 double Selector::workspace_bytes(const Dimensions& size, const Settings& settings) {
-  const auto users = static_cast<double>(padded<Singles>(size.users));
-  const auto antennas = static_cast<double>(padded(size.antennas));
-  const auto members = static_cast<double>(padded(size.capacity() + 1));
-  // In doubles. The constants count the arrays by user and by member, generously.
-  const double state =
-      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 12)) +
-      (members * ((6 * antennas) + (3 * members) + 72)) + (24 * antennas) + 256;
-  const double search = (users * 12) + (members * (antennas + (3 * members) + 96)) + (8 * antennas);
-  const double branches = settings.method == "exhaustive" ? 4 * users * members : 0.0;
-  return sizeof(double) * ((static_cast<double>(size.carriers) * state) + search + branches);
+  const double by_carrier = Candidates::bytes(size) + sizeof(Problem) + sizeof(Output);
+  return Solver::bytes(Candidates::by_stream(size), settings) +
+         (static_cast<double>(size.carriers) * by_carrier);
 }
 
 }  // namespace guss

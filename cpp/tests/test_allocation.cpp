@@ -74,10 +74,30 @@ void constrained_calls_take_nothing(const char* method) {
   }
 }
 
+void eigenmodes_and_regularised_beams_take_nothing(Index users, Index receivers, Index antennas) {
+  guss::Dimensions size{users, antennas};
+  size.receive_antennas = receivers;
+  guss::Settings settings;
+  settings.precoding = guss::Precoding::kRegularised;
+  CHECK(bytes_taken_by([&] { guss::Selector(size, settings); }) <
+        guss::Selector::workspace_bytes(size, settings));
+
+  guss::Selector selector(size, settings);
+  guss::Result result(size);
+  const Channel channel(users * receivers, antennas, 1);
+  guss::Problem problem = channel.problem(30.0);
+  problem.channel = guss::ChannelView::row_major(channel.entries.data(), antennas, receivers);
+  problem.csi_error.constant = 0.01;
+  problem.max_rate.constant = 2.0;
+  CHECK(bytes_taken_by([&] { selector.select(problem, result); }) == 0.0);
+}
+
 }  // namespace
 }  // namespace testing
 
 int main() {
+  testing::eigenmodes_and_regularised_beams_take_nothing(3, 8, 2);
+  testing::eigenmodes_and_regularised_beams_take_nothing(30, 4, 40);
   for (const char* method : testing::kMethods) {
     testing::plain_calls_take_nothing(method, 15, 10);
     testing::plain_calls_take_nothing(method, 40, 40);

@@ -100,6 +100,43 @@ void all_options_hold_together() {
   }
 }
 
+// Two users of three antennas each: what a stream's combiner hears gives the reported rate.
+void combined_and_regularised_streams_arrive() {
+  const Channel channel(6, 5, 1);
+  guss::Dimensions size{2, 5};
+  size.receive_antennas = 3;
+  guss::Problem problem = channel.problem(4.0);
+  problem.channel = guss::ChannelView::row_major(channel.entries.data(), 5, 3);
+  problem.csi_error.constant = 0.25;  // doubles the noise
+  double before = 0.0;
+  for (const auto precoding : {guss::Precoding::kZeroForcing, guss::Precoding::kRegularised}) {
+    guss::Settings settings;
+    settings.precoding = precoding;
+    guss::Result result(size);
+    guss::Selector(size, settings).select(problem, result);
+    std::array<double, 2> rates{};
+    for (Index stream = 0; stream < result.summary.streams; ++stream) {
+      const Index user = result.users[stream];
+      double signal = 0.0;
+      double disturbance = 2.0;
+      for (Index other = 0; other < result.summary.streams; ++other) {
+        Complex heard = 0.0;
+        for (Index entry = 0; entry < 15; ++entry) {
+          heard += result.combiner[(stream * 3) + (entry / 5)] *
+                   channel.entries[(user * 15) + entry] *
+                   result.precoder[(other * 5) + (entry % 5)];
+        }
+        (other == stream ? signal : disturbance) += std::norm(heard);
+      }
+      rates[user] += std::log2(1.0 + (signal / disturbance));
+    }
+    CHECK(result.summary.streams > 2);
+    CHECK(near(result.rates[0], rates[0]) && near(result.rates[1], rates[1]));
+    CHECK(result.summary.sum_rate > before);
+    before = result.summary.sum_rate;
+  }
+}
+
 void bad_input_throws_and_leaves_the_selector_usable() {
   Channel channel(5, 3, 1);
   guss::Selector selector({5, 3});
@@ -134,5 +171,6 @@ int main() {
   testing::the_optimum_is_that_of_enumeration_and_bounds_all_methods();
   testing::degenerate_channels_are_served();
   testing::all_options_hold_together();
+  testing::combined_and_regularised_streams_arrive();
   testing::bad_input_throws_and_leaves_the_selector_usable();
 }

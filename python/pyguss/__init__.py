@@ -1,16 +1,16 @@
 """Which users should a multi-antenna base station serve at once? `select` answers that."""
 
 from pyguss import _core, channels, plot, reference
-from pyguss._capacity import sum_capacity
-from pyguss._evaluate import evaluate
 from pyguss._files.load import load
-from pyguss._methods import SUS, Correlation, Exhaustive, Tabu
-from pyguss._scheduler import Scheduler
-from pyguss._select import precode, select
-from pyguss._selection import Selection, Stats
+from pyguss._problem.methods import SUS, Correlation, Exhaustive, Tabu
+from pyguss._scheduling.scheduler import Scheduler
+from pyguss._solve.capacity import sum_capacity
+from pyguss._solve.evaluate import evaluate
+from pyguss._solve.select import precode, select
+from pyguss._solve.selection import Selection, Stats
+from pyguss._solve.user_set import UserSet
 from pyguss._sweep.sweep import sweep
 from pyguss._sweep.table import SweepTable
-from pyguss._user_set import UserSet
 
 __all__ = [
     "SUS",

@@ -1,9 +1,12 @@
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyguss._problem.problem import Problem
+from pyguss._solve.selection import Solution
+
+MAX_RX: int
 MAX_USERS: int
 MAX_ANTENNAS: int
 SUMMARY: np.dtype[np.void]
@@ -23,7 +26,7 @@ class Settings:
     equal_power: bool
 
 class UserSet:
-    def __init__(self, channel: NDArray[Any], options: dict[str, Any], /) -> None: ...
+    def __init__(self, problem: Problem, /) -> None: ...
     def add(self, user: int, /) -> None: ...
     def remove(self, user: int, /) -> None: ...
     def swap(self, out: int, in_: int, /) -> None: ...
@@ -34,23 +37,12 @@ class UserSet:
     def sum_rate(self) -> float: ...
 
 def select(
-    channels: NDArray[Any],
-    options: dict[str, Any],
-    settings: Settings,
-    max_users: int,
-    subband: int,
+    problem: Problem,
     threads: int,
-    summary_type: np.dtype[np.void],
     fit_threads: Callable[[float, float, int], int],
+    solution_type: type[Solution],
     /,
-) -> tuple[
-    NDArray[np.int64],
-    NDArray[np.complex128],
-    NDArray[np.float64],
-    NDArray[np.float64],
-    NDArray[np.void],
-]: ...
-def sum_capacity(
-    channels: NDArray[Any], options: dict[str, Any], tolerance: float, threads: int, /
-) -> NDArray[np.float64]: ...
+) -> Solution: ...
+def sum_capacity(problem: Problem, tolerance: float, threads: int, /) -> NDArray[np.float64]: ...
+def within(array: NDArray[np.float64], lowest: float, highest: float, /) -> bool: ...
 def build_info() -> dict[str, str]: ...

@@ -15,6 +15,3 @@ Shape: TypeAlias = tuple[int, ...]
 
 #: A boolean mask over the users, or their indices.
 Users: TypeAlias = ArrayLike | Set[int]
-
-#: Checked options as the core takes them: Python scalars, or arrays broadcast to full shape.
-Options: TypeAlias = dict[str, Any]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyguss import _checks
-from pyguss._resources import require_memory
+from pyguss._problem import checks
+from pyguss._system.resources import require_memory
 from pyguss._types import Complexes, Shape
 
 __all__ = ["correlated", "rayleigh"]
@@ -16,21 +16,21 @@ __all__ = ["correlated", "rayleigh"]
 Size = int | Sequence[int] | None
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
-_PATH_LOSS = _checks.Range(-1000.0, 1000.0, "from -1000 to 1000 (dB)")
+_PATH_LOSS = checks.Range(-1000.0, 1000.0, "from -1000 to 1000 (dB)")
 
 
 def _shape(size: Any) -> Shape:
     if size is None:
         return ()
-    return tuple(_checks.integer("size", n, 0) for n in (size if np.ndim(size) else [size]))
+    return tuple(checks.integer("size", n, 0) for n in (size if np.ndim(size) else [size]))
 
 
 def rayleigh(num_users: int, num_antennas: int, size: Size = None, seed: Seed = None) -> Complexes:
     """Channels (*size, num_users, num_antennas) with independent CN(0, 1) entries."""
     shape = (
         *_shape(size),
-        _checks.integer("num_users", num_users, 1),
-        _checks.integer("num_antennas", num_antennas, 1),
+        checks.integer("num_users", num_users, 1),
+        checks.integer("num_antennas", num_antennas, 1),
     )
     require_memory(16.0 * math.prod(shape), f"a channel array of shape {shape}")
     try:
@@ -60,10 +60,10 @@ def correlated(
     For Jakes' model, the correlation is ``J0(2 pi * Doppler shift * slot length)``. The `size`
     axes, such as subcarriers, fade independently.
     """
-    users = (_checks.integer("num_users", num_users, 1),)
-    memory = np.asarray(_checks.reals("correlation", correlation, _checks.FRACTION, users))
-    loss = np.asarray(_checks.reals("path_loss_db", path_loss_db, _PATH_LOSS, users))
-    H = rayleigh(num_users, num_antennas, (_checks.integer("slots", slots, 0), *_shape(size)), seed)
+    users = (checks.integer("num_users", num_users, 1),)
+    memory = np.asarray(checks.reals("correlation", correlation, checks.FRACTION, users))
+    loss = np.asarray(checks.reals("path_loss_db", path_loss_db, _PATH_LOSS, users))
+    H = rayleigh(num_users, num_antennas, (checks.integer("slots", slots, 0), *_shape(size)), seed)
     H[1:] *= np.sqrt(1.0 - memory**2)[..., None]
     for slot in range(1, slots):
         H[slot] += memory[..., None] * H[slot - 1]

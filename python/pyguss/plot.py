@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pyguss import _checks
-from pyguss._atomic import PathLike, atomic_writer, require_writable
-from pyguss._extras import require
+from pyguss._problem import checks
 from pyguss._sweep.table import KEYS, SweepTable
+from pyguss._system.atomic import PathLike, atomic_writer, require_writable
+from pyguss._system.extras import require
 
 __all__ = ["save", "styles", "sweep"]
 
@@ -55,8 +55,8 @@ def sweep(table: SweepTable, x: str | None = None, y: str = "sum_rate", *, ax: A
     values = {key: list(dict.fromkeys(table[key].tolist())) for key in KEYS}
     if x is None:
         x = max(("snr_db", "users", "antennas"), key=lambda key: len(values[key]))
-    x_label = _X_LABELS[_checks.choice("x", x, _X_LABELS)]
-    y_label = _Y_LABELS[_checks.choice("y", y, _Y_LABELS)]
+    x_label = _X_LABELS[checks.choice("x", x, _X_LABELS)]
+    y_label = _Y_LABELS[checks.choice("y", y, _Y_LABELS)]
     scale = 100 if "%" in y_label else 1
     if ax is None:
         ax = require("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
@@ -91,7 +91,7 @@ def _new_axes() -> Any:
 def _check_target(path: PathLike) -> str:
     require("matplotlib", "plotting")
     require_writable(path)
-    return _checks.choice("a figure's suffix", Path(path).suffix.lower(), _NOTE_FIELD)
+    return checks.choice("a figure's suffix", Path(path).suffix.lower(), _NOTE_FIELD)
 
 
 def save(ax: Any, path: PathLike) -> None:

@@ -1,6 +1,7 @@
 // What a selection is asked to solve. Every pointer is borrowed for the length of a call.
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstddef>
 #include <cstring>
@@ -12,6 +13,7 @@ using Index = std::ptrdiff_t;
 
 inline constexpr Index kMaxUsers = 1'000'000;
 inline constexpr Index kMaxAntennas = 4'096;
+inline constexpr Index kMaxReceiveAntennas = 8;
 
 // The sizes a workspace is built for.
 struct Dimensions {
@@ -19,26 +21,34 @@ struct Dimensions {
   Index antennas = 0;
   Index carriers = 1;  // subcarriers that share one user set
   Index max_users = kMaxAntennas;
+  Index receive_antennas = 1;  // of each user
+  Index max_streams_per_user = kMaxReceiveAntennas;
 
-  // The most users a selection can hold.
-  [[nodiscard]] Index capacity() const {
-    const Index rank = users < antennas ? users : antennas;
-    return max_users < rank ? max_users : rank;
+  // How many of a user's eigenmodes are candidate streams.
+  [[nodiscard]] Index modes() const {
+    return std::max<Index>(std::min({receive_antennas, antennas, max_streams_per_user}), 1);
   }
+
+  // The most streams a selection can hold.
+  [[nodiscard]] Index capacity() const { return std::min({users * modes(), antennas, max_users}); }
 };
 
-// A users x antennas complex matrix, read in place: y = Hx + n, a row per user.
-// Strides are in bytes and may be negative, zero or unaligned.
+// A users x antennas complex matrix, read in place: y = Hx + n, a row per user, or one for each
+// of its receive antennas. Strides are in bytes and may be negative, zero or unaligned.
 struct ChannelView {
   const void* data = nullptr;
   Index user_stride = 0;
   Index antenna_stride = 0;
   bool single_precision = false;
+  Index receive_stride = 0;
 
+  // Indexed [user][receive antenna][antenna].
   template <class Real>
-  static ChannelView row_major(const std::complex<Real>* data, Index antennas) {
+  static ChannelView row_major(const std::complex<Real>* data, Index antennas,
+                               Index receive_antennas = 1) {
     constexpr Index entry = sizeof(*data);
-    return {data, antennas * entry, entry, sizeof(Real) == sizeof(float)};
+    return {data, receive_antennas * antennas * entry, entry, sizeof(Real) == sizeof(float),
+            antennas * entry};
   }
 };
 
@@ -64,7 +74,9 @@ struct Values {
 };
 
 // One subcarrier. Across a group, a user is eligible if it is on all subcarriers, is required
-// or starts if it does on any, and the smallest max_users holds.
+// or starts if it does on any, and the smallest max_users holds. With several receive antennas,
+// max_users and the rate limits count by stream, and `required` and `start` mean a user's
+// strongest eigenmode.
 struct Problem {
   static constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 
@@ -79,6 +91,7 @@ struct Problem {
   Values<bool> eligible{true};
   Values<bool> required{false};
   Values<bool> start{false};
+  Values<double> csi_error{0.0};  // the variance of each entry's error; its leakage counts as noise
 };
 
 }  // namespace guss

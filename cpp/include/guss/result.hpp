@@ -32,6 +32,7 @@ struct Output {
   double* powers = nullptr;                  // users
   Summary* summary = nullptr;
   bool pad_precoder = true;  // with zeros; if false, rows past the last stream are left as they are
+  std::complex<double>* combiner = nullptr;  // n x receive antennas, of unit norm; optional
 };
 
 // An Output with storage of its own, to be reused from call to call.
@@ -40,15 +41,20 @@ struct Result {
       : users(size.capacity()),
         precoder(size.capacity() * size.antennas),
         rates(size.users),
-        powers(size.users) {}
+        powers(size.users),
+        combiner(size.capacity() * size.receive_antennas) {}
 
-  Output output() { return {users.data(), precoder.data(), rates.data(), powers.data(), &summary}; }
+  Output output() {
+    return {users.data(), precoder.data(), rates.data(), powers.data(), &summary,
+            true,         combiner.data()};
+  }
 
   std::vector<std::int64_t> users;
   std::vector<std::complex<double>> precoder;
   std::vector<double> rates;
   std::vector<double> powers;
   Summary summary;
+  std::vector<std::complex<double>> combiner;
 };
 
 }  // namespace guss

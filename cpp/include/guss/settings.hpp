@@ -8,6 +8,11 @@
 
 namespace guss {
 
+enum class Precoding : std::uint8_t {
+  kZeroForcing,
+  kRegularised,  // the same set and powers on regularised beams, where that does better
+};
+
 struct Settings {
   // "guss", "gus-ns", "zfs", "swf", "sus", "determinant", "decremental", "correlation", "tabu",
   // "exhaustive", or "given", which serves the required and start users without searching.
@@ -18,10 +23,11 @@ struct Settings {
   std::uint64_t tabu_seed = 0;
   double time_limit = std::numeric_limits<double>::infinity();  // seconds, for "exhaustive"
   bool equal_power = false;  // split the power evenly over the chosen users
+  Precoding precoding = Precoding::kZeroForcing;
 
   [[nodiscard]] auto fields() const {
     return std::tie(method, sus_alpha, correlation_threshold, tabu_moves, tabu_seed, time_limit,
-                    equal_power);
+                    equal_power, precoding);
   }
 };
 

@@ -18,14 +18,6 @@ constexpr double kLightestWeight = 1e-100;
 double snr_for(double rate) { return std::min(std::expm1(rate * std::log(2.0)), kNoCap); }
 
 void load_antenna_limits(Carrier& carrier, const Problem& problem) {
-  double total = 0.0;
-  for (Index m = 0; m < carrier.antenna_share.size(); ++m) {
-    if (std::isnan(problem.antenna_power[m]) || problem.antenna_power[m] <= 0.0) {
-      throw std::invalid_argument("antenna_power must be positive");
-    }
-    total += problem.antenna_power[m];
-  }
-  if (std::isfinite(carrier.power)) carrier.power = std::min(carrier.power, total);
   for (Index m = 0; m < carrier.antenna_share.size(); ++m) {
     carrier.antenna_share[m] = std::min(problem.antenna_power[m] / carrier.power, 2.0);
     // An antenna allowed exactly the whole budget could still be taken over it by rounding.
@@ -52,6 +44,18 @@ void load_rate_limits(Carrier& carrier, const Problem& problem) {
 
 }  // namespace
 
+double spendable_power(const Problem& problem, Index antennas) {
+  if (problem.antenna_power.all(Problem::kUnlimited)) return problem.power;
+  double total = 0.0;
+  for (Index m = 0; m < antennas; ++m) {
+    if (std::isnan(problem.antenna_power[m]) || problem.antenna_power[m] <= 0.0) {
+      throw std::invalid_argument("antenna_power must be positive");
+    }
+    total += problem.antenna_power[m];
+  }
+  return std::isfinite(problem.power) ? std::min(problem.power, total) : problem.power;
+}
+
 Carrier::Carrier(const Dimensions& size, Heartbeat& heartbeat)
     : state(size, heartbeat),
       weight(Reals::Zero(padded(size.users))),
@@ -61,7 +65,7 @@ Carrier::Carrier(const Dimensions& size, Heartbeat& heartbeat)
       served(size.capacity()) {}
 
 void Carrier::load(const Problem& problem, double weight_scale) {
-  power = problem.power;
+  power = spendable_power(problem, antenna_share.size());
   antenna_limited = false;
   if (!problem.antenna_power.all(Problem::kUnlimited)) load_antenna_limits(*this, problem);
   plain = !antenna_limited;

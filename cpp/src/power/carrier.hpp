@@ -5,6 +5,9 @@
 
 namespace guss {
 
+// The budget, or the sum of the antennas' limits if that is less.
+double spendable_power(const Problem& problem, Index antennas);
+
 // One subcarrier: its state, what each user's rate is worth and limited to, and its allocation.
 struct Carrier {
   Carrier(const Dimensions& size, Heartbeat& heartbeat);
@@ -28,7 +31,7 @@ struct Carrier {
   Reals cap;            // by user, as an SNR
   Reals antenna_share;  // each antenna's limit over `power`; set only if `antenna_limited`
   Streams served;
-  double power = 0.0;  // the budget, or the sum of the antennas' limits if that is less
+  double power = 0.0;  // see spendable_power()
   bool antenna_limited = false;
   bool plain = true;  // equal weights, and no floor, cap or antenna limit
 };

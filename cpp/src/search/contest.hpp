@@ -59,6 +59,10 @@ class Contest {
     if (size_ == places_) bar_ = std::max(minimum_, last().merit - last().noise);
   }
 
+  // A promising move was turned down only for leaving a member without power.
+  void refuse_for_idling() { refused_for_idling_ = true; }
+  [[nodiscard]] bool refused_for_idling() const { return refused_for_idling_; }
+
   [[nodiscard]] Move winner() const { return size_ > 0 ? moves_[0] : Move{}; }
   [[nodiscard]] const Move* begin() const { return moves_; }
   [[nodiscard]] const Move* end() const { return moves_ + size_; }
@@ -89,6 +93,7 @@ class Contest {
   const Index* frozen_until_ = nullptr;
   Index now_ = 0;
   double exception_ = 0.0;
+  bool refused_for_idling_ = false;
 };
 
 }  // namespace guss

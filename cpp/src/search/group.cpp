@@ -44,9 +44,6 @@ Group::Group(const Dimensions& size, bool equal_power, Heartbeat& heartbeat)
 }
 
 void Group::load(const Problem* problems, Index carriers) {
-  if (carriers < 1 || carriers > static_cast<Index>(carriers_.size())) {
-    throw std::invalid_argument("carriers must be from 1 to the number the selector was built for");
-  }
   active_ = carriers;
   limit_ = capacity_;
   antenna_limited_ = false;
@@ -75,7 +72,7 @@ void Group::assign_roles(const Problem* problems) {
     }
   }
   std::fill(roles_.begin(), roles_.end(), 0);
-  has_roles_ = false;
+  all_roles_ = 0;
   for (Index f = 0; f < active_; ++f) {
     const Problem& problem = problems[f];
     if (problem.eligible.all(true) && problem.required.all(false) && problem.start.all(false)) {
@@ -85,7 +82,7 @@ void Group::assign_roles(const Problem* problems) {
       if (!problem.eligible[user]) bar(user);
       if (problem.required[user]) roles_[user] |= kRequired;
       if (problem.start[user]) roles_[user] |= kStarts;
-      has_roles_ |= roles_[user] != 0;
+      all_roles_ |= roles_[user];
     }
   }
 }

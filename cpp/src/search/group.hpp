@@ -53,7 +53,8 @@ class Group {
   [[nodiscard]] Index slot(Index user) const { return slot_[user]; }
   [[nodiscard]] bool is_required(Index user) const { return (roles_[user] & kRequired) != 0; }
   [[nodiscard]] bool starts(Index user) const { return (roles_[user] & kStarts) != 0; }
-  [[nodiscard]] bool has_roles() const { return has_roles_; }
+  [[nodiscard]] bool has_roles() const { return all_roles_ != 0; }
+  [[nodiscard]] bool has_required() const { return (all_roles_ & kRequired) != 0; }
   [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
 
@@ -89,7 +90,7 @@ class Group {
   Index limit_ = 0;
   Index moves_ = 0;
   bool equal_power_;
-  bool has_roles_ = false;
+  std::uint8_t all_roles_ = 0;
   bool antenna_limited_ = false;
 };
 

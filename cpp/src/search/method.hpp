@@ -18,8 +18,7 @@ class Method {
   // Leaves the chosen set in the search. True if that set is proven to be the best.
   virtual bool run(Search& search) = 0;
 
-  // Whether sets that leave a member without power are candidates along the way.
-  [[nodiscard]] virtual bool allows_idle() const { return false; }
+  [[nodiscard]] virtual Needs needs() const { return {}; }
 };
 
 // Throws std::invalid_argument for an unknown name.

@@ -63,7 +63,7 @@ void Scorer::consider_all(Index out, const typename V::Scalar* bounds, Contest& 
   }
   const Scalar top = largest(highest);
   if (top == kLowest || top < contest.bar()) return;
-  const Scalar favourite = -largest(where(highest == top, 0 - holders, kLowest));
+  const Scalar favourite = smallest(where(highest == top, holders, -kLowest));
   const Scalar runner_up = largest(where(holders == favourite, second, highest));
   consider(out, static_cast<Index>(favourite), top, contest);
 

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "power/precoder.hpp"
-
 namespace guss {
 namespace {
 
@@ -14,16 +12,16 @@ namespace {
 
 }  // namespace
 
-Search::Search(const Dimensions& size, bool equal_power, bool allow_idle, Heartbeat& heartbeat)
+Search::Search(const Dimensions& size, bool equal_power, const Needs& needs, Heartbeat& heartbeat)
     : group(size, equal_power, heartbeat),
       sum_rate_(size, group),
       general_(size, group),
-      allow_idle_(allow_idle) {}
+      needs_(needs) {}
 
 void Search::begin(const Problem* problems, Index carriers) {
   group.load(problems, carriers);
   warm_ = false;
-  general_.allow_idle(allow_idle_);
+  general_.allow_idle(needs_.idle_members);
   if (group.has_roles()) take_roles();
   stats = {};
   scorer_ = suits_sum_rate_scorer() ? static_cast<Scorer*>(&sum_rate_) : &general_;
@@ -33,7 +31,19 @@ void Search::begin(const Problem* problems, Index carriers) {
   moves_left_ = kMovesPerMember * (group.size() + group.room() + 1);
 }
 
+// Asked for while the set is empty, a remaining set follows the first members as they join.
+void Search::prepare_scans() {
+  for (Carrier& carrier : group) {
+    if (is_plain()) {
+      carrier.state.sketch();
+    } else {
+      carrier.state.remaining();
+    }
+  }
+}
+
 void Search::take_roles() {
+  if (needs_.scans) prepare_scans();
   for (Index user = 0; user < group.users(); ++user) {
     if (!group.is_required(user)) continue;
     const bool audible = std::any_of(group.begin(), group.end(), [user](const Carrier& carrier) {
@@ -46,19 +56,21 @@ void Search::take_roles() {
   }
   settle();
   for (Index slot = 0; slot < group.size(); ++slot) {
-    warm_ |= !allow_idle_ && !group.is_required(group.member(slot));
+    warm_ |= !needs_.idle_members && !group.is_required(group.member(slot));
   }
 }
 
+bool Search::is_plain() const {
+  return !needs_.idle_members && group.carriers() == 1 && group.begin()->plain &&
+         !group.has_required();
+}
+
 bool Search::suits_sum_rate_scorer() {
-  if (allow_idle_ || group.carriers() > 1 || !group[0].plain) return false;
+  if (!is_plain()) return false;
   const ChannelState& state = group[0].state;
   if (group.size() == 0) {
     const Eigen::Map<const Reals> norms(state.channels().norms(), group.users());
     return (norms * group.open().head(group.users()) >= SumRateScorer::kLeastSnr).any();
-  }
-  for (Index slot = 0; slot < group.size(); ++slot) {
-    if (group.is_required(group.member(slot))) return false;
   }
   return state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
 }
@@ -84,7 +96,7 @@ Index Search::neediest_member() const {
 void Search::settle() {
   while (true) {
     for (Carrier& carrier : group) {
-      if (is_delicate(carrier.state.selected())) carrier.state.selected().polish_beams();
+      if (carrier.state.selected().is_delicate()) carrier.state.selected().polish_beams();
     }
     const Index leaver = group.allocate() ? group.idle_member() : neediest_member();
     if (leaver == kNobody) return;
@@ -114,12 +126,11 @@ bool Search::make(const Move& move) {
 // A start set may hold users so weak or light that a far better newcomer takes all their power.
 // By (54) it could then never join, so from a start set such moves count too.
 Move Search::best_gain(void (Scorer::*scan)(Contest&)) {
-  const Index refusals = sum_rate_.idle_refusals();
   Contest contest(0.0);
-  general_.allow_idle(allow_idle_ || warm_);
+  general_.allow_idle(needs_.idle_members || warm_);
   (scorer_->*scan)(contest);
-  general_.allow_idle(allow_idle_);
-  if (!warm_ || refusals == sum_rate_.idle_refusals()) return contest.winner();
+  general_.allow_idle(needs_.idle_members);
+  if (!warm_ || !contest.refused_for_idling()) return contest.winner();
   scorer_ = &general_;
   return best_gain(scan);
 }

@@ -6,10 +6,16 @@
 
 namespace guss {
 
+// What a search must know of its method.
+struct Needs {
+  bool idle_members = false;  // sets that leave a member without power are candidates on the way
+  bool scans = true;          // it looks at the users outside the set
+};
+
 // What a method works with: a group, the objective that suits it, and a count of moves.
 class Search {
  public:
-  Search(const Dimensions& size, bool equal_power, bool allow_idle, Heartbeat& heartbeat);
+  Search(const Dimensions& size, bool equal_power, const Needs& needs, Heartbeat& heartbeat);
 
   // Starts from the required users and whatever still fits of the start set.
   void begin(const Problem* problems, Index carriers);
@@ -39,14 +45,16 @@ class Search {
   bool improve(void (Scorer::*scan)(Contest&));
   void drop_idle();
   void take_roles();
+  void prepare_scans();
   [[nodiscard]] Index neediest_member() const;
+  [[nodiscard]] bool is_plain() const;
   bool suits_sum_rate_scorer();
 
   SumRateScorer sum_rate_;
   GeneralScorer general_;
   Scorer* scorer_ = &general_;
   Index moves_left_ = 0;
-  bool allow_idle_;
+  Needs needs_;
   bool warm_ = false;  // the search began from a start set
 };
 

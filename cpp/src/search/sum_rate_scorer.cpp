@@ -63,7 +63,7 @@ void SumRateScorer::confirm(Index out, Index in, Contest& contest) {
   const double mu = level();
   const double new_mu = (1.0 + newcomer_cost + sum(totals)) / static_cast<double>(after);
   if (!(new_mu > largest(highest))) {
-    ++idle_refusals_;
+    contest.refuse_for_idling();
     return;
   }
 
@@ -90,8 +90,7 @@ void SumRateScorer::scan_adds(Contest& contest) {
   const double mu = level();
   const double per_level = 1.0 / mu;
   for (Index slot = 0; slot < size; slot += Pack::kSize) {
-    (Pack::load(selected.gains() + slot) / Pack::load(selected.norms() + slot))
-        .store_as(&shares_[slot]);
+    selected.shares(slot).store_as(&shares_[slot]);
     (Pack::load(selected.costs() + slot) * per_level).store_as(&relative_costs_[slot]);
   }
   const float per_user = 1.0F / static_cast<float>(size + 1);

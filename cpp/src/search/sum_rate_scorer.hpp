@@ -22,9 +22,6 @@ class SumRateScorer final : public Scorer {
   double score() override;
   [[nodiscard]] double merit_of(double gain) const override;
 
-  // How often a promising move has been turned down for leaving somebody without power.
-  [[nodiscard]] Index idle_refusals() const { return idle_refusals_; }
-
  private:
   void confirm(Index out, Index in, Contest& contest) override;
   void study_deletes();
@@ -40,7 +37,6 @@ class SumRateScorer final : public Scorer {
   Reals kept_product_;
   Reals kept_total_;
   Index studied_ = -1;
-  Index idle_refusals_ = 0;
 };
 
 }  // namespace guss

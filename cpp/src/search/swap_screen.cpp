@@ -31,9 +31,8 @@ void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_pr
   const double coordinate_error = 6.0 * sketch.coordinate_error(size);
   gathered_ = waiting_ = next_block_ = 0;
   for (Index slot = 0; slot < size; slot += Pack::kSize) {
-    const Pack gain = Pack::load(selected.gains() + slot);
-    sqrt(gain).store(&roots_[slot]);
-    sqrt(gain / Pack::load(selected.norms() + slot)).store_as(&scales_[slot]);
+    sqrt(Pack::load(selected.gains() + slot)).store(&roots_[slot]);
+    sqrt(selected.shares(slot)).store_as(&scales_[slot]);
   }
 
   const double per_level = 1.0 / level;
@@ -59,7 +58,7 @@ void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_pr
     const double most_growth = kept_product[out] * kLargestFloat;
     Leaver& leaver = leavers_[out];
     leaver.most_growth = most_growth < 1.0 ? 0.0F : static_cast<float>(most_growth);
-    leaver.error = static_cast<float>(coordinate_error / std::sqrt(-largest(0.0 - least)));
+    leaver.error = static_cast<float>(coordinate_error / std::sqrt(smallest(least)));
     leaver.cost = static_cast<float>(selected.costs()[out] * per_level);
     leaver.share = scales_[out] * scales_[out];
     const double freed = (selected.total_cost() - kept_total[out]) * per_level;

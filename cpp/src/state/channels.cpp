@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
-#include <cstring>
 #include <string>
 
 #include "guss/errors.hpp"
 #include "state/limits.hpp"
+#include "state/reading.hpp"
 
 namespace guss {
 namespace {
@@ -15,12 +14,6 @@ namespace {
 double checked_noise(double noise) {
   if (std::isfinite(noise) && noise > 0.0) return noise;
   throw std::invalid_argument("noise must be finite and positive");
-}
-
-// By integers, because the address may lie outside the array. A prefetch never faults.
-void prefetch(const char* address, Index offset) {
-  const std::uintptr_t target = reinterpret_cast<std::uintptr_t>(address) + offset;
-  __builtin_prefetch(reinterpret_cast<const void*>(target));  // NOLINT(performance-no-int-to-ptr)
 }
 
 }  // namespace
@@ -31,35 +24,15 @@ Channels::Channels(Index users, Index antennas)
       rows_(users, antennas),
       norms_(Reals::Zero(padded(users))) {}
 
-// Lanes past the last user repeat its row, and are scaled to zero.
-template <class Real>
+// Lanes past the last user are scaled to zero.
 void Channels::copy_block(const ChannelView& channel, Index first, const Lanes& scale) {
-  std::array<const char*, kBlock> rows{};
-  for (Index lane = 0; lane < kBlock; ++lane) {
-    rows[lane] = static_cast<const char*>(channel.data) +
-                 (std::min(first + lane, users_ - 1) * channel.user_stride);
-  }
   const auto block = rows_.block(first);
-  const Index step = channel.antenna_stride;
-  constexpr Index kEntriesPerLine = 64 / sizeof(Split<Real>);
-  const Index ahead = 2 * kBlock * channel.user_stride;  // in a batch, into the next channel
   Lanes norm = 0.0;
-  for (Index m = 0, antennas = antennas_; m < antennas; ++m) {
-    if (m % kEntriesPerLine == 0) {
-      for (const char* row : rows) prefetch(row + (m * step), ahead);
-    }
-    std::array<double, kBlock> re;
-    std::array<double, kBlock> im;
-    for (Index lane = 0; lane < kBlock; ++lane) {
-      Split<Real> entry;
-      std::memcpy(&entry, rows[lane] + (m * step), sizeof(entry));
-      re[lane] = entry.re;
-      im[lane] = entry.im;
-    }
-    const auto entries = Split<Lanes>{Lanes::load(re.data()), Lanes::load(im.data())}.scaled(scale);
+  read_block(channel, first, users_, antennas_, [&](Index m, const Split<Lanes>& raw) {
+    const Split<Lanes> entries = raw.scaled(scale);
     block.store(m, entries);
     norm = norm + entries.norm();
-  }
+  });
   norm.store(&norms_[first]);
 }
 
@@ -85,11 +58,7 @@ void Channels::load(const ChannelView& channel, double power, const Values<doubl
       scale = amplitude / sqrt(Lanes::load(noises.data()));
     }
     const Lanes is_user = Lanes::count_from(first) < static_cast<double>(users_);
-    if (channel.single_precision) {
-      copy_block<float>(channel, first, is_user & scale);
-    } else {
-      copy_block<double>(channel, first, is_user & scale);
-    }
+    copy_block(channel, first, is_user & scale);
     const Lanes norm = Lanes::load(&norms_[first]);
     if (any(less_or_nan(kHighestSnr, norm)) || any(is_user & (norm < kLowestSnr))) {
       handle_extreme_rows(first);

@@ -19,7 +19,6 @@ class Channels {
   [[nodiscard]] double strongest() const { return strongest_; }
 
  private:
-  template <class Real>
   void copy_block(const ChannelView& channel, Index first, const Lanes& scale);
   void handle_extreme_rows(Index first);
 

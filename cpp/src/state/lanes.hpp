@@ -109,29 +109,18 @@ class Wide {
     return result;
   }
 
-  friend EIGEN_ALWAYS_INLINE bool any(const Wide& mask) {
-    Packet all = mask.parts_[0];
-    for (int i = 1; i < Count; ++i) all = packets::por(all, mask.parts_[i]);
-    return packets::predux_any(all);
+#define GUSS_FOLD(Result, name, combine, finish)                              \
+  friend EIGEN_ALWAYS_INLINE Result name(const Wide& a) {                     \
+    Packet all = a.parts_[0];                                                 \
+    for (int i = 1; i < Count; ++i) all = packets::combine(all, a.parts_[i]); \
+    return packets::finish(all);                                              \
   }
-
-  friend EIGEN_ALWAYS_INLINE Scalar sum(const Wide& a) {
-    Packet all = a.parts_[0];
-    for (int i = 1; i < Count; ++i) all = packets::padd(all, a.parts_[i]);
-    return packets::predux(all);
-  }
-
-  friend EIGEN_ALWAYS_INLINE Scalar product(const Wide& a) {
-    Packet all = a.parts_[0];
-    for (int i = 1; i < Count; ++i) all = packets::pmul(all, a.parts_[i]);
-    return packets::predux_mul(all);
-  }
-
-  friend EIGEN_ALWAYS_INLINE Scalar largest(const Wide& a) {
-    Packet all = a.parts_[0];
-    for (int i = 1; i < Count; ++i) all = packets::pmax(all, a.parts_[i]);
-    return packets::predux_max(all);
-  }
+  GUSS_FOLD(bool, any, por, predux_any)
+  GUSS_FOLD(Scalar, sum, padd, predux)
+  GUSS_FOLD(Scalar, product, pmul, predux_mul)
+  GUSS_FOLD(Scalar, largest, pmax, predux_max)
+  GUSS_FOLD(Scalar, smallest, pmin, predux_min)
+#undef GUSS_FOLD
 
  private:
   Packet parts_[Count];  // NOLINT(modernize-avoid-c-arrays): std::array drops vector attributes
@@ -176,6 +165,11 @@ struct Split {
     return {(re - (a.re * b.re)) + (a.im * b.im), (im - (a.re * b.im)) - (a.im * b.re)};
   }
 
+  // this + a b
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Split plus(const Split& a, const Split& b) const {
+    return {(re + (a.re * b.re)) - (a.im * b.im), (im + (a.re * b.im)) + (a.im * b.re)};
+  }
+
   // this - a conj(b)
   [[nodiscard]] EIGEN_ALWAYS_INLINE Split minus_conj(const Split& a, const Split& b) const {
     return {(re - (a.re * b.re)) - (a.im * b.im), (im - (a.im * b.re)) + (a.re * b.im)};
@@ -194,7 +188,10 @@ struct Split {
 
 using Complex = Split<double>;
 
-inline Complex conj(const Complex& z) { return {z.re, -z.im}; }
+template <class T>
+EIGEN_ALWAYS_INLINE Split<T> conj(const Split<T>& z) {
+  return {z.re, T(0) - z.im};
+}
 
 template <class T>
 EIGEN_ALWAYS_INLINE T integer_power(T base, Index exponent) {

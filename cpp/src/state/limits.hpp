@@ -33,6 +33,12 @@ inline Dimensions checked(const Dimensions& size) {
         " users, 0 to " + std::to_string(kMaxAntennas) +
         " antennas, at least 1 carrier and max_users from 0");
   }
+  if (size.receive_antennas < 1 || size.receive_antennas > kMaxReceiveAntennas ||
+      size.max_streams_per_user < 1 || size.users * size.modes() > kMaxUsers) {
+    throw std::invalid_argument("accepted are 1 to " + std::to_string(kMaxReceiveAntennas) +
+                                " receive antennas, max_streams_per_user from 1, and " +
+                                std::to_string(kMaxUsers) + " candidate streams in all");
+  }
   return size;
 }
 

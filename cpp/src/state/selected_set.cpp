@@ -244,6 +244,13 @@ void SelectedSet::update_kept() {
   }
 }
 
+bool SelectedSet::is_delicate() const {
+  // Beams are good to about 1e-12, so below these, rates are good to 1e-9.
+  constexpr double kHighSnr = 1e10;
+  constexpr double kIllConditioned = 1e6;
+  return conditioning_ > kIllConditioned || (norms_.head(size_) > kHighSnr).any();
+}
+
 void SelectedSet::polish_beams() {
   for (Index slot = 0; slot < size_; ++slot) {
     if (norms_[slot] == 0.0) continue;

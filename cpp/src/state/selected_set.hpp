@@ -37,6 +37,11 @@ class SelectedSet {
   void update_basis();
   [[nodiscard]] ConstRow basis(Index slot) const { return basis_[slot]; }
 
+  // True where rounding in the beams could show in the rates: at a very high SNR, or for nearly
+  // dependent members. Such beams are polished before the powers are found, and their rates
+  // measured instead of assumed.
+  [[nodiscard]] bool is_delicate() const;
+
   // One step of Newton's iteration on H_S W = I.
   void polish_beams();
 
@@ -51,11 +56,17 @@ class SelectedSet {
   [[nodiscard]] Index user(Index slot) const { return users_[slot]; }
   [[nodiscard]] ConstRow channel(Index slot) const { return channels_[slot]; }
   [[nodiscard]] ConstRow beam(Index slot) const { return beams_[slot]; }
+  [[nodiscard]] RowsView<const double> beams() const { return beams_.view(); }
   [[nodiscard]] ConstRow gram(Index slot) const { return gram_[slot]; }  // off the diagonal only
   [[nodiscard]] const double* costs() const { return costs_.data(); }
   [[nodiscard]] const double* gains() const { return gains_.data(); }
   [[nodiscard]] const double* norms() const { return norms_.data(); }
   [[nodiscard]] double total_cost() const { return total_cost_; }
+
+  // lambda_i / |h_i|^2 for the pack of slots from `first`: the share of its gain that each keeps.
+  [[nodiscard]] Pack shares(Index first) const {
+    return Pack::load(&gains_[first]) / Pack::load(&norms_[first]);
+  }
 
   // The largest |h_i|^2 / lambda_i: about the squared condition number, gains aside.
   [[nodiscard]] double conditioning() const { return conditioning_; }

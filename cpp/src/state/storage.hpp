@@ -49,6 +49,9 @@ struct RowsView {
   EIGEN_ALWAYS_INLINE RowView<Real> operator[](Index row) const {
     return {values + (row * stride), values + (row * stride) + length};
   }
+
+  // NOLINTNEXTLINE(google-explicit-constructor): as a pointer converts to a pointer to const
+  operator RowsView<const double>() const { return {values, length, stride}; }
 };
 
 // Rows start an odd number of blocks apart, so that a column does not crowd into a few cache sets.

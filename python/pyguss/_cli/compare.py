@@ -3,10 +3,12 @@
 import argparse
 import time
 
-from pyguss import _axes, _checks, _methods
 from pyguss._cli import flags
-from pyguss._select import select
-from pyguss._tables import format_table
+from pyguss._problem import checks
+from pyguss._problem.axes import Channels, arrange
+from pyguss._problem.methods import REFUSED
+from pyguss._solve.select import select
+from pyguss._system.tables import format_table
 from pyguss._types import Array
 from pyguss.channels import rayleigh
 
@@ -29,17 +31,17 @@ def _channels(arguments: argparse.Namespace) -> Array:
     given = {name: value for name in _RAYLEIGH if (value := getattr(arguments, name)) is not None}
     if arguments.file is None:
         users, antennas, trials, seed = (_RAYLEIGH | given).values()
-        return rayleigh(users, antennas, _checks.integer("--trials", trials, 1), seed)
+        return rayleigh(users, antennas, checks.integer("--trials", trials, 1), seed)
     if given:
         raise ValueError(f"--{next(iter(given))} is for built-in channels, not for a file")
     return flags.read_channels(arguments)
 
 
-def _suitable(arguments: argparse.Namespace, H: _axes.Channels, used: set[str]) -> dict[str, str]:
+def _suitable(arguments: argparse.Namespace, H: Channels, used: set[str]) -> dict[str, str]:
     """Each method, with the reason to leave it out if there is one."""
     reasons = {
         name: "cannot honour " + ", ".join(unmet) if (unmet := sorted(used & set(refused))) else ""
-        for name, refused in _methods.REFUSED.items()
+        for name, refused in REFUSED.items()
     }
     subsets = 2 ** min(H.users * (H.rx or 1), 64)
     count = H.array.size // (H.users * (H.rx or 1) * H.antennas)
@@ -53,7 +55,7 @@ def _suitable(arguments: argparse.Namespace, H: _axes.Channels, used: set[str]) 
 def run(arguments: argparse.Namespace) -> None:
     power, options = flags.power(arguments, _DEFAULT_SNR_DB), flags.select_options(arguments)
     H = _channels(arguments)
-    channels = _axes.arrange(H, arguments.axes)
+    channels = arrange(H, arguments.axes)
     if H.size == 0:
         raise ValueError(f"there is nothing to compare on: {flags.describe(channels)}")
     names = flags.flattened(arguments.methods)

@@ -2,55 +2,29 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyguss import _axes, _checks, _methods
 from pyguss._files.load import load
 from pyguss._files.text import COLUMNS
+from pyguss._problem import checks
+from pyguss._problem.axes import Channels
+from pyguss._problem.kinds import comma_list, numbers
+from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, Method, Tabu
+from pyguss._problem.options import OPTIONS
 from pyguss._types import Array
 
 _ABSURD_SNR_DB = -20.0
+_OPTIONS = {name: option for name, option in OPTIONS.items() if name != "method"}
 _PARAMETERS: dict[str, tuple[Any, str, type]] = {
-    "sus_alpha": (_methods.SUS, "alpha", float),
-    "correlation_threshold": (_methods.Correlation, "threshold", float),
-    "tabu_moves": (_methods.Tabu, "moves", int),
-    "tabu_seed": (_methods.Tabu, "seed", int),
-    "time_limit": (_methods.Exhaustive, "time_limit", float),
-}
-
-
-def comma_list(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    def parse(text: str) -> list[Any]:
-        return [kind(item.strip()) for item in text.split(",")]
-
-    parse.__name__ = f"comma-separated {kind.__name__}"
-    return parse
-
-
-def numbers(text: str) -> float | list[float]:
-    values = comma_list(float)(text)
-    return values[0] if len(values) == 1 else values
-
-
-_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "axes": (str, 'such as "subcarrier user tx", sionna or deepmimo; default "... user tx"'),
-    "max_users": (int, "most streams served at once"),
-    "weights": (numbers, "one for each user, comma-separated"),
-    "eligible": (comma_list(int), "users who may be served, counted from 0"),
-    "required": (comma_list(int), "users who must be served"),
-    "start": (comma_list(int), "users to begin the search from"),
-    "min_rate": (numbers, "floor on a served stream's rate, bit/s/Hz; one, or one for each user"),
-    "max_rate": (numbers, "cap on it"),
-    "subband": (int, "neighbouring subcarriers that share one user set"),
-    "max_streams_per_user": (int, "with an rx axis"),
-    "antenna_power": (numbers, "linear limit on each antenna; one, or one for each"),
-    "csi_error": (numbers, "variance of the error in each entry of the channel"),
-    "precoding": (str, "zf or rzf"),
-    "threads": (int, "default: the usable cores"),
+    "sus_alpha": (SUS, "alpha", float),
+    "correlation_threshold": (Correlation, "threshold", float),
+    "tabu_moves": (Tabu, "moves", int),
+    "tabu_seed": (Tabu, "seed", int),
+    "time_limit": (Exhaustive, "time_limit", float),
 }
 
 
@@ -74,11 +48,11 @@ def add_power_flags(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def add_select_flags(parser: argparse.ArgumentParser) -> None:
     noise = parser.add_mutually_exclusive_group()
-    noise.add_argument("--noise", type=numbers, help="linear; one, or one for each user; default 1")
-    noise.add_argument("--noise-dbm", type=numbers, help="the same in dBm")
     group = parser.add_argument_group("options of the selection")
-    for name, (parse, meaning) in _OPTIONS.items():
-        group.add_argument(_flag(name), type=parse, help=meaning)
+    for name, option in _OPTIONS.items():
+        owner = noise if name == "noise" else group
+        owner.add_argument(_flag(name), type=option.kind.parse, help=option.help)
+    noise.add_argument("--noise-dbm", type=numbers, help="the same in dBm")
     for name, (method, field, kind) in _PARAMETERS.items():
         group.add_argument(_flag(name), type=kind, help=f"{field} of method {method.name}")
 
@@ -88,7 +62,7 @@ def add_methods_flag(parser: argparse.ArgumentParser, default: str) -> None:
         "--methods",
         type=comma_list(str),
         nargs="+",
-        help=f"of {', '.join(_methods.REFUSED)}; default {default}",
+        help=f"of {', '.join(REFUSED)}; default {default}",
     )
 
 
@@ -97,25 +71,25 @@ def flattened(lists: Sequence[Sequence[Any]] | None) -> list[Any] | None:
 
 
 def _watts(flag: str, dbm: Any) -> Any:
-    return 10 ** ((_checks.reals(flag, dbm, _checks.DECIBELS, None) - 30) / 10)
+    return 10 ** ((checks.reals(flag, dbm, checks.DECIBELS, None) - 30) / 10)
 
 
 def power(arguments: argparse.Namespace, default_db: float | None = None) -> float:
     if arguments.power_dbm is not None:
         return float(_watts("--power-dbm", arguments.power_dbm))
     unset = arguments.power is None and arguments.snr_db is None
-    return float(_checks.budget(arguments.power, default_db if unset else arguments.snr_db, ()))
+    return float(checks.budget(arguments.power, default_db if unset else arguments.snr_db, ()))
 
 
 def select_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in (*_OPTIONS, "noise")}
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
     if arguments.noise_dbm is not None:
         options["noise"] = _watts("--noise-dbm", arguments.noise_dbm)
     return {name: value for name, value in options.items() if value is not None}
 
 
-def methods(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, _methods.Method]:
-    chosen: dict[str, Any] = {_checks.choice("method", n, _methods.REFUSED): n for n in names}
+def methods(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Method]:
+    chosen: dict[str, Any] = {checks.choice("method", n, REFUSED): n for n in names}
     for flag, (method, field, _) in _PARAMETERS.items():
         if (value := getattr(arguments, flag)) is None:
             continue
@@ -140,7 +114,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def describe(H: _axes.Channels) -> str:
+def describe(H: Channels) -> str:
     parts = [
         _count(int(np.prod(H.batch)), "channel"),
         _count(H.users, "user"),
@@ -149,11 +123,11 @@ def describe(H: _axes.Channels) -> str:
     return ", ".join(parts) + (f", {H.rx} receive antennas per user" if H.rx > 1 else "")
 
 
-def warn_if_inaudible(H: _axes.Channels, power: float, options: dict[str, Any]) -> None:
+def warn_if_inaudible(H: Channels, power: float, options: dict[str, Any]) -> None:
     """Channels with path loss in them, against a noise of 1, are the commonest mistake."""
     if H.array.size == 0 or power == 0:
         return
-    noise = _checks.reals("noise", options.get("noise", 1.0), _checks.POSITIVE, (H.users,))
+    noise = checks.reals("noise", options.get("noise", 1.0), checks.POSITIVE, (H.users,))
     rows = H.array if H.rx else H.array[..., None, :]
     with np.errstate(all="ignore"):
         gains = sum(

@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
-from pyguss import _checks, plot
-from pyguss._atomic import write_text
-from pyguss._extras import require
+from pyguss import plot
 from pyguss._paper import comparison, example
 from pyguss._paper.figures import figures
 from pyguss._paper.simulations import simulate
-from pyguss._tables import format_table
+from pyguss._problem import checks
+from pyguss._system.atomic import write_text
+from pyguss._system.extras import require
+from pyguss._system.tables import format_table
 
 _FORMAT_NOTE = "pyguss paper report, format version 1"
 
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     require("matplotlib", "plotting")
     if arguments.trials is not None:
-        _checks.integer("--trials", arguments.trials, 2)
+        checks.integer("--trials", arguments.trials, 2)
     folder = arguments.output
     folder.mkdir(parents=True, exist_ok=True)
     results = simulate(

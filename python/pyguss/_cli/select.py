@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pyguss import _axes, _methods
 from pyguss._cli import flags
 from pyguss._files import save
-from pyguss._select import select
-from pyguss._selection import Selection
-from pyguss._tables import format_table
+from pyguss._problem.axes import arrange
+from pyguss._problem.methods import REFUSED
+from pyguss._solve.select import select
+from pyguss._solve.selection import Selection
+from pyguss._system.tables import format_table
 
 _MOST_ROWS = 20
 _MOST_USERS = 16
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help=".npy, .npz, MATLAB, HDF5, NetCDF or text")
     flags.add_file_flags(parser)
     flags.add_power_flags(parser, required=True)
-    parser.add_argument("--method", default="guss", help=f"one of {', '.join(_methods.REFUSED)}")
+    parser.add_argument("--method", default="guss", help=f"one of {', '.join(REFUSED)}")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument("--output", type=Path, help="write everything to a .npz or .mat file")
     flags.add_select_flags(parser)
@@ -82,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output:
         save.save(selection, arguments.output)
 
-    channels = _axes.arrange(H, arguments.axes)
+    channels = arrange(H, arguments.axes)
     print(flags.describe(channels), file=sys.stderr if arguments.json else sys.stdout, flush=True)
     if arguments.json:
         print(_as_json(selection))

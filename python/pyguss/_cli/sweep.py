@@ -3,10 +3,12 @@
 import argparse
 from pathlib import Path
 
-from pyguss import _axes, plot
-from pyguss._atomic import require_writable
+from pyguss import plot
 from pyguss._cli import flags
+from pyguss._problem.axes import arrange
+from pyguss._problem.kinds import comma_list
 from pyguss._sweep.sweep import sweep
+from pyguss._system.atomic import require_writable
 
 _DEFAULT_METHODS = ["guss", "zfs"]
 _DEFAULT_USERS, _DEFAULT_ANTENNAS, _DEFAULT_SNR_DB = 15, 10, 15.0
@@ -21,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("snr-db", float, f"{_DEFAULT_SNR_DB:g}"),
     ):
         meaning = f"one or several; default {default}"
-        parser.add_argument(f"--{name}", type=flags.comma_list(kind), nargs="+", help=meaning)
+        parser.add_argument(f"--{name}", type=comma_list(kind), nargs="+", help=meaning)
     flags.add_methods_flag(parser, ",".join(_DEFAULT_METHODS))
     parser.add_argument("--baseline", help="the method to compare with; default the first")
     parser.add_argument(
@@ -53,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.file:
         H = options["channels"] = flags.read_channels(arguments)
         flags.protect_input(arguments, *targets)
-        channels = _axes.arrange(H, arguments.axes)
+        channels = arrange(H, arguments.axes)
         print(flags.describe(channels))
         flags.warn_if_inaudible(channels, 10 ** (min(max(snr_db), 3000) / 10), options)
     else:

@@ -11,8 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from pyguss._extras import require
 from pyguss._files.variables import Variable, find_pairs, in_memory, join_parts, require_room
+from pyguss._system.extras import require
 from pyguss._types import Array
 
 _NUMERIC = "iufc"

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from pyguss import _checks
-from pyguss._atomic import PathLike
 from pyguss._files import binary, text, variables
-from pyguss._resources import TooLargeError, require_memory
+from pyguss._problem import checks
+from pyguss._system.atomic import PathLike
+from pyguss._system.resources import TooLargeError, require_memory
 from pyguss._types import Array
 
 Reader = Callable[[Path, ExitStack], Iterator[variables.Variable]]
@@ -90,12 +90,12 @@ def load(path: PathLike, variable: str | None = None, *, columns: str | None = N
     if variable is not None and not isinstance(variable, str):
         raise TypeError(f"variable is {variable!r}; it must be a name")
     if columns is not None:
-        _checks.choice("columns", columns, text.COLUMNS)
+        checks.choice("columns", columns, text.COLUMNS)
     file = Path(path).expanduser()
     if file.exists() and not file.is_file():
         raise ValueError(f"{path}: it is not a regular file")
     try:
-        return _checks.channel_array(_read(file, variable, columns))
+        return checks.channel_array(_read(file, variable, columns))
     except (ImportError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:

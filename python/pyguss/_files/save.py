@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pyguss._atomic import atomic_writer, require_writable
-from pyguss._extras import require
-from pyguss._selection import Selection
+from pyguss._solve.selection import Selection
+from pyguss._system.atomic import atomic_writer, require_writable
+from pyguss._system.extras import require
 
 FORMAT_VERSION = 1
 _FIELDS = ("precoder", "combiner", "mask", "rates", "powers", "sum_rate", "objective", "optimal")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyguss._resources import require_memory
+from pyguss._system.resources import require_memory
 from pyguss._types import Array, Shape
 
 _PART_NAMES = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]

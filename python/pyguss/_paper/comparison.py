@@ -6,7 +6,7 @@ import numpy as np
 
 from pyguss._paper import example
 from pyguss._paper.simulations import Simulations
-from pyguss._select import select
+from pyguss._solve.select import select
 from pyguss._sweep.table import SweepTable
 
 HEADER = ("Figure", "Paper", "Ours, with 95 % interval", "Agrees")

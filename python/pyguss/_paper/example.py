@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyguss import plot
-from pyguss._select import precode, select
+from pyguss._solve.select import precode, select
 
 CHANNEL = np.array([[1, 0.65, 0], [0.46, 1, 0.46], [0, 0.65, 1]])
 METHODS = ("zfs", "guss", "tabu", "exhaustive")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyguss._methods import SUS
+from pyguss._problem.methods import SUS
 from pyguss._sweep.sweep import sweep
 from pyguss._sweep.table import SweepTable
 

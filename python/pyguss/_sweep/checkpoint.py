@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pyguss import _checks
-from pyguss._atomic import require_writable, write_text
+from pyguss._problem import checks
 from pyguss._sweep.experiment import METRICS, Experiment
 from pyguss._sweep.moments import Moments
+from pyguss._system.atomic import require_writable, write_text
 
 FORMAT_VERSION = 1
 _KIND = "pyguss sweep checkpoint"
@@ -42,7 +42,7 @@ class Checkpoint:
             raise damaged from None
         if kind != _KIND:
             raise damaged
-        _checks.stored_format(str(self._path), version, FORMAT_VERSION)
+        checks.stored_format(str(self._path), version, FORMAT_VERSION)
         measurement = self._experiment.measurement
         shape = len(measurement.snr_db), len(measurement.methods), len(METRICS)
         try:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyguss import _axes, _checks
-from pyguss._methods import Method
-from pyguss._select import select
+from pyguss._problem import checks
+from pyguss._problem.axes import Channels, arrange
+from pyguss._problem.methods import Method
+from pyguss._solve.select import select
 from pyguss._sweep.moments import Moments
 from pyguss._types import Array, Shape
 
@@ -49,7 +50,7 @@ class _Draw:
         drawn = self.generator(
             self.users, self.antennas, size=self.trials, seed=np.random.default_rng(self.seed)
         )
-        H = _axes.arrange(drawn, self.axes)
+        H = arrange(drawn, self.axes)
         if (H.batch[:1], H.users, H.antennas) != ((self.trials,), self.users, self.antennas):
             raise ValueError(
                 f"channels returned shape {np.shape(drawn)} when asked for size={self.trials} "
@@ -108,12 +109,12 @@ class Experiment:
     sizes: tuple[tuple[int, int], ...]  # users, antennas
     trials: int
     seed: int
-    source: Callable[..., Any] | _axes.Channels
+    source: Callable[..., Any] | Channels
     measurement: Measurement
 
     def _channels(self, size: int, first: int, trials: int) -> Callable[[], Array]:
         users, antennas = self.sizes[size]
-        if not isinstance(self.source, _axes.Channels):
+        if not isinstance(self.source, Channels):
             seed = (self.seed, users, antennas, first)
             axes = self.measurement.options.get("axes")
             return _Draw(self.source, users, antennas, trials, seed, axes)
@@ -146,7 +147,7 @@ class Experiment:
 
     def settings(self) -> dict[str, Any]:
         """All that the result depends on. A generator is known by what it draws."""
-        stored = isinstance(self.source, _axes.Channels)
+        stored = isinstance(self.source, Channels)
         channels = (task.channels for task in self.tasks()) if stored else self.samples()
         measurement = self.measurement
         return {
@@ -160,7 +161,7 @@ class Experiment:
             ],
             "baseline": measurement.baseline,
             "options": {name: _plain(value) for name, value in measurement.options.items()},
-            "channels": _digest(_checks.channel_array(draw()) for draw in channels),
+            "channels": _digest(checks.channel_array(draw()) for draw in channels),
         }
 
 

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from pyguss._extras import require
 from pyguss._sweep.experiment import Measurement, Task, measure
 from pyguss._sweep.moments import Moments
+from pyguss._system.extras import require
 
 Results = Generator[tuple[int, Moments], None, None]
 

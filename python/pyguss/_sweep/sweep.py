@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyguss import _axes, _checks, _methods
-from pyguss._atomic import PathLike
-from pyguss._methods import Method
+from pyguss._problem import checks
+from pyguss._problem.axes import arrange
+from pyguss._problem.methods import Method, plan
 from pyguss._sweep import runners
 from pyguss._sweep.checkpoint import Checkpoint
 from pyguss._sweep.experiment import Experiment, Measurement, Task, measure
 from pyguss._sweep.moments import Moments
-from pyguss._sweep.progress import Progress
 from pyguss._sweep.table import SweepTable, tabulate
+from pyguss._system.atomic import PathLike
+from pyguss._system.progress import Progress
 from pyguss.channels import rayleigh
 
 _DEFAULT_TRIALS = 1000
@@ -48,7 +49,7 @@ def _labelled(methods: Any) -> dict[str, Method]:
         listed = _listed("methods", methods)
         labels = list(map(str, listed))
     for method in listed:
-        _methods.plan(method)
+        plan(method)
     return dict(zip(_distinct("methods", labels), listed, strict=True))
 
 
@@ -56,7 +57,7 @@ def _grid(name: str, values: Any, available: int | None) -> list[int]:
     if values is None and available is None:
         raise TypeError(f"{name} is needed unless channels is an array")
     listed = _listed(name, available if values is None else values)
-    return _distinct(name, [_checks.integer(name, n, 1, available or 2**31) for n in listed])
+    return _distinct(name, [checks.integer(name, n, 1, available or 2**31) for n in listed])
 
 
 def _remaining(experiment: Experiment, totals: list[Moments]) -> Iterator[Task]:
@@ -129,20 +130,18 @@ def sweep(
         if name in options:
             raise TypeError(f"sweep() takes no {name}; it has snr_db, methods and channels")
     labelled = _labelled(methods)
-    snrs = [_checks.real("snr_db", value, _checks.FINITE) for value in _listed("snr_db", snr_db)]
+    snrs = [checks.real("snr_db", value, checks.FINITE) for value in _listed("snr_db", snr_db)]
     measurement = Measurement(
         tuple(_distinct("snr_db", snrs)),
         labelled,
-        next(iter(labelled))
-        if baseline is None
-        else _checks.choice("baseline", baseline, labelled),
+        next(iter(labelled)) if baseline is None else checks.choice("baseline", baseline, labelled),
         {name: value for name, value in options.items() if value is not None},
     )
 
     source: Any = rayleigh if channels is None else channels
     most_users = most_antennas = most_trials = None
     if not callable(source):
-        source = _axes.arrange(source, options.get("axes"))
+        source = arrange(source, options.get("axes"))
         if not source.batch or source.batch[0] < 2 or source.array.size == 0:
             raise ValueError(
                 f"channels has batch shape {source.batch} and {source.users} users; "
@@ -154,8 +153,8 @@ def sweep(
     grids = _grid("users", users, most_users), _grid("antennas", antennas, most_antennas)
     experiment = Experiment(
         tuple(itertools.product(*grids)),
-        _checks.integer("trials", trials, 2, most_trials or 2**63),
-        _checks.integer("seed", seed, 0),
+        checks.integer("trials", trials, 2, most_trials or 2**63),
+        checks.integer("seed", seed, 0),
         source,
         measurement,
     )

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pyguss import _checks
-from pyguss._atomic import PathLike, write_text
-from pyguss._extras import require
+from pyguss._problem import checks
 from pyguss._sweep.experiment import METRICS, Experiment
 from pyguss._sweep.moments import Moments
-from pyguss._tables import format_table
+from pyguss._system.atomic import PathLike, write_text
+from pyguss._system.extras import require
+from pyguss._system.tables import format_table
 from pyguss._types import Array
 
 FORMAT_VERSION = 1
@@ -53,7 +53,7 @@ class SweepTable:
         return map(dict, self._rows)
 
     def __getitem__(self, column: str) -> Array:
-        _checks.choice("column", column, COLUMNS)
+        checks.choice("column", column, COLUMNS)
         return np.array([row[column] for row in self._rows])
 
     def __eq__(self, other: object) -> bool:
@@ -62,7 +62,7 @@ class SweepTable:
     def where(self, **values: Any) -> "SweepTable":
         """The rows with these values, as in ``table.where(method="guss", users=15)``."""
         for column in values:
-            _checks.choice("column", column, COLUMNS)
+            checks.choice("column", column, COLUMNS)
         return SweepTable(row for row in self._rows if all(row[k] == v for k, v in values.items()))
 
     def to_pandas(self) -> Any:
@@ -98,7 +98,7 @@ class SweepTable:
         return {"format": FORMAT_VERSION, "rows": self._rows}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _checks.stored_format("SweepTable", state["format"], FORMAT_VERSION)
+        checks.stored_format("SweepTable", state["format"], FORMAT_VERSION)
         self._rows = state["rows"]
 
 

@@ -13,7 +13,7 @@ struct Decremental final : Method {
     return false;
   }
 
-  [[nodiscard]] bool allows_idle() const override { return true; }
+  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true}; }
 };
 
 }  // namespace

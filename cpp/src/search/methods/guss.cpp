@@ -50,8 +50,6 @@ struct Part final : Method {
   }
 };
 
-void stay(Search& /*search*/) {}
-
 }  // namespace
 
 std::unique_ptr<Method> make_guss(const Dimensions& size, const Settings& /*settings*/) {
@@ -64,10 +62,6 @@ std::unique_ptr<Method> make_gus_ns(const Dimensions& /*size*/, const Settings& 
 
 std::unique_ptr<Method> make_zfs(const Dimensions& /*size*/, const Settings& /*settings*/) {
   return std::make_unique<Part<run_zfs>>();
-}
-
-std::unique_ptr<Method> make_given(const Dimensions& /*size*/, const Settings& /*settings*/) {
-  return std::make_unique<Part<stay>>();
 }
 
 }  // namespace guss

@@ -11,7 +11,7 @@ struct Swf final : Method {
     return false;
   }
 
-  [[nodiscard]] bool allows_idle() const override { return true; }
+  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true}; }
 };
 
 }  // namespace

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyguss import _axes, _checks
-from pyguss._selection import Selection
+from pyguss._problem import checks
+from pyguss._problem.axes import arrange, fits
+from pyguss._solve.selection import Selection
 from pyguss._types import Array, Floats
 
 
@@ -42,12 +43,12 @@ def evaluate(
     if not isinstance(selection, Selection):
         raise TypeError(f"selection is a {type(selection).__name__}; it must be a Selection")
     combiner, precoder = selection.combiner, selection.precoder
-    array = _checks.channel_array(H)
-    if axes is None and selection._axes and _axes.fits(selection._axes, array.ndim):
+    array = checks.channel_array(H)
+    if axes is None and selection._axes and fits(selection._axes, array.ndim):
         axes = selection._axes
     elif axes is None and combiner is not None:
         axes = "... user rx tx"
-    channels = _axes.arrange(array, axes)
+    channels = arrange(array, axes)
     found = (channels.users, channels.rx or 1, channels.antennas)
     wanted = (
         selection.rates.shape[-1],
@@ -64,8 +65,8 @@ def evaluate(
 
     batch = np.broadcast_shapes(channels.batch, selection.shape)
     per_user = (*batch, channels.users)
-    noise = _checks.reals(
-        "noise", selection._noise if noise is None else noise, _checks.POSITIVE, per_user
+    noise = checks.reals(
+        "noise", selection._noise if noise is None else noise, checks.POSITIVE, per_user
     )
     users = np.broadcast_to(selection.users, (*batch, precoder.shape[-1]))
     full = np.broadcast_to(channels.array.reshape(*channels.batch, *found), (*batch, *found))

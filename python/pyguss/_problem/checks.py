@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyguss._resources import require_memory
-from pyguss._types import Array, Booleans, Floats, Shape
+from pyguss import _core
+from pyguss._system.resources import require_memory
+from pyguss._types import Array, Booleans, Shape
 
 _COMPLEX128 = np.dtype(np.complex128)
 _COMPLEX64 = np.dtype(np.complex64)
@@ -49,6 +50,8 @@ def reject_entries(name: str, values: Array, bad: Array, accepted: str) -> None:
 
 def to_array(name: str, value: Any, kinds: str, accepted: str) -> Array:
     """`value` as an array whose dtype is of one of `kinds`, without a copy where possible."""
+    if type(value) is np.ndarray and value.dtype.kind in kinds:
+        return value
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     if hasattr(value, "resolve_conj"):  # PyTorch refuses views with a gradient or a pending sign
@@ -77,32 +80,33 @@ def channel_array(H: Any) -> Array:
         return array.astype(wanted, copy=False)
 
 
-def _broadcast(name: str, array: Array, shape: Shape) -> Array:
-    try:
-        return np.broadcast_to(array, shape)
-    except ValueError:
+def fitting(name: str, array: Array, shape: Shape) -> Array:
+    """`array` itself, if it broadcasts to `shape`."""
+    own = array.shape
+    if own != shape[len(shape) - len(own) :] and (
+        len(own) > len(shape)
+        or any(a not in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False))
+    ):
         wanted = f"a scalar or broadcast to shape {shape}" if shape else "a scalar here"
-        raise ValueError(f"{name} has shape {array.shape}; it must be {wanted}") from None
-
-
-def _real_array(name: str, value: Any, allowed: Range) -> Floats:
-    if type(value) is int:  # which may be beyond NumPy's integers
-        value = float(value) if abs(value) <= _LARGEST else math.inf if value > 0 else -math.inf
-    array = to_array(name, value, "iuf", "a real number or an array of them").astype(np.float64)
-    inside = (array >= allowed.lowest) & (array <= allowed.highest)
-    reject_entries(name, array, ~inside, allowed.words)
+        raise ValueError(f"{name} has shape {own}; it must be {wanted}")
     return array
 
 
-def reals(name: str, value: Any, allowed: Range, shape: Shape | None) -> Any:
-    """A float, or a private copy broadcast to `shape` if there is one."""
+def reals(name: str, value: Any, allowed: Range, shape: Shape | None = None) -> Any:
+    """A float, or a private copy of an array, which must broadcast to `shape` if there is one."""
     kind = type(value)
     if (kind is float or kind is int) and allowed[0] <= value <= allowed[1] and value < 1e300:
         return float(value)
-    array = _real_array(name, value, allowed)
+    if kind is int:  # which may be beyond NumPy's integers
+        value = float(value) if abs(value) <= _LARGEST else math.inf if value > 0 else -math.inf
+    array = to_array(name, value, "iuf", "a real number or an array of them")
+    array = array.astype(np.float64, order="C")
+    if not _core.within(array, allowed.lowest, allowed.highest):
+        inside = (array >= allowed.lowest) & (array <= allowed.highest)
+        reject_entries(name, array, ~inside, allowed.words)
     if array.ndim == 0:
         return float(array)
-    return array if shape is None else _broadcast(name, array, shape)
+    return array if shape is None else fitting(name, array, shape)
 
 
 def real(name: str, value: Any, allowed: Range) -> float:
@@ -110,7 +114,9 @@ def real(name: str, value: Any, allowed: Range) -> float:
 
 
 def integer(name: str, value: Any, lowest: int, highest: int = 2**63 - 1) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value) > 0:
+    if type(value) is not int and (
+        isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value) > 0
+    ):
         raise TypeError(f"{name} is {reprlib.repr(value)}; it must be an integer")
     number = operator.index(value)
     if not lowest <= number <= highest:
@@ -119,14 +125,14 @@ def integer(name: str, value: Any, lowest: int, highest: int = 2**63 - 1) -> int
     return number
 
 
-def counts(name: str, value: Any, shape: Shape, enough: int) -> Any:
-    """An int or an array broadcast to `shape`, lowered to `enough`."""
+def counts(name: str, value: Any, enough: int) -> Any:
+    """An int or an array, lowered to `enough`."""
     if isinstance(value, int):
         return integer(name, min(value, enough), 0)
     array = to_array(name, value, "iu", "an integer or an array of them")
     reject_entries(name, array, array < 0, "at least 0")
     array = np.minimum(array.astype(np.float64), enough).astype(np.int64)
-    return int(array) if array.ndim == 0 else _broadcast(name, array, shape)
+    return int(array) if array.ndim == 0 else array
 
 
 def choice(name: str, value: Any, accepted: Any) -> str:
@@ -137,7 +143,7 @@ def choice(name: str, value: Any, accepted: Any) -> str:
     raise error(f"{name} is {reprlib.repr(value)}; it must be one of {names}")
 
 
-def budget(power: Any, snr_db: Any, batch: Shape | None) -> Any:
+def budget(power: Any, snr_db: Any, batch: Shape | None = None) -> Any:
     """The power, linear. With no `batch`, an array of any shape will do."""
     if (power is None) == (snr_db is None):
         found = "neither" if power is None else "both"
@@ -147,22 +153,26 @@ def budget(power: Any, snr_db: Any, batch: Shape | None) -> Any:
     return 10.0 ** (reals("snr_db", snr_db, DECIBELS, batch) / 10.0)
 
 
-def user_mask(name: str, value: Any, shape: Shape) -> Booleans:
-    """A mask of `shape`, from a mask or from indices. Rows of indices may be padded with -1."""
-    users = shape[-1]
+def users(name: str, value: Any) -> Array:
+    """A private copy of a mask over the users, or of their indices."""
     accepted = "a boolean mask over the users, or their indices"
     array = to_array(name, list(value) if isinstance(value, Set) else value, "biuf", accepted)
-    if array.dtype.kind == "b":
-        if array.ndim > 0 and array.shape[-1] != users:
-            raise ValueError(f"{name} has shape {array.shape}; a mask needs {users} entries a row")
-        return _broadcast(name, array.copy(), shape)
     if array.dtype.kind == "f" and array.size > 0:
         raise TypeError(f"{name} holds {array.dtype}; it must be {accepted}")
+    return array.copy()
+
+
+def user_mask(name: str, array: Array, count: int) -> Booleans:
+    """A mask (..., count), from what `users` returned. Rows of indices may be padded with -1."""
+    if array.dtype.kind == "b":
+        if array.ndim > 0 and array.shape[-1] != count:
+            raise ValueError(f"{name} has shape {array.shape}; a mask needs {count} entries a row")
+        return array if array.ndim > 0 else np.full(count, array)
 
     array = np.atleast_1d(array)
     lowest = 0 if array.ndim == 1 else -1
-    outside = (array < lowest) | (array >= users)
-    reject_entries(name, array, outside, f"a user from 0 to {users - 1}")
+    outside = (array < lowest) | (array >= count)
+    reject_entries(name, array, outside, f"a user from 0 to {count - 1}")
     ordered = np.sort(array.astype(np.int64), axis=-1)
     repeated = (ordered[..., 1:] == ordered[..., :-1]) & (ordered[..., 1:] >= 0)
     if repeated.any():
@@ -170,9 +180,9 @@ def user_mask(name: str, value: Any, shape: Shape) -> Booleans:
             f"{name} repeats user {ordered[first_index(repeated)]}; indices must be distinct, "
             "and a 0/1 mask must have dtype bool"
         )
-    mask = np.zeros((*array.shape[:-1], users + 1), dtype=bool)
+    mask = np.zeros((*array.shape[:-1], count + 1), dtype=bool)
     np.put_along_axis(mask, ordered, True, axis=-1)
-    return _broadcast(name, mask[..., :users], shape)
+    return mask[..., :count]
 
 
 def stored_format(what: str, found: Any, newest: int) -> None:

@@ -8,8 +8,12 @@ the core then finds precoder and powers for exactly those streams.
 
 import numpy as np
 
-from pyguss import _options
-from pyguss._streams import Streams, adjoint
+from pyguss._problem import methods
+from pyguss._problem.axes import arrange
+from pyguss._problem.problem import Problem
+from pyguss._solve.engine import run_core
+from pyguss._solve.selection import Solution
+from pyguss._system.resources import require_memory
 from pyguss._types import Array
 
 # Working from Gram matrices squares the condition number, so the cuts come earlier than the core's.
@@ -18,6 +22,10 @@ _RIDGE = 1e-14
 _DEPENDENT = 1e10
 _TIE = 1e-11
 _SNR_RANGE = (1e-100, 1e100)  # the core's
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
 
 
 def _cost_blocks(rows: Array) -> tuple[Array, Array]:
@@ -31,7 +39,7 @@ def _cost_blocks(rows: Array) -> tuple[Array, Array]:
     scale = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
     unit = stacked * scale[..., None]
     ridge = np.eye(users * modes) * np.where(norms > 0, _RIDGE, 1.0)[..., None]
-    inverse = np.linalg.inv(unit @ adjoint(unit) + ridge)
+    inverse = np.linalg.inv(unit @ _adjoint(unit) + ridge)
     independent = np.abs(inverse).max(axis=(-2, -1)) < _DEPENDENT
     inverse *= scale[..., :, None] * scale[..., None, :]
     blocks = np.einsum("...uiuj->...uij", inverse.reshape(*leading, users, modes, users, modes))
@@ -81,38 +89,39 @@ def _greedy(rows: Array, weights: Array, eligible: Array, limit: int) -> list[in
     return members
 
 
-def _normalised(streams: Streams) -> Array:
-    """The rows at unit noise and power, by user, with zeros for modes that are not there."""
-    *batch, count, antennas = streams.rows.shape
-    power = _options.spendable_power(streams.options, antennas)
-    with np.errstate(over="ignore", invalid="ignore"):
-        scale = np.sqrt(power)[..., None] / np.sqrt(streams.options["noise"])
-        rows = streams.rows.astype(np.complex128) * scale[..., None]
-        rows = rows.reshape(*batch, count // streams.modes, streams.modes, antennas)
-        gains = np.sum(np.abs(rows) ** 2, axis=-1, keepdims=True)
-        # A row above the range is left out here, and reported by the core.
-        lowest = np.maximum(_WEAKEST_MODE * gains[..., :1, :], _SNR_RANGE[0])
-        return np.where((gains > lowest) & (gains < _SNR_RANGE[1]), rows, 0.0)
+def _eigenmodes(problem: Problem, channels: Array) -> Array:
+    """The combiners (..., K, modes, N) of each user's strongest modes, strongest first."""
+    receivers, antennas = channels.shape[-2:]
+    modes = min(receivers, antennas, problem.max_streams_per_user or receivers)
+    largest = np.abs(channels).max(axis=(-2, -1), keepdims=True)
+    scaled = channels / np.maximum(largest, np.finfo(np.float64).tiny)
+    return _adjoint(np.linalg.eigh(scaled @ _adjoint(scaled))[1][..., ::-1][..., :modes])
 
 
-def choose(streams: Streams, subband: int) -> Streams:
-    """The streams with the chosen users' combiners rotated, and marked as required."""
-    rows = _normalised(streams)
+def _normalised(problem: Problem, rows: Array) -> Array:
+    """The rows at unit noise and power, with zeros for modes that are not there."""
+    power = problem.spendable_power()[..., None]
+    leakage = 0.0 if problem.csi_error is None else problem.csi_error * power
+    rows = rows * (np.sqrt(power) / np.sqrt(problem.noise + leakage))[..., None, None]
+    gains = np.sum(np.abs(rows) ** 2, axis=-1, keepdims=True)
+    # A row above the range is left out here, and reported by the core.
+    lowest = np.maximum(_WEAKEST_MODE * gains[..., :1, :], _SNR_RANGE[0])
+    return np.where((gains > lowest) & (gains < _SNR_RANGE[1]), rows, 0.0)
+
+
+def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Array]:
+    """The chosen streams (..., K, modes), and the rotation of each user's modes into them."""
     *batch, users, modes, antennas = rows.shape
-    options = streams.options
-    by_stream = (*batch, users * modes)
-    weights = np.broadcast_to(options.get("weights", 1.0), by_stream)[..., ::modes]
+    weights = problem.by_user(1.0 if problem.weights is None else problem.weights)
     weights = weights / np.maximum(weights.max(initial=0.0), 1e-300)
-    eligible = np.broadcast_to(options.get("eligible", True), by_stream)[..., ::modes]
-    most = np.asarray(options.get("max_users", antennas))
+    most = antennas if problem.max_users is None else problem.max_users
     limits = np.broadcast_to(np.minimum(most, antennas), batch)
     rotations = np.tile(np.eye(modes, dtype=np.complex128), (*batch, users, 1, 1))
     chosen = np.zeros((*batch, users, modes), dtype=bool)
-
     for index in np.ndindex(*batch):
-        if index and index[-1] % subband:
+        if index and index[-1] % problem.subband:
             continue
-        group = (*index[:-1], slice(index[-1], index[-1] + subband)) if index else (None,)
+        group = (*index[:-1], slice(index[-1], index[-1] + problem.subband)) if index else (None,)
         limit = int(limits[group].min())
         # A mode counts on all subcarriers or on none, and nobody has more than fit.
         present = np.any(rows[group] != 0, axis=-1).all(axis=0) & (np.arange(modes) < limit)
@@ -120,14 +129,41 @@ def choose(streams: Streams, subband: int) -> Streams:
         members = _greedy(usable, weights[group], eligible[group].all(axis=0), limit)
         if members:
             directions = np.linalg.eigh(_cost_blocks(usable[:, members])[0])[1]
-            rotations[group][:, members] = adjoint(directions)
+            rotations[group][:, members] = _adjoint(directions)
             chosen[group][:, members] = present[members, ::-1]
+    return chosen, rotations
 
-    def rotate(values: Array) -> Array:
-        if modes == 1:
-            return values
-        rotated: Array = rotations @ values.reshape(*batch, users, modes, values.shape[-1])
-        return rotated.reshape(values.shape)
 
-    options = {**options, "required": chosen.reshape(by_stream)}
-    return Streams(rotate(streams.rows), rotate(streams.combiners), modes, options)
+def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> Solution:
+    """Has the core serve the chosen streams as if each were a user, and sums them by user."""
+    *batch, users, modes, antennas = rows.shape
+    streams = (*batch, users * modes)
+    given = problem.copy()
+    given.H = arrange(rows.reshape(*streams, antennas), None)
+    given.method, given.eligible = methods.plan(methods.Given()), None
+    given.required = chosen.reshape(streams)
+    for name in ("noise", "weights", "csi_error"):
+        if np.ndim(values := getattr(problem, name)):
+            setattr(given, name, np.repeat(problem.by_user(values), modes, axis=-1))
+    found = run_core(given, modes)
+    combiners = combiners.reshape(*streams, combiners.shape[-1])
+    combiner = np.take_along_axis(combiners, found.users[..., None], axis=-2)
+    return found._replace(
+        users=found.users // modes,
+        combiner=combiner * (found.users >= 0)[..., None] if problem.H.rx else None,
+        rates=found.rates.reshape(chosen.shape).sum(axis=-1),
+        powers=found.powers.reshape(chosen.shape).sum(axis=-1),
+    )
+
+
+def block_diagonalise(problem: Problem) -> Solution:
+    H, copies = problem.H, 6
+    require_memory(copies * 16.0 * H.array.size, "block diagonalisation of H")
+    H.require_finite()
+    channels = (H.array if H.rx else H.array[..., None, :]).astype(np.complex128)
+    combiners = _eigenmodes(problem, channels)
+    eligible = problem.by_user(True if problem.eligible is None else problem.eligible)
+    with np.errstate(over="ignore", invalid="ignore"):  # the core reports a row out of range
+        chosen, rotations = _choose(problem, _normalised(problem, combiners @ channels), eligible)
+        combiners = rotations @ combiners
+        return _serve(problem, combiners @ channels, combiners, chosen)

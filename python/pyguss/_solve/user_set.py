@@ -4,7 +4,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pyguss import _axes, _checks, _core, _engine, _resources
+from pyguss import _core
+from pyguss._problem import checks
+from pyguss._problem.axes import arrange
+from pyguss._problem.problem import Problem
+from pyguss._solve.engine import explain
+from pyguss._system.resources import require_memory
 from pyguss._types import Complexes, Floats, Integers
 
 _PICKLE_FORMAT = 1
@@ -25,24 +30,21 @@ class UserSet:
         snr_db: float | None = None,
         noise: ArrayLike = 1.0,
     ) -> None:
-        channels = _axes.arrange(H, None)
+        channels = arrange(H, None)
         if channels.batch:
             raise ValueError(f"H has shape {channels.array.shape}; UserSet takes one K x M matrix")
-        options = {
-            "power": _checks.budget(power, snr_db, ()),
-            "noise": _checks.reals("noise", noise, _checks.POSITIVE, (channels.users,)),
-        }
+        problem = Problem(power, snr_db, {"noise": noise}).pose(channels)
         most_copies = 8
-        _resources.require_memory(most_copies * 16.0 * channels.array.size, "a UserSet for H")
+        require_memory(most_copies * 16.0 * channels.array.size, "a UserSet for H")
         try:
-            self._state = _core.UserSet(channels.array, options)
+            self._state = _core.UserSet(problem)
         except _core.Failure as failure:
-            _engine.explain(failure, channels, options)
+            explain(failure, problem)
         self._channel = channels.array.copy()
-        self._options = options
+        self._options = {"power": problem.power, "noise": problem.noise}
 
     def _user(self, name: str, user: int) -> int:
-        return _checks.integer(name, user, 0, len(self._channel) - 1)
+        return checks.integer(name, user, 0, len(self._channel) - 1)
 
     def add(self, k: int) -> None:
         """Add user k, whose channel must be independent of the members'."""
@@ -86,7 +88,7 @@ class UserSet:
         return {"format": _PICKLE_FORMAT, "H": self._channel, "users": self.users, **self._options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _checks.stored_format("UserSet", state["format"], _PICKLE_FORMAT)
+        checks.stored_format("UserSet", state["format"], _PICKLE_FORMAT)
         UserSet.__init__(self, state["H"], state["power"], noise=state["noise"])
         for user in state["users"]:
             self.add(user)

@@ -7,15 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyguss import _checks, _core
+from pyguss import _core
+from pyguss._problem import checks
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
 _PICKLE_FORMAT = 1
 _SUMMARY_FIELDS = _core.SUMMARY.names or ()
 
-#: users (..., n), beams (..., n, M), rates and powers (..., K), summary (...), as the core
-#: writes them: n may exceed the largest number of streams, and a beam is a precoder's column.
-Solution = tuple[Integers, Complexes, Floats, Floats, Array]
+
+class Solution(NamedTuple):
+    """As the core writes it: n may exceed the largest number of streams."""
+
+    users: Integers  # (..., n)
+    beams: Complexes  # (..., n, M): the precoder's columns
+    combiner: Complexes | None  # (..., n, N)
+    rates: Floats  # (..., K)
+    powers: Floats  # (..., K)
+    summary: Array  # (...), to be viewed as SUMMARY
 
 
 def read_only(array: Array) -> Array:
@@ -41,44 +49,41 @@ class Selection:
     iterating a batch gives selections.
     """
 
-    __slots__ = ("_axes", "_combiner", "_noise", "_solution", "_streams")
+    __slots__ = ("_axes", "_noise", "_solution", "_streams")
 
-    def __init__(
-        self, solution: Solution, combiner: Array | None, noise: Any, axes: str | None
-    ) -> None:
+    def __init__(self, solution: Solution, noise: Any, axes: str | None) -> None:
         self._solution = solution
-        self._combiner = combiner
         self._noise = noise  # this and the axes are evaluate()'s defaults
         self._axes = axes
         self._streams = -1
 
     def _width(self) -> int:
         if self._streams < 0:
-            counts = self._solution[4]["streams"]
+            counts = self._solution.summary.view(_core.SUMMARY)["streams"]
             self._streams = int(counts.max(initial=0) if counts.ndim else counts)
         return self._streams
 
     @property
     def shape(self) -> Shape:
         """The batch shape."""
-        return self._solution[4].shape
+        return self._solution.summary.shape
 
     @property
     def users(self) -> Integers:
         """(..., n): the user of each stream, ascending, padded with -1."""
-        return read_only(self._solution[0][..., : self._width()])
+        return read_only(self._solution.users[..., : self._width()])
 
     @property
     def precoder(self) -> Complexes:
         """(..., M, n): a column per stream, power included; zero where padded."""
-        return read_only(self._solution[1][..., : self._width(), :].swapaxes(-1, -2))
+        return read_only(self._solution.beams[..., : self._width(), :].swapaxes(-1, -2))
 
     @property
     def combiner(self) -> Complexes | None:
         """(..., n, N): stream s is ``combiner[s] @ y[users[s]]``. None without an rx axis."""
-        if self._combiner is None:
+        if self._solution.combiner is None:
             return None
-        return read_only(self._combiner[..., : self._width(), :])
+        return read_only(self._solution.combiner[..., : self._width(), :])
 
     @property
     def mask(self) -> Booleans:
@@ -90,15 +95,15 @@ class Selection:
     @property
     def rates(self) -> Floats:
         """(..., K): each user's rate in bit/s/Hz."""
-        return read_only(self._solution[2])
+        return read_only(self._solution.rates)
 
     @property
     def powers(self) -> Floats:
         """(..., K): the transmit power spent on each user."""
-        return read_only(self._solution[3])
+        return read_only(self._solution.powers)
 
     def _summary(self, field: str) -> Any:
-        return read_only(self._solution[4][field])[()]
+        return read_only(self._solution.summary.view(_core.SUMMARY)[field])[()]
 
     @property
     def sum_rate(self) -> Any:
@@ -131,19 +136,19 @@ class Selection:
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, key: Any) -> Selection:
-        users, beams, rates, powers, summary = self._solution
         key = key if isinstance(key, tuple) else (key,)
         if any(isinstance(part, str) for part in key):
             raise TypeError("a selection is indexed by batch position; its fields are attributes")
-        summary = np.asarray(summary[key])  # first, because it checks the key
-        vectors = (*key, slice(None))
-        matrices = (*vectors, slice(None))
-        return Selection(
-            (users[vectors], beams[matrices], rates[vectors], powers[vectors], summary),
-            None if self._combiner is None else self._combiner[matrices],
-            self._noise[vectors] if np.ndim(self._noise) else self._noise,
-            None,
-        )
+        summary = np.asarray(self._solution.summary.view(_core.SUMMARY)[key])  # checks the key
+
+        def pick(values: Any) -> Any:
+            return values[(*key, *[slice(None)] * (values.ndim - len(self.shape)))]
+
+        parts = [None if part is None else pick(part) for part in self._solution[:-1]]
+        noise = self._noise
+        if np.ndim(noise):
+            noise = pick(np.broadcast_to(noise, self.rates.shape))
+        return Selection(Solution._make([*parts, summary]), noise, None)
 
     def __repr__(self) -> str:
         if not self.shape:
@@ -167,13 +172,15 @@ class Selection:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _checks.stored_format("Selection", state["format"], _PICKLE_FORMAT)
+        checks.stored_format("Selection", state["format"], _PICKLE_FORMAT)
         summary = np.zeros(np.shape(state["sum_rate"]), _core.SUMMARY)
         for name in _SUMMARY_FIELDS:
             summary[name] = state[name]
         beams = state["precoder"].swapaxes(-1, -2)
-        solution = (state["users"], beams, state["rates"], state["powers"], summary)
-        Selection.__init__(self, solution, state["combiner"], state["noise"], state["axes"])
+        solution = Solution(
+            state["users"], beams, state["combiner"], state["rates"], state["powers"], summary
+        )
+        Selection.__init__(self, solution, state["noise"], state["axes"])
 
 
 # Pickles name the public path, so that they outlive any move of this file.

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyguss import _checks, _core
+from pyguss import _core
+from pyguss._problem import checks
 from pyguss._types import Array, Shape
-
-MAX_RX = 8
 
 _WORDS = ("batch", "subcarrier", "user", "rx", "tx", "...")
 _PRESETS = {
@@ -23,31 +22,43 @@ class Layout(NamedTuple):
     has_subcarrier: bool
 
 
-class Channels(NamedTuple):
-    array: Array
+class Sizes(NamedTuple):
     batch: Shape  # with the subcarrier axis last
     users: int
     rx: int  # 0 without an rx axis
     antennas: int
     layout: Layout
 
+
+class Channels:
+    __slots__ = ("antennas", "array", "batch", "layout", "rx", "users")
+
+    def __init__(self, array: Array, sizes: Sizes) -> None:
+        self.array = array
+        self.batch, self.users, self.rx, self.antennas, self.layout = sizes
+
     def entry_name(self, index: Shape) -> str:
         """An entry of `array`, by the caller's axes."""
-        return _checks.entry_name("H", tuple(index[i] for i in np.argsort(self.layout.order)))
+        return checks.entry_name("H", tuple(index[i] for i in np.argsort(self.layout.order)))
 
     def require_finite(self, within: Shape = ()) -> None:
         bad = ~np.isfinite(self.array[within])
         if bad.any():
-            index = within + _checks.first_index(bad)
+            index = within + checks.first_index(bad)
             raise ValueError(
                 f"{self.entry_name(index)} is {self.array[index]}; every entry must be finite"
             )
 
 
-def _words(axes: str, ndim: int) -> list[str] | None:
-    """A word per axis, or None if `axes` does not fit that many."""
-    if axes in _PRESETS:
-        return _PRESETS[axes][ndim].split() if ndim in _PRESETS[axes] else None
+def parse_axes(axes: Any) -> str:
+    """A preset's name, or checked words."""
+    if not isinstance(axes, str):
+        raise TypeError(f"axes is {axes!r}; it must be a string such as 'subcarrier user tx'")
+    return axes if axes in _PRESETS else _checked_words(axes)
+
+
+@functools.lru_cache(maxsize=64)
+def _checked_words(axes: str) -> str:
     words = axes.replace(",", " ").split()
     for word in words:
         if word not in _WORDS:
@@ -59,10 +70,16 @@ def _words(axes: str, ndim: int) -> list[str] | None:
             raise ValueError(f"axes is {axes!r}; only batch may appear twice, not {word}")
     if "user" not in words or "tx" not in words:
         raise ValueError(f"axes is {axes!r}; it must name both user and tx")
+    return " ".join(words)
+
+
+def _words(axes: str, ndim: int) -> list[str] | None:
+    """A word per axis, or None if `axes` does not fit that many."""
+    words = (_PRESETS[axes].get(ndim, "") if axes in _PRESETS else parse_axes(axes)).split()
     if "..." in words:
         at = words.index("...")
         words[at : at + 1] = ["batch"] * (ndim - len(words) + 1)
-    return words if len(words) == ndim else None
+    return words if words and len(words) == ndim else None
 
 
 @functools.lru_cache(maxsize=64)
@@ -78,24 +95,20 @@ def fits(axes: str, ndim: int) -> bool:
     return _layout(axes, ndim) is not None
 
 
-def arrange(H: Any, axes: str | None) -> Channels:
-    array = _checks.channel_array(H)
-    if axes is not None and not isinstance(axes, str):
-        raise TypeError(f"axes is {axes!r}; it must be a string such as 'subcarrier user tx'")
-    named = "... user tx" if axes is None else axes
-    layout = _layout(named, array.ndim)
+@functools.lru_cache(maxsize=64)
+def _sizes(axes: str, given: Shape) -> Sizes:
+    layout = _layout(axes, len(given))
     if layout is None:
-        meaning = f" ({' or '.join(_PRESETS[named].values())})" if named in _PRESETS else ""
-        raise ValueError(f"H has shape {array.shape}, which does not fit axes {named!r}{meaning}")
-    if axes is not None:
-        array = array.transpose(layout.order)
-
-    shape = array.shape
+        meaning = f" ({' or '.join(_PRESETS[axes].values())})" if axes in _PRESETS else ""
+        raise ValueError(f"H has shape {given}, which does not fit axes {axes!r}{meaning}")
+    shape = tuple(given[axis] for axis in layout.order)
     antennas = shape[-1]
     if layout.has_rx:
         batch, users, rx = shape[:-3], shape[-3], shape[-2]
-        if not 1 <= rx <= MAX_RX:
-            raise ValueError(f"H has {rx} receive antennas (axis rx); 1 to {MAX_RX} are accepted")
+        if not 1 <= rx <= _core.MAX_RX:
+            raise ValueError(
+                f"H has {rx} receive antennas (axis rx); 1 to {_core.MAX_RX} are accepted"
+            )
     else:
         batch, users, rx = shape[:-2], shape[-2], 0
     if users * (rx or 1) > _core.MAX_USERS or not 1 <= antennas <= _core.MAX_ANTENNAS:
@@ -103,4 +116,12 @@ def arrange(H: Any, axes: str | None) -> Channels:
             f"H has {users * (rx or 1):,} user antennas and {antennas:,} transmit antennas; the "
             f"limits are {_core.MAX_USERS:,} users and 1 to {_core.MAX_ANTENNAS:,} antennas"
         )
-    return Channels(array, batch, users, rx, antennas, layout)
+    return Sizes(batch, users, rx, antennas, layout)
+
+
+def arrange(H: Any, axes: str | None) -> Channels:
+    array = checks.channel_array(H)
+    if axes is None:
+        return Channels(array, _sizes("... user tx", array.shape))
+    sizes = _sizes(parse_axes(axes), array.shape)
+    return Channels(array.transpose(sizes.layout.order), sizes)

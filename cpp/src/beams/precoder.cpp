@@ -1,4 +1,4 @@
-#include "power/precoder.hpp"
+#include "beams/precoder.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -19,23 +19,24 @@ double measured_sinr(const SelectedSet& selected, const Streams& streams, Index 
 
 }  // namespace
 
-bool is_delicate(const SelectedSet& selected) {
-  // Beams are good to about 1e-12, so below these, rates are good to 1e-9.
-  constexpr double kHighSnr = 1e10;
-  constexpr double kIllConditioned = 1e6;
-  const double* norms = selected.norms();
-  return selected.conditioning() > kIllConditioned ||
-         std::any_of(norms, norms + selected.size(), [](double snr) { return snr > kHighSnr; });
-}
-
-void write_output(const Carrier& carrier, const Problem& problem, const Indices& slots,
-                  const Output& output) {
+void zero_force(const Carrier& carrier, Transmission& sent) {
   const SelectedSet& selected = carrier.state.selected();
   const Streams& streams = carrier.served;
+  const bool measure = selected.is_delicate();
+  sent.beams = selected.beams();
+  for (Index slot = 0; slot < selected.size(); ++slot) {
+    sent.scale[slot] = streams.snr[slot];
+    sent.power[slot] = streams.cost[slot] * streams.snr[slot];
+    sent.sinr[slot] = measure ? measured_sinr(selected, streams, slot) : streams.snr[slot];
+  }
+}
+
+void write_output(const Carrier& carrier, const Transmission& sent, const Problem& problem,
+                  const Indices& slots, const Output& output) {
+  const SelectedSet& selected = carrier.state.selected();
   const Index users = carrier.state.channels().users();
   const Index antennas = selected.antennas();
   const Index size = selected.size();
-  const bool measure = is_delicate(selected);
   const double amplitude = std::sqrt(carrier.power);
   const double bits_per_nat = 1.0 / std::log(2.0);
 
@@ -46,17 +47,16 @@ void write_output(const Carrier& carrier, const Problem& problem, const Indices&
   for (Index stream = 0; stream < size; ++stream) {
     const Index slot = slots[stream];
     const Index user = selected.user(slot);
-    const double snr = streams.snr[slot];
-    const double scale = amplitude * std::sqrt(snr);
-    const ConstRow beam = selected.beam(slot);
+    const double scale = amplitude * std::sqrt(sent.scale[slot]);
+    const ConstRow beam = sent.beams[slot];
     std::complex<double>* column = output.precoder + (stream * antennas);
     for (Index m = 0; m < antennas; ++m) column[m] = {scale * beam.re[m], -scale * beam.im[m]};
 
-    const double sinr = measure ? measured_sinr(selected, streams, slot) : snr;
-    const double rate = std::min(std::log1p(sinr) * bits_per_nat, problem.max_rate[user]);
+    const double rate =
+        std::min(std::log1p(sent.sinr[slot]) * bits_per_nat, problem.max_rate[user]);
     output.users[stream] = user;
     output.rates[user] = rate;
-    output.powers[user] = carrier.power * (streams.cost[slot] * snr);
+    output.powers[user] = carrier.power * sent.power[slot];
     summary.sum_rate += rate;
     summary.objective += problem.weights[user] * rate;
   }

@@ -4,9 +4,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pyguss import _axes, _checks, _core, _engine, _resources
+from pyguss import _core
+from pyguss._problem import checks
+from pyguss._problem.axes import arrange
+from pyguss._problem.problem import Problem
+from pyguss._solve.engine import explain, thread_count
+from pyguss._system.resources import fit_threads
 
-_TOLERANCE = _checks.Range(1e-10, 1.0, "from 1e-10 to 1")
+_TOLERANCE = checks.Range(1e-10, 1.0, "from 1e-10 to 1")
 
 
 def sum_capacity(
@@ -25,20 +30,14 @@ def sum_capacity(
     sum to `power`. The result is never below that, and above it by at most the share `tolerance`.
     The other arguments are `select`'s. Users have one antenna each.
     """
-    channels = _axes.arrange(H, axes)
+    problem = Problem(power, snr_db, {"noise": noise, "threads": threads})
+    channels = problem.pose(arrange(H, axes)).H
     if channels.rx > 1:
         raise ValueError(f"H has {channels.rx} receive antennas; sum_capacity accepts only 1")
-    rows = channels.array[..., 0, :] if channels.rx else channels.array
-    options = {
-        "power": _checks.budget(power, snr_db, channels.batch),
-        "noise": _checks.reals("noise", noise, _checks.POSITIVE, rows.shape[:-1]),
-    }
-    tolerance = _checks.real("tolerance", tolerance, _TOLERANCE)
+    tolerance = checks.real("tolerance", tolerance, _TOLERANCE)
     two_copies = 32.0 * (channels.users + 8) * (channels.antennas + 2)
-    threads = _resources.fit_threads(
-        0.0, two_copies, _engine.thread_count(threads, rows, "capacity")
-    )
+    threads = fit_threads(0.0, two_copies, thread_count(problem, "capacity"))
     try:
-        return _core.sum_capacity(rows, options, tolerance, threads)[()]
+        return _core.sum_capacity(problem, tolerance, threads)[()]
     except _core.Failure as failure:
-        _engine.explain(failure, channels, options)
+        explain(failure, problem)

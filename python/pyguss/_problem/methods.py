@@ -5,7 +5,8 @@ import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from pyguss import _checks, _core
+from pyguss import _core
+from pyguss._problem import checks
 
 _GEOMETRIC = ("weights", "required", "start", "min_rate", "subband")
 
@@ -38,7 +39,7 @@ class SUS:
 
     def __post_init__(self) -> None:
         if self.alpha is not None:
-            _checks.real("alpha", self.alpha, _checks.POSITIVE_FRACTION)
+            checks.real("alpha", self.alpha, checks.POSITIVE_FRACTION)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Correlation:
     threshold: float = 0.7
 
     def __post_init__(self) -> None:
-        _checks.real("threshold", self.threshold, _checks.FRACTION)
+        checks.real("threshold", self.threshold, checks.FRACTION)
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,8 @@ class Tabu:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _checks.integer("moves", self.moves, 0)
-        _checks.integer("seed", self.seed, 0, 2**64 - 1)
+        checks.integer("moves", self.moves, 0)
+        checks.integer("seed", self.seed, 0, 2**64 - 1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Exhaustive:
 
     def __post_init__(self) -> None:
         if self.time_limit is not None:
-            _checks.real("time_limit", self.time_limit, _checks.NOT_NEGATIVE)
+            checks.real("time_limit", self.time_limit, checks.NOT_NEGATIVE)
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,19 @@ class Plan(NamedTuple):
     settings: _core.Settings
     refused: tuple[str, ...]
 
+    def refuse(self, option: str) -> None:
+        if option in self.refused:
+            raise ValueError(
+                f"method {self.name!r} cannot honour {option}; 'guss', 'gus-ns', 'zfs', 'tabu' "
+                "and 'exhaustive' honour every option"
+            )
+
 
 @functools.lru_cache(maxsize=128)
 def _plan(method: Method) -> Plan:
     settings = _core.Settings()
     if isinstance(method, str):
-        settings.method = _checks.choice("method", method, REFUSED)
+        settings.method = checks.choice("method", method, REFUSED)
     else:
         settings.method = method.name
         for field, value in dataclasses.asdict(method).items():

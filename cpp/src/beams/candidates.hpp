@@ -1,0 +1,47 @@
+#pragma once
+
+#include <optional>
+
+#include "beams/eigenmodes.hpp"
+#include "guss/result.hpp"
+
+namespace guss {
+
+// One subcarrier's candidate streams. The search knows only single-antenna users with a perfectly
+// known channel, so this poses a problem in those terms, and words the result by user again.
+class Candidates {
+ public:
+  explicit Candidates(const Dimensions& size);
+
+  // The sizes that the search sees.
+  static Dimensions by_stream(const Dimensions& size) {
+    return {size.users * size.modes(), size.antennas, size.carriers, size.max_users};
+  }
+
+  // Both results borrow from this object.
+  Problem by_stream(const Problem& problem, Heartbeat& heartbeat);
+  Output by_stream(const Output& output);
+
+  // Completes `output`, once the search has written to by_stream(output).
+  void sum_by_user(const Output& output) const;
+
+  static double bytes(const Dimensions& size);
+
+ private:
+  template <class T>
+  using Array = Eigen::Array<T, Eigen::Dynamic, 1>;
+
+  template <class T>
+  void repeat(Values<T>& values, Array<T>& storage) const;
+  void mark_strongest(Values<bool>& values, Array<bool>& storage) const;
+  void add_leakage(Problem& problem);
+
+  Dimensions size_;
+  Index modes_;
+  std::optional<Eigenmodes> eigenmodes_;
+  Reals leaky_noise_;  // by user; the rest are by stream
+  Reals noise_, weights_, min_rate_, max_rate_, rates_, powers_;
+  Array<bool> eligible_, required_, start_;
+};
+
+}  // namespace guss

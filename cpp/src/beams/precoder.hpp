@@ -1,0 +1,26 @@
+#pragma once
+
+#include "guss/result.hpp"
+#include "power/carrier.hpp"
+
+namespace guss {
+
+// What one subcarrier sends, by the members' slots, in units of the power budget and the noise.
+struct Transmission {
+  explicit Transmission(Index capacity) : scale(capacity), power(capacity), sinr(capacity) {}
+
+  RowsView<const double> beams{};  // conjugated, as in SelectedSet
+  Reals scale;                     // a stream's column is its beam times the root of this
+  Reals power;
+  Reals sinr;
+};
+
+// (53), for `carrier.served`.
+void zero_force(const Carrier& carrier, Transmission& sent);
+
+// Writes users, precoder, rates and powers, and their sums. `slots` lists the members' slots by
+// ascending user.
+void write_output(const Carrier& carrier, const Transmission& sent, const Problem& problem,
+                  const Indices& slots, const Output& output);
+
+}  // namespace guss

@@ -1,0 +1,137 @@
+#include "beams/regularised.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "state/products.hpp"
+
+namespace guss {
+namespace {
+
+constexpr double kLeastRidge = 1e-14;  // keeps the matrix regular where the SNR dwarfs the ridge
+constexpr double kRoundingShare = 1e-10;
+
+}  // namespace
+
+Regulariser::Regulariser(const Dimensions& size)
+    : slots_(size.capacity()),
+      channels_(size.capacity(), size.antennas),
+      beams_(size.capacity(), size.antennas),
+      adjoint_(size.antennas, size.capacity()),
+      products_(size.capacity(), size.capacity()),
+      scratch_(2, size.capacity()),
+      gains_(size.capacity(), size.capacity()),
+      system_(size.capacity(), size.capacity() + 1),
+      lengths_(size.capacity()),
+      power_(size.capacity()),
+      sinr_(size.capacity()),
+      loads_(padded(size.antennas)) {}
+
+// Rows are scaled so that the matrix to invert has a unit diagonal, which changes no direction.
+bool Regulariser::find_beams(const SelectedSet& selected) {
+  const Index antennas = selected.antennas();
+  for (Index i = 0; i < size_; ++i) {
+    const double norm = selected.norms()[slots_[i]];
+    lengths_[i] = std::sqrt((norm * (1.0 + kLeastRidge)) + static_cast<double>(size_));
+    assign(channels_[i], 1.0 / lengths_[i], selected.channel(slots_[i]), antennas);
+  }
+  inner_products(products_, channels_, size_, antennas, adjoint_);
+  for (Index i = 0; i < size_; ++i) products_[i].set(i, {1.0, 0.0});
+  if (!invert_and_negate(products_, size_, 0.0, scratch_)) return false;
+  for (Index i = 0; i < size_; ++i) {
+    const Row beam = beams_[i];
+    combine(beam, products_[i], channels_.view(), size_, antennas);
+    assign(beam, -1.0 / std::sqrt(dot(beam, beam, antennas).re), beam, antennas);
+  }
+  // The gains are measured, so they hold whatever the rounding in the beams.
+  for (Index j = 0; j < size_; ++j) {
+    combine(products_[j], beams_[j], adjoint_.view(), antennas, size_);
+    for (Index i = 0; i < size_; ++i) {
+      gains_(i, j) = products_[j][i].norm() * lengths_[i] * lengths_[i];
+    }
+  }
+  return true;
+}
+
+void Regulariser::respect_antenna_limits(const Carrier& carrier) {
+  const Index antennas = carrier.antenna_share.size();
+  loads_.setZero();
+  for (Index i = 0; i < size_; ++i) {
+    for (Index m = 0; m < antennas; ++m) loads_[m] += beams_[i][m].norm() * power_[i];
+  }
+  const double excess = (loads_.head(antennas) / carrier.antenna_share).maxCoeff();
+  power_.head(size_) /= std::max(excess * (1.0 + kRoundingShare), 1.0);
+}
+
+void Regulariser::measure_sinrs() {
+  for (Index i = 0; i < size_; ++i) {
+    double disturbance = 1.0;
+    for (Index j = 0; j < size_; ++j) disturbance += j == i ? 0.0 : gains_(i, j) * power_[j];
+    sinr_[i] = gains_(i, i) * power_[i] / disturbance;
+  }
+}
+
+// Brings the streams above their cap down to it, and keeps the others' SINRs. That is linear in the
+// powers, and the matrix is an M-matrix, which needs no pivoting.
+void Regulariser::lower_to_caps(const Streams& streams) {
+  bool over = false;
+  for (Index i = 0; i < size_; ++i) over |= sinr_[i] > streams.cap[slots_[i]];
+  if (!over) return;
+  for (Index i = 0; i < size_; ++i) {
+    const double need = std::min(sinr_[i], streams.cap[slots_[i]]) / gains_(i, i);
+    system_.row(i).head(size_) = gains_.row(i).head(size_) * -need;
+    system_(i, i) = 1.0;
+    system_(i, size_) = need;
+  }
+  for (Index k = 0; k < size_; ++k) {
+    const Index rest = size_ - k;
+    system_.row(k).segment(k + 1, rest) /= system_(k, k);
+    for (Index i = 0; i < size_; ++i) {
+      if (i == k) continue;
+      system_.row(i).segment(k + 1, rest) -= system_(i, k) * system_.row(k).segment(k + 1, rest);
+    }
+  }
+  for (Index i = 0; i < size_; ++i) power_[i] = std::clamp(system_(i, size_), 0.0, power_[i]);
+  measure_sinrs();
+}
+
+bool Regulariser::is_better(const Streams& streams, const Transmission& sent) const {
+  double before = 0.0;
+  double after = 0.0;
+  for (Index i = 0; i < size_; ++i) {
+    const Index slot = slots_[i];
+    if (sinr_[i] < streams.floor[slot] || sinr_[i] > streams.cap[slot] * (1.0 + kRoundingShare)) {
+      return false;
+    }
+    before += streams.weight[slot] * std::log1p(sent.sinr[slot]);
+    after += streams.weight[slot] * std::log1p(sinr_[i]);
+  }
+  return after > before * (1.0 + kRoundingShare);
+}
+
+void Regulariser::improve(const Carrier& carrier, Transmission& sent, Heartbeat& heartbeat) {
+  const SelectedSet& selected = carrier.state.selected();
+  size_ = 0;
+  for (Index slot = 0; slot < selected.size(); ++slot) {
+    if (sent.power[slot] <= 0.0) continue;
+    power_[size_] = sent.power[slot];
+    slots_[size_++] = slot;
+  }
+  heartbeat.spend(size_ * size_ * selected.antennas());
+  if (size_ == 0 || !find_beams(selected)) return;
+  if (carrier.antenna_limited) respect_antenna_limits(carrier);
+  measure_sinrs();
+  lower_to_caps(carrier.served);
+  if (!is_better(carrier.served, sent)) return;
+
+  // From the back, since no slot is below its place in the list.
+  for (Index i = size_ - 1; i >= 0; --i) {
+    const Index slot = slots_[i];
+    if (slot != i) assign(beams_[slot], 1.0, beams_[i], selected.antennas());
+    sent.scale[slot] = sent.power[slot] = power_[i];
+    sent.sinr[slot] = sinr_[i];
+  }
+  sent.beams = beams_.view();
+}
+
+}  // namespace guss

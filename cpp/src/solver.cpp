@@ -1,0 +1,55 @@
+#include "solver.hpp"
+
+namespace guss {
+
+Solver::Solver(const Dimensions& size, const Settings& settings)
+    : method_(make_method(size, settings)),
+      search_(size, settings.equal_power, method_->needs(), heartbeat),
+      sent_(size.capacity()),
+      slots_(size.capacity()) {
+  if (settings.precoding == Precoding::kRegularised) regulariser_.emplace(size);
+}
+
+void Solver::solve(const Problem* problems, const Output* outputs, Index carriers) {
+  search_.begin(problems, carriers);
+  const bool optimal = method_->run(search_);
+  search_.settle();
+  write(problems, outputs, optimal);
+}
+
+void Solver::write(const Problem* problems, const Output* outputs, bool optimal) {
+  // Users are distinct, so counting the lower ones sorts them without a branch.
+  Group& group = search_.group;
+  for (Index slot = 0; slot < group.size(); ++slot) {
+    Index rank = 0;
+    for (Index other = 0; other < group.size(); ++other) {
+      rank += group.member(other) < group.member(slot) ? 1 : 0;
+    }
+    slots_[rank] = slot;
+  }
+  for (Index f = 0; f < group.carriers(); ++f) {
+    zero_force(group[f], sent_);
+    if (regulariser_) regulariser_->improve(group[f], sent_, heartbeat);
+    write_output(group[f], sent_, problems[f], slots_, outputs[f]);
+    outputs[f].summary->stats = search_.stats;
+    outputs[f].summary->optimal = optimal && !regulariser_;  // the proof is about zero-forcing
+  }
+}
+
+double Solver::bytes(const Dimensions& size, const Settings& settings) {
+  const auto users = static_cast<double>(padded<Singles>(size.users));
+  const auto antennas = static_cast<double>(padded(size.antennas));
+  const auto members = static_cast<double>(padded(size.capacity() + 1));
+  // In doubles. The constants count the arrays by user and by member, generously.
+  const double state =
+      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 12)) +
+      (members * ((6 * antennas) + (3 * members) + 72)) + (24 * antennas) + 256;
+  double search = (users * 12) + (members * (antennas + (3 * members) + 96)) + (8 * antennas) + 256;
+  if (settings.method == "exhaustive") search += 4 * users * members;
+  if (settings.precoding == Precoding::kRegularised) {
+    search += (members * ((6 * antennas) + (4 * members) + 40)) + (10 * antennas);
+  }
+  return sizeof(double) * ((static_cast<double>(size.carriers) * state) + search);
+}
+
+}  // namespace guss

@@ -1,0 +1,70 @@
+// From a caller's strided channel to our layouts.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <cstring>
+
+#include "state/storage.hpp"
+
+namespace guss {
+
+// By integers, because the address may lie outside the array. A prefetch never faults.
+inline void prefetch(const char* address, Index offset) {
+  const std::uintptr_t target = reinterpret_cast<std::uintptr_t>(address) + offset;
+  packets::prefetch(reinterpret_cast<const char*>(target));  // NOLINT(performance-no-int-to-ptr)
+}
+
+inline const char* row_of(const ChannelView& channel, Index user) {
+  return static_cast<const char*>(channel.data) + (user * channel.user_stride);
+}
+
+template <class Real>
+EIGEN_ALWAYS_INLINE Split<Real> entry_at(const char* address) {
+  Split<Real> entry;
+  std::memcpy(&entry, address, sizeof(entry));
+  return entry;
+}
+
+// Calls body(Real()) with the type of the channel's numbers.
+template <class Body>
+EIGEN_ALWAYS_INLINE void in_precision_of(const ChannelView& channel, const Body& body) {
+  if (channel.single_precision) {
+    body(float());
+  } else {
+    body(double());
+  }
+}
+
+// Calls take(antenna, entries) for the block of users from `first`. Lanes past the last user
+// repeat its row.
+template <class Take>
+EIGEN_ALWAYS_INLINE void read_block(const ChannelView& channel, Index first, Index users,
+                                    Index antennas, const Take& take) {
+  std::array<const char*, kBlock> rows{};
+  for (Index lane = 0; lane < kBlock; ++lane) {
+    rows[lane] = row_of(channel, std::min(first + lane, users - 1));
+  }
+  const Index step = channel.antenna_stride;
+  const Index ahead = 2 * kBlock * channel.user_stride;  // in a batch, into the next channel
+  in_precision_of(channel, [&](auto zero) {
+    using Real = decltype(zero);
+    constexpr Index kEntriesPerLine = 64 / sizeof(Split<Real>);
+    for (Index m = 0; m < antennas; ++m) {
+      if (m % kEntriesPerLine == 0) {
+        for (const char* row : rows) prefetch(row + (m * step), ahead);
+      }
+      std::array<double, kBlock> re;
+      std::array<double, kBlock> im;
+      for (Index lane = 0; lane < kBlock; ++lane) {
+        const Split<Real> entry = entry_at<Real>(rows[lane] + (m * step));
+        re[lane] = entry.re;
+        im[lane] = entry.im;
+      }
+      take(m, Split<Lanes>{Lanes::load(re.data()), Lanes::load(im.data())});
+    }
+  });
+}
+
+}  // namespace guss

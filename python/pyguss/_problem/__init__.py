@@ -1,0 +1,1 @@
+"""Arguments, turned once into a checked `Problem`."""

@@ -1,0 +1,101 @@
+"""The kinds of option: how each is checked, fitted to a channel, and read from a flag."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pyguss._problem import checks, methods
+from pyguss._problem.axes import Channels, parse_axes
+
+
+def comma_list(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    def parse(text: str) -> list[Any]:
+        return [kind(item.strip()) for item in text.split(",")]
+
+    parse.__name__ = f"comma-separated {kind.__name__}"
+    return parse
+
+
+def numbers(text: str) -> float | list[float]:
+    values = comma_list(float)(text)
+    return values[0] if len(values) == 1 else values
+
+
+class Kind:
+    parse: Callable[[str], Any] = str
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value as a `Problem` holds it, after all checks that need no channel."""
+        raise NotImplementedError
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        """The same for a value that `check` left as an array, after the checks of its shape."""
+        return value
+
+
+@dataclass(frozen=True)
+class PerUser(Kind):
+    allowed: checks.Range
+    parse = staticmethod(numbers)
+
+    def check(self, name: str, value: Any) -> Any:
+        return checks.reals(name, value, self.allowed)
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        return checks.fitting(name, value, (*H.batch, H.users))
+
+
+class PerAntenna(PerUser):
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        return checks.fitting(name, value, (*H.batch, H.antennas))
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    """One for each channel."""
+
+    enough: int
+    parse = int
+
+    def check(self, name: str, value: Any) -> Any:
+        return checks.counts(name, value, self.enough)
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        return checks.fitting(name, value, H.batch)
+
+
+class Mask(Kind):
+    parse = staticmethod(comma_list(int))
+
+    def check(self, name: str, value: Any) -> Any:
+        return checks.users(name, value)
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        return checks.fitting(name, checks.user_mask(name, value, H.users), (*H.batch, H.users))
+
+
+@dataclass(frozen=True)
+class Integer(Kind):
+    lowest: int
+    parse = int
+
+    def check(self, name: str, value: Any) -> int:
+        return checks.integer(name, value, self.lowest)
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    accepted: tuple[str, ...]
+
+    def check(self, name: str, value: Any) -> str:
+        return checks.choice(name, value, self.accepted)
+
+
+class Axes(Kind):
+    def check(self, name: str, value: Any) -> str:
+        return parse_axes(value)
+
+
+class Methods(Kind):
+    def check(self, name: str, value: Any) -> methods.Plan:
+        return methods.plan(value)

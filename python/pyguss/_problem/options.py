@@ -1,0 +1,84 @@
+"""Every option of `select`, declared once. The signature, `Scheduler` and the flags follow."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from pyguss import _core
+from pyguss._problem import checks, kinds
+from pyguss._problem.methods import Method
+from pyguss._types import Users
+
+_WEIGHT = checks.Range(0.0, 1e300, "from 0 to 1e300")  # so that the objective stays finite
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: kinds.Kind
+    help: str  # for the command line
+    default: Any = None
+
+
+class Options(TypedDict, total=False):
+    noise: Annotated[
+        ArrayLike,
+        Option(kinds.PerUser(checks.POSITIVE), "linear; one, or one for each user; default 1", 1.0),
+    ]
+    method: Annotated[Method, Option(kinds.Methods(), "how the users are chosen", "guss")]
+    max_users: Annotated[
+        ArrayLike | None, Option(kinds.Count(_core.MAX_ANTENNAS), "most streams served at once")
+    ]
+    threads: Annotated[int | None, Option(kinds.Integer(1), "default: the usable cores")]
+    weights: Annotated[
+        ArrayLike | None, Option(kinds.PerUser(_WEIGHT), "one for each user, comma-separated")
+    ]
+    eligible: Annotated[
+        Users | None, Option(kinds.Mask(), "users who may be served, counted from 0")
+    ]
+    required: Annotated[
+        Users | None,
+        Option(kinds.Mask(), "users who must be in the set; only --min-rate assures them power"),
+    ]
+    start: Annotated[Users | None, Option(kinds.Mask(), "users to begin the search from")]
+    min_rate: Annotated[
+        ArrayLike | None,
+        Option(
+            kinds.PerUser(checks.NOT_NEGATIVE),
+            "floor on a served stream's rate, bit/s/Hz; one, or one for each user",
+        ),
+    ]
+    max_rate: Annotated[
+        ArrayLike | None, Option(kinds.PerUser(checks.NOT_NEGATIVE_OR_INFINITE), "cap on it")
+    ]
+    axes: Annotated[
+        str | None,
+        Option(
+            kinds.Axes(), 'such as "subcarrier user tx", sionna or deepmimo; default "... user tx"'
+        ),
+    ]
+    subband: Annotated[
+        int, Option(kinds.Integer(1), "neighbouring subcarriers that share one user set", 1)
+    ]
+    max_streams_per_user: Annotated[int | None, Option(kinds.Integer(1), "with an rx axis")]
+    antenna_power: Annotated[
+        ArrayLike | None,
+        Option(
+            kinds.PerAntenna(checks.POSITIVE_OR_INFINITE),
+            "linear limit on each antenna; one, or one for each",
+        ),
+    ]
+    csi_error: Annotated[
+        ArrayLike,
+        Option(
+            kinds.PerUser(checks.NOT_NEGATIVE),
+            "variance of the error in each entry of the channel",
+            0.0,
+        ),
+    ]
+    precoding: Annotated[str, Option(kinds.Choice(("zf", "rzf")), "zf or rzf", "zf")]
+
+
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0] for name, hint in Options.__annotations__.items()
+}

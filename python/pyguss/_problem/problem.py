@@ -1,0 +1,143 @@
+"""The checked problem: all that the core and the stages around it read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyguss._problem import checks, methods
+from pyguss._problem.axes import Channels
+from pyguss._problem.kinds import PerUser
+from pyguss._problem.options import OPTIONS
+from pyguss._types import Array, Booleans, Floats, Integers, Shape
+
+
+class Problem:
+    """Made in two steps: from the arguments alone, and then posed on a channel.
+
+    None stands for an option's default. Arrays are private copies that broadcast to their shape.
+    """
+
+    H: Channels
+    power: float | Floats
+    method: methods.Plan = methods.plan("guss")
+    noise: float | Floats = 1.0
+    max_users: int | Integers | None = None
+    threads: int | None = None
+    weights: float | Floats | None = None
+    eligible: Booleans | None = None
+    required: Booleans | None = None
+    start: Booleans | None = None
+    min_rate: float | Floats | None = None
+    max_rate: float | Floats | None = None
+    axes: str | None = None
+    subband: int = 1
+    max_streams_per_user: int | None = None
+    antenna_power: float | Floats | None = None
+    csi_error: float | Floats | None = None
+    precoding: str = "zf"
+
+    _arrays: tuple[str, ...] = ()  # the options whose shape is yet to be checked
+
+    def __init__(self, power: Any, snr_db: Any, options: Mapping[str, Any]) -> None:
+        self.power = checks.budget(power, snr_db)
+        if options:
+            self.take(options)
+
+    def take(self, options: Mapping[str, Any]) -> None:
+        """Checks and sets options, given as `select` takes them."""
+        for name, value in options.items():
+            if (option := OPTIONS.get(name)) is None:
+                raise TypeError(f"there is no option {name!r}; there are {', '.join(OPTIONS)}")
+            if value is not None:
+                value = option.kind.check(name, value)
+                setattr(self, name, value)
+                if type(value) is np.ndarray:
+                    self._arrays += (name,)
+        for name in self.method.refused:
+            if getattr(self, name) is not None and (name != "subband" or self.subband > 1):
+                self.method.refuse(name)
+
+    def copy(self) -> Problem:
+        twin = Problem.__new__(Problem)
+        twin.__dict__ = self.__dict__.copy()
+        return twin
+
+    def check_users(self, users: int) -> None:
+        """What can be checked before there is a channel, knowing only the number of users."""
+        shapes = [(users,)]
+        for name in self._arrays:
+            if type(OPTIONS[name].kind) is PerUser:
+                values = getattr(self, name)
+                shapes.append(checks.fitting(name, values, (*values.shape[:-1], users)).shape)
+        self._reject_crossed_rates(np.broadcast_shapes(*shapes))
+
+    def pose(self, H: Channels) -> Problem:
+        """Checks the options against the channel and each other, and returns itself."""
+        self.H = H
+        if type(self.power) is np.ndarray:
+            checks.fitting("power", self.power, H.batch)
+        for name in self._arrays:
+            setattr(self, name, OPTIONS[name].kind.fit(name, getattr(self, name), H))
+        if self.subband > 1 and not H.layout.has_subcarrier:
+            raise ValueError(
+                f"subband is {self.subband}, but no axis of H is named subcarrier; "
+                "pass for example axes='... subcarrier user tx'"
+            )
+        if self.min_rate is not None:
+            self._reject_crossed_rates((*H.batch, H.users))
+        if self.required is not None:
+            self._reject_impossible_required()
+        return self
+
+    def by_user(self, values: Any) -> Array:
+        return np.broadcast_to(values, (*self.H.batch, self.H.users))
+
+    def by_subband(self, combine: np.ufunc, mask: Any) -> Array:
+        """Gives every subcarrier the combined mask of its group."""
+        full = self.by_user(mask)
+        if self.subband == 1 or full.size == 0:
+            return full
+        carriers = full.shape[-2]
+        groups = combine.reduceat(full, np.arange(0, carriers, self.subband), axis=-2)
+        return np.take(groups, np.arange(carriers) // self.subband, axis=-2)
+
+    def spendable_power(self) -> Array:
+        """(...): the budget, or the sum of the antennas' limits where that is less."""
+        limits = np.inf if self.antenna_power is None else self.antenna_power
+        with np.errstate(over="ignore"):
+            total = np.broadcast_to(limits, (*self.H.batch, self.H.antennas)).sum(axis=-1)
+        return np.asarray(np.minimum(self.power, total))
+
+    def _reject_crossed_rates(self, per_user: Shape) -> None:
+        if self.min_rate is not None and self.max_rate is not None:
+            crossed = np.greater(self.min_rate, self.max_rate)
+            if crossed.any():
+                crossed = np.broadcast_to(crossed, per_user)
+                _reject_users(crossed, "users", "have a min_rate above their max_rate")
+
+    def _reject_impossible_required(self) -> None:
+        required = self.by_subband(np.logical_or, self.required)
+        if self.eligible is not None:
+            _reject_users(required & ~self.eligible, "required users", "are not eligible")
+        if self.max_rate is not None:
+            stopped = self.by_subband(np.logical_and, self.max_rate == 0)
+            _reject_users(required & stopped, "required users", "have a max_rate of 0")
+        if self.max_users is not None:
+            crowded = (required.sum(axis=-1) > self.max_users)[..., None]
+            _reject_users(required & crowded, "required users", "are more than max_users")
+
+
+def where_in_batch(index: Shape) -> str:
+    if not index:
+        return ""
+    return f" at batch index {index[0] if len(index) == 1 else index}"
+
+
+def _reject_users(bad: Array, subject: str, complaint: str) -> None:
+    if bad.any():
+        index = checks.first_index(bad)[:-1]
+        users = np.flatnonzero(bad[index]).tolist()
+        raise ValueError(f"{subject} {users}{where_in_batch(index)} {complaint}")

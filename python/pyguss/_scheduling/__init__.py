@@ -1,0 +1,1 @@
+"""Selection slot after slot."""

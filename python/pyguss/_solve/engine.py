@@ -1,0 +1,62 @@
+"""Calls the core: chooses the threads, and words its failures for the caller."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from pyguss import _core
+from pyguss._problem.problem import Problem, where_in_batch
+from pyguss._solve.selection import Solution
+from pyguss._system.resources import fit_threads, usable_cores
+
+_MOST_THREADS = 1024
+
+# Starting a thread pays from about 0.15 ms of work for it, counted in entries of H per round of
+# a search. A method's factor is a rough count of its rounds, relative to GUSS.
+_ENTRIES_PER_THREAD = 8_000
+_EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10}
+
+
+def thread_count(problem: Problem, work: str) -> int:
+    if problem.threads is not None:
+        return min(problem.threads, _MOST_THREADS)
+    worth = problem.H.array.size * _EFFORT.get(work, 1) // _ENTRIES_PER_THREAD
+    return min(worth, usable_cores()) if worth > 1 else 1
+
+
+def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) -> NoReturn:
+    """Raises the ValueError for a failure of the core."""
+    cause, item, row = failure.args
+    H = problem.H
+    index = tuple(int(i) for i in np.unravel_index(item, H.batch)) if H.batch else ()
+    place = where_in_batch(index)
+    if cause == _core.BAD_CHANNEL:
+        try:
+            H.require_finite(index)
+        except ValueError as error:
+            raise error from None
+        raise ValueError(
+            f"H gives user {row // rows_per_user}{place} a received SNR above 1000 dB, which is "
+            "the limit; check the scale of H, power and noise"
+        ) from None
+    if cause == _core.REQUIRED:
+        required = problem.by_subband(np.logical_or, problem.required)[index]
+        users = np.unique(np.flatnonzero(required) // rows_per_user).tolist()
+        floors = "" if problem.min_rate is None else ", or their min_rate needs too much power"
+        raise ValueError(
+            f"required users {users}{place} cannot be served together: their channels are zero "
+            f"or linearly dependent (at most {H.antennas} fit), or the power is 0{floors}"
+        ) from None
+    raise ValueError(
+        f"method 'exhaustive' would not finish on {H.users} users and {H.antennas} antennas "
+        '(over 2e10 sets); pass Exhaustive(time_limit=seconds), lower max_users, or use "tabu"'
+    ) from None
+
+
+def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
+    """Streams, search, power and beams."""
+    threads = thread_count(problem, problem.method.name) if problem.H.batch else 1
+    try:
+        return _core.select(problem, threads, fit_threads, Solution)
+    except _core.Failure as failure:
+        explain(failure, problem, rows_per_user)

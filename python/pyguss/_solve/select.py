@@ -1,0 +1,110 @@
+"""select() and precode()."""
+
+import inspect
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyguss._problem import checks, methods
+from pyguss._problem.axes import arrange
+from pyguss._problem.options import OPTIONS, Options
+from pyguss._problem.problem import Problem
+from pyguss._solve.block_diagonal import block_diagonalise
+from pyguss._solve.engine import run_core
+from pyguss._solve.selection import Selection
+from pyguss._types import Users
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def select(
+    H: ArrayLike,
+    power: ArrayLike | None = None,
+    *,
+    snr_db: ArrayLike | None = None,
+    **options: "Unpack[Options]",
+) -> Selection:
+    """Choose the users to serve at once, with their zero-forcing precoder and powers.
+
+    The model is ``y = H @ x + n`` with ``x = precoder @ symbols``. The search maximises the sum
+    over users of ``weight * log2(1 + SNR)``, in bit/s/Hz, with ``E[|x|^2] <= power``.
+
+    Args:
+        H: (..., K, M), a row per user, applied unconjugated. Leading axes are a batch.
+            complex128 and complex64 arrays are read in place.
+        power: (...), the total transmit power, linear.
+        snr_db: (...), the same in dB. Give exactly one of the two.
+        noise: (..., K), each user's noise power, in the unit of `power`.
+        method: A name from docs/methods.md, or `SUS`, `Correlation`, `Tabu` or `Exhaustive`.
+        max_users: (...), the most streams served at once.
+        threads: For batches. By default the usable cores, where the batch is worth it.
+        weights: (..., K), at least 0. A user of weight 0 is served only if required.
+        eligible: Who may be served: a boolean mask (..., K), or indices.
+        required: Who must be in the set. Only `min_rate` guarantees them power.
+        start: Where the search begins. Whatever does not fit is dropped.
+        min_rate: (..., K), a floor on a served stream's rate.
+        max_rate: (..., K), a cap on it. Power that no stream can use stays unspent.
+        axes: H's axes in the words batch, subcarrier, user, rx, tx and ``...``, or "sionna" or
+            "deepmimo". Results have the batch axes in their order, then the subcarrier axis.
+        subband: So many neighbouring subcarriers share one set; each has its own `power`.
+        max_streams_per_user: With an rx axis. By default as many as it has antennas.
+        antenna_power: (..., M), a limit on each transmit antenna, beside the total.
+        csi_error: (..., K), the variance of the error in each entry of H.
+        precoding: "zf", or "rzf" for the regularised precoder where it does better.
+
+    Raises:
+        TypeError: An argument is of the wrong kind.
+        ValueError: A value is out of range, or the required users cannot be served.
+        MemoryError: The results and one workspace would not fit.
+    """
+    problem = Problem(power, snr_db, options)
+    problem.pose(arrange(H, problem.axes))
+    return solve(problem)
+
+
+def solve(problem: Problem) -> Selection:
+    solution = block_diagonalise(problem) if problem.method.name == "bd" else run_core(problem)
+    return Selection(solution, problem.noise, problem.axes)
+
+
+def _show_options() -> None:
+    """Lists the options in select's signature, for help() and for editors."""
+    signature = inspect.signature(select)
+    parameters = list(signature.parameters.values())[:-1]
+    del select.__annotations__["options"]
+    for name, hint in Options.__annotations__.items():
+        select.__annotations__[name] = hint.__origin__
+        parameters.append(
+            parameters[-1].replace(
+                name=name, default=OPTIONS[name].default, annotation=hint.__origin__
+            )
+        )
+    vars(select)["__signature__"] = signature.replace(parameters=parameters)
+
+
+_show_options()
+
+
+def precode(
+    H: ArrayLike, users: Users, power: ArrayLike | None = None, **options: Any
+) -> Selection:
+    """The `Selection` for a set that the caller chose, with water-filling over it.
+
+    `users` is a boolean mask (..., K), a list of indices, or the padded `users` of a batch. All of
+    them stay in the set, even one that gets no power. With an rx axis each gets one stream, on
+    its strongest eigenmode. The options are `select`'s, less those that steer a search.
+
+    Raises:
+        ValueError: The users' channels are zero or linearly dependent.
+    """
+    for name in ("method", "eligible", "required", "start"):
+        if name in options:
+            raise TypeError(f"precode() does not search, so it takes no {name}")
+    problem = Problem(power, options.pop("snr_db", None), {**options, "method": methods.Given()})
+    channels = problem.pose(arrange(H, problem.axes)).H
+    mask = checks.user_mask("users", checks.users("users", users), channels.users)
+    mask = checks.fitting("users", mask, (*channels.batch, channels.users))
+    problem.required = mask & np.greater(problem.power, 0.0)[..., None]
+    return solve(problem.pose(channels))

@@ -1,0 +1,1 @@
+"""The machine: cores, memory, files, the terminal and optional libraries."""
