@@ -8,7 +8,8 @@
 #include <array>
 #include <vector>
 
-#include "guss/problem.hpp"
+#include "guss/settings.hpp"
+#include "guss/slot.hpp"
 
 // A Python string that is made and hashed only once.
 #define GUSS_NAME(name)                                                    \
@@ -148,6 +149,8 @@ class Batch {
     eligible_.read(given.find(GUSS_NAME(eligible)), shape, size.users);
     required_.read(given.find(GUSS_NAME(required)), shape, size.users);
     start_.read(given.find(GUSS_NAME(start)), shape, size.users);
+    priority_.read(given.find(GUSS_NAME(priority)), shape, size.users);
+    backlog_.read(given.find(GUSS_NAME(backlog)), {}, size.users);
     antenna_power_.read(given.find(GUSS_NAME(antenna_power)), shape, size.antennas);
 
     given.read(GUSS_NAME(max_streams_per_user), size.max_streams_per_user);
@@ -160,10 +163,15 @@ class Batch {
     }
   }
 
+  [[nodiscard]] ChannelView channel(Index item) const {
+    ChannelView view = view_;
+    view.data = channels_.at(item);
+    return view;
+  }
+
   void describe(Index item, Problem& problem) const {
     problem = {};
-    problem.channel = view_;
-    problem.channel.data = channels_.at(item);
+    problem.channel = channel(item);
     power_.fill(item, problem.power);
     max_users_.fill(item, problem.max_users);
     noise_.fill(item, problem.noise);
@@ -175,6 +183,30 @@ class Batch {
     required_.fill(item, problem.required);
     start_.fill(item, problem.start);
     antenna_power_.fill(item, problem.antenna_power);
+    priority_.fill(item, problem.priority);
+  }
+
+  [[nodiscard]] Settings settings() const {
+    Settings result;
+    std::string_view precoding;
+    if (const py::handle method = given.find(GUSS_NAME(method))) {
+      result = method.attr(GUSS_NAME(settings)).cast<Settings>();
+    }
+    given.read(GUSS_NAME(precoding), precoding);
+    if (precoding == "rzf") result.precoding = Precoding::kRegularised;
+    return result;
+  }
+
+  [[nodiscard]] Slot slot() const {
+    Slot result;
+    backlog_.fill(0, result.backlog);
+    given.read(GUSS_NAME(due), result.deadline);
+    given.read(GUSS_NAME(same_channel), result.same_channel);
+    return result;
+  }
+
+  [[nodiscard]] double entries() const {
+    return static_cast<double>(items) * static_cast<double>(size.users * size.receive_antennas * size.antennas);
   }
 
   Given given;
@@ -207,7 +239,7 @@ class Batch {
   ChannelView view_;
   Operand channels_;
   Option<Index> max_users_;
-  Option<double> power_, noise_, weights_, min_rate_, max_rate_, csi_error_, antenna_power_;
+  Option<double> power_, noise_, weights_, min_rate_, max_rate_, csi_error_, antenna_power_, priority_, backlog_;
   Option<bool> eligible_, required_, start_;
 };
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "gather.hpp"
 #include "guss/build_info.hpp"
 #include "guss/capacity.hpp"
 #include "guss/user_set.hpp"
@@ -83,7 +84,10 @@ void define(py::module_& module) {
       .def_readwrite("tabu_moves", &Settings::tabu_moves)
       .def_readwrite("tabu_seed", &Settings::tabu_seed)
       .def_readwrite("time_limit", &Settings::time_limit)
-      .def_readwrite("equal_power", &Settings::equal_power);
+      .def_readwrite("equal_power", &Settings::equal_power)
+      .def_readwrite("fast_passes", &Settings::fast_passes);
+
+  py::class_<Engine>(module, "Engine", py::module_local()).def(py::init<>());
 
   py::class_<UserSet>(module, "UserSet", py::module_local())
       .def(py::init(&make_user_set))
@@ -97,6 +101,8 @@ void define(py::module_& module) {
       .def("sum_rate", &UserSet::sum_rate);
 
   module.def("select", &select);
+  module.def("gathered", &gathered);
+  module.def("now", &steady_seconds);
   module.def("within", &within);
   module.def("sum_capacity", &capacities);
   module.def("build_info", [] {

@@ -27,6 +27,7 @@ inline py::dtype describe_summary() {
   field("swaps", "i8", offsetof(Summary, stats.swaps));
   field("visited", "i8", offsetof(Summary, stats.visited));
   field("optimal", "?", offsetof(Summary, optimal));
+  field("timed_out", "?", offsetof(Summary, timed_out));
   return {names, formats, offsets, sizeof(Summary)};
 }
 
@@ -55,6 +56,7 @@ class Outputs {
     first_.users = create<std::int64_t>(kUsers, {n});
     first_.precoder = create<Entry>(kBeams, {n, size_.antennas});
     if (batch.has_rx) first_.combiner = create<Entry>(kCombiner, {n, size_.receive_antennas});
+    if (batch.has_rx) first_.sinr = create<double>(kSinr, {n});
     first_.rates = create<double>(kRates, {size_.users});
     first_.powers = create<double>(kPowers, {size_.users});
     first_.summary = create<Summary>(kSummary, {});
@@ -77,6 +79,7 @@ class Outputs {
     output.users += stream;
     output.precoder += stream * size_.antennas;
     if (output.combiner != nullptr) output.combiner += stream * size_.receive_antennas;
+    if (output.sinr != nullptr) output.sinr += stream;
     output.rates += item * size_.users;
     output.powers += item * size_.users;
     output.summary += item;
@@ -96,7 +99,7 @@ class Outputs {
   }
 
  private:
-  enum Field : std::uint8_t { kUsers, kBeams, kCombiner, kRates, kPowers, kSummary, kFields };
+  enum Field : std::uint8_t { kUsers, kBeams, kCombiner, kRates, kPowers, kSinr, kSummary, kFields };
 
   // To the fullest one.
   void pad_and_cut_precoders() {

@@ -1,4 +1,4 @@
-// The binding of Selector: reused workspaces, and the split of a batch into subbands.
+// The binding of Selector: reused workspaces, and the split of a batch into calls.
 #pragma once
 
 #include <memory>
@@ -18,24 +18,69 @@ struct Worker {
   std::vector<Output> outputs;
 };
 
-struct Crew {
-  [[nodiscard]] bool suits(const Dimensions& other, const Settings& other_settings) const {
-    return size.users == other.users && size.antennas == other.antennas &&
-           size.carriers == other.carriers && size.capacity() == other.capacity() &&
-           size.receive_antennas == other.receive_antennas && size.modes() == other.modes() &&
-           settings.fields() == other_settings.fields();
+struct Blueprint {
+  [[nodiscard]] bool suits(const Blueprint& other) const {
+    return size.users == other.size.users && size.antennas == other.size.antennas &&
+           size.carriers == other.size.carriers && size.capacity() == other.size.capacity() &&
+           size.receive_antennas == other.size.receive_antennas &&
+           size.modes() == other.size.modes() && settings.fields() == other.settings.fields() &&
+           slot.fields() == other.slot.fields();
   }
+
+  [[nodiscard]] double bytes() const { return Selector::workspace_bytes(size, settings, slot); }
 
   Dimensions size;
   Settings settings;
+  SlotSettings slot;
+};
+
+struct Crew {
+  Blueprint blueprint;
   std::vector<Worker> workers;
 };
 
-// A call takes the spare crew out while it holds the GIL, so concurrent calls, calls from signal
-// handlers and forked children never share one.
-inline std::unique_ptr<Crew>& spare_crew() {
-  static std::unique_ptr<Crew> crew;
-  return crew;
+// Keeps a crew between calls. A call takes it out while it holds the GIL, so concurrent calls,
+// calls from signal handlers and forked children never share one. A scheduler has its own.
+struct Engine {
+  std::unique_ptr<Crew> crew;
+};
+
+// Cuts a batch into calls: a subband each, or as many subcarriers as are tied together.
+class Cuts {
+ public:
+  Cuts(const Batch& batch, Index subband, bool whole_batch, bool whole_rows)
+      : row(batch.shape.empty() ? 1 : std::max<Index>(batch.shape.back(), 1)),
+        width(std::clamp<Index>(subband, 1, row)),
+        longest(whole_rows ? row : width),
+        span_(whole_batch && !whole_rows ? longest = std::max<Index>(batch.items, 1) : row),
+        per_span_((span_ + longest - 1) / longest) {
+    calls = batch.items / span_ * per_span_;
+    subbands = batch.items / row * ((row + width - 1) / width);
+  }
+
+  // The first item of a call, and how many it has.
+  [[nodiscard]] std::pair<Index, Index> operator[](Index call) const {
+    if (longest == 1) return {call, 1};
+    const Index within = call % per_span_ * longest;
+    return {(call / per_span_ * span_) + within, std::min(longest, span_ - within)};
+  }
+
+  Index row;
+  Index width;
+  Index longest;
+  Index calls = 0;
+  Index subbands = 0;
+
+ private:
+  Index span_;
+  Index per_span_;
+};
+
+// Writes a selection of nobody with an objective of minus infinity, for a caller that has others.
+inline void write_no_answer(const Dimensions& size, const Output& output) {
+  std::fill_n(output.users, size.capacity(), -1);
+  std::fill_n(output.precoder, size.capacity() * size.antennas, 0.0);
+  *output.summary = {0.0, -Problem::kUnlimited, 0, {}};
 }
 
 // `fit_threads(fixed bytes, bytes per thread, threads)` returns how many threads fit in memory, or
@@ -43,57 +88,71 @@ inline std::unique_ptr<Crew>& spare_crew() {
 inline py::object select(py::handle problem, Index threads, py::handle fit_threads,
                          const py::type& solution_type) {
   constexpr double kSurelyFits = 64e6;  // bytes; also the most that is kept between calls
+  static auto* const common = new Engine;
   const Batch batch(problem);
-  auto settings = problem.attr(GUSS_NAME(method)).attr(GUSS_NAME(settings)).cast<Settings>();
-  std::string_view precoding;
+  Blueprint blueprint{batch.size, batch.settings(), {}};
+  Engine* engine = nullptr;
   Index subband = 1;
-  batch.given.read(GUSS_NAME(precoding), precoding);
+  Slot slot = batch.slot();
+  bool optional = false;
   batch.given.read(GUSS_NAME(subband), subband);
-  if (precoding == "rzf") settings.precoding = Precoding::kRegularised;
-  const Index row = batch.shape.empty() ? 1 : std::max<Index>(batch.shape.back(), 1);
-  const Index width = std::clamp<Index>(subband, 1, row);
-  const Index groups_per_row = (row + width - 1) / width;
-  const Index groups = batch.items / row * groups_per_row;
-  Dimensions size = batch.size;
-  size.carriers = width;
+  batch.given.read(GUSS_NAME(engine), engine);
+  batch.given.read(GUSS_NAME(may_fail), optional);
 
-  threads = std::clamp<Index>(threads, 1, std::max<Index>(groups, 1));
-  const double workspace = groups > 0 ? Selector::workspace_bytes(size, settings) : 0.0;
+  // A scheduler's slot is one call, so that the work on its channel is there for the next.
+  constexpr double kMostEntriesKept = 1e6;
+  const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept && !optional;
+  const Cuts cuts(batch, subband, kept || !slot.backlog.all(Problem::kUnlimited), false);
+  blueprint.size.carriers = cuts.longest;
+  blueprint.slot.subband = cuts.width;
+  blueprint.slot.row = cuts.longest > cuts.row ? cuts.row : 0;
+  slot.same_channel &= kept && cuts.calls == 1;
+
+  threads = std::clamp<Index>(threads, 1, std::max<Index>(cuts.calls == 1 ? cuts.subbands : cuts.calls, 1));
+  const double workspace = cuts.calls > 0 ? blueprint.bytes() : 0.0;
   const double results = Outputs::bytes(batch);
   if (results + (workspace * static_cast<double>(threads)) > kSurelyFits) {
     threads = fit_threads(results, workspace, threads).cast<Index>();
   }
+  if (cuts.calls == 1) {
+    blueprint.slot.threads = std::exchange(threads, 1);
+    blueprint.slot.keep_awake = engine != nullptr;
+  }
   Outputs outputs(batch, solution_type);
 
-  std::unique_ptr<Crew> crew = std::move(spare_crew());
-  if (!crew || !crew->suits(size, settings))
-    crew = std::make_unique<Crew>(Crew{size, settings, {}});
+  std::unique_ptr<Crew>& home = (engine != nullptr ? engine : common)->crew;
+  std::unique_ptr<Crew> crew = std::move(home);
+  if (!crew || !crew->blueprint.suits(blueprint)) crew = std::make_unique<Crew>(Crew{blueprint, {}});
   if (static_cast<Index>(crew->workers.size()) < threads) crew->workers.resize(threads);
 
-  const auto task = [&](Index group, Index thread, const Poll& poll) {
+  TimeShare time(steady_seconds, slot.deadline, cuts.calls, threads);
+  const auto task = [&](Index call, Index thread, const Poll& poll) {
     Worker& worker = crew->workers[thread];
     if (!worker.selector) {
-      worker.selector.emplace(size, settings);
-      worker.problems.resize(width);
-      worker.outputs.resize(width);
+      worker.selector.emplace(blueprint.size, blueprint.settings, blueprint.slot);
+      worker.problems.resize(cuts.longest);
+      worker.outputs.resize(cuts.longest);
     }
-    const Index within = width == 1 ? 0 : group % groups_per_row * width;
-    const Index first = width == 1 ? group : (group / groups_per_row * row) + within;
-    const Index carriers = std::min(width, row - within);
-    for (Index f = 0; f < carriers; ++f) {
+    const auto [first, count] = cuts[call];
+    for (Index f = 0; f < count; ++f) {
       batch.describe(first + f, worker.problems[f]);
       worker.outputs[f] = outputs[first + f];
     }
     try {
-      worker.selector->select(worker.problems.data(), worker.outputs.data(), carriers, poll);
+      time.run([&, carriers = count](double end) {
+        const Slot part{slot.backlog, end, slot.same_channel};
+        worker.selector->schedule(worker.problems.data(), worker.outputs.data(), carriers, part, poll);
+      });
     } catch (const Unsolvable& error) {
-      throw Failure(error, first);
+      if (!optional || error.cause != Unsolvable::Cause::kRequired) throw Failure(error, first);
+      for (Index f = 0; f < count; ++f) write_no_answer(batch.size, worker.outputs[f]);
     }
   };
-  run_released(groups, threads, std::cref(task));
+  run_released(cuts.calls, threads, std::cref(task));
 
-  if (workspace * static_cast<double>(crew->workers.size()) <= kSurelyFits)
-    spare_crew() = std::move(crew);
+  if (engine != nullptr || workspace * static_cast<double>(crew->workers.size()) <= kSurelyFits) {
+    home = std::move(crew);
+  }
   return outputs.finish();
 }
 

@@ -103,7 +103,7 @@ double sum_capacity(Index users, Index antennas, const Problem& problem, double 
                     const Poll& poll) {
   checked({users, antennas});
   Channels loaded(users, antennas);
-  loaded.load(problem.channel, problem.power, problem.noise);
+  loaded.load(problem, problem.power);
   if (loaded.strongest() == 0.0) return 0.0;
   constexpr double kHighestWhitenable = 1e24;  // whitening loses half the SNR's digits
   if (loaded.strongest() > kHighestWhitenable) {

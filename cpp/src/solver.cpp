@@ -3,18 +3,32 @@
 namespace guss {
 
 Solver::Solver(const Dimensions& size, const Settings& settings)
-    : method_(make_method(size, settings)),
-      search_(size, settings.equal_power, method_->needs(), heartbeat),
+    : heartbeat(settings.clock),
+      method_(make_method(size, settings)),
+      needs_(method_->needs()),
+      time_limit_(settings.method == "exhaustive" ? settings.time_limit : Problem::kUnlimited),
+      search_(size, settings.equal_power, heartbeat),
       sent_(size.capacity()),
       slots_(size.capacity()) {
   if (settings.precoding == Precoding::kRegularised) regulariser_.emplace(size);
 }
 
-void Solver::solve(const Problem* problems, const Output* outputs, Index carriers) {
-  search_.begin(problems, carriers);
-  const bool optimal = method_->run(search_);
+void Solver::solve(const Subband& subband, const Output* outputs, Effort effort, double end) {
+  bool optimal = false;
+  if (effort == Effort::kNone) {
+    heartbeat.stop_at(Problem::kUnlimited);
+    search_.begin(subband, Needs::none());
+  } else {
+    heartbeat.stop_at(end, time_limit_);
+    search_.begin(subband, needs_);
+    if (effort == Effort::kFull) {
+      optimal = method_->run(search_);
+    } else {
+      method_->run_quickly(search_);
+    }
+  }
   search_.settle();
-  write(problems, outputs, optimal);
+  write(subband.problems, outputs, optimal);
 }
 
 void Solver::write(const Problem* problems, const Output* outputs, bool optimal) {
@@ -32,6 +46,7 @@ void Solver::write(const Problem* problems, const Output* outputs, bool optimal)
     if (regulariser_) regulariser_->improve(group[f], sent_, heartbeat);
     write_output(group[f], sent_, problems[f], slots_, outputs[f]);
     outputs[f].summary->stats = search_.stats;
+    outputs[f].summary->timed_out = heartbeat.was_late();
     outputs[f].summary->optimal = optimal && !regulariser_;  // the proof is about zero-forcing
   }
 }
@@ -43,9 +58,12 @@ double Solver::bytes(const Dimensions& size, const Settings& settings) {
   // In doubles. The constants count the arrays by user and by member, generously.
   const double state =
       (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 12)) +
-      (members * ((6 * antennas) + (3 * members) + 72)) + (24 * antennas) + 256;
-  double search = (users * 12) + (members * (antennas + (3 * members) + 96)) + (8 * antennas) + 256;
+      (members * ((6 * antennas) + (3 * members) + 72)) + (40 * antennas) + 256;
+  double search = (users * 12) + (members * (antennas + (3 * members) + 96)) + (8 * antennas) + 512;
   if (settings.method == "exhaustive") search += 4 * users * members;
+  if (settings.method == "guss-fast") {
+    search += static_cast<double>(size.carriers) * ((users * (members + 8)) + (24 * members) + 256);
+  }
   if (settings.precoding == Precoding::kRegularised) {
     search += (members * ((6 * antennas) + (4 * members) + 40)) + (10 * antennas);
   }

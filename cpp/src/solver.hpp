@@ -8,6 +8,12 @@
 
 namespace guss {
 
+enum class Effort : std::uint8_t {
+  kFull,
+  kQuick,  // adds only
+  kNone,   // whatever fits of the start set
+};
+
 // One thread's way from a subband's candidate streams to its result: search, power, beams.
 class Solver {
  public:
@@ -15,7 +21,10 @@ class Solver {
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
 
-  void solve(const Problem* problems, const Output* outputs, Index carriers);
+  // The search stops at the time `end`.
+  void solve(const Subband& subband, const Output* outputs, Effort effort, double end);
+
+  [[nodiscard]] const Needs& needs() const { return needs_; }
 
   static double bytes(const Dimensions& size, const Settings& settings);
 
@@ -25,6 +34,8 @@ class Solver {
   void write(const Problem* problems, const Output* outputs, bool optimal);
 
   std::unique_ptr<Method> method_;
+  Needs needs_;
+  double time_limit_;
   Search search_;
   std::optional<Regulariser> regulariser_;
   Transmission sent_;

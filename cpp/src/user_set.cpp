@@ -47,7 +47,7 @@ UserSet::UserSet(Index users, Index antennas, const Problem& problem)
   if (!std::isfinite(problem.power) || problem.power < 0.0) {
     throw std::invalid_argument("power must be finite and not negative");
   }
-  state_->channel.load(problem.channel, 1.0, problem.noise);
+  state_->channel.load(problem, 1.0, nullptr);
 }
 
 UserSet::UserSet(UserSet&&) noexcept = default;

@@ -2,7 +2,7 @@
 
 from pyguss import _core, channels, plot, reference
 from pyguss._files.load import load
-from pyguss._problem.methods import SUS, Correlation, Exhaustive, Tabu
+from pyguss._problem.methods import SUS, Correlation, Exhaustive, FastGUSS, Tabu
 from pyguss._scheduling.scheduler import Scheduler
 from pyguss._solve.capacity import sum_capacity
 from pyguss._solve.evaluate import evaluate
@@ -16,6 +16,7 @@ __all__ = [
     "SUS",
     "Correlation",
     "Exhaustive",
+    "FastGUSS",
     "Scheduler",
     "Selection",
     "Stats",

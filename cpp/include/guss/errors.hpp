@@ -23,7 +23,7 @@ class Unsolvable : public std::invalid_argument {
 
   Cause cause;
   Index user;
-  Index carrier = 0;  // within its group
+  Index carrier = 0;  // among those of the call
 };
 
 // Called now and then during long work; returning true ends it with Cancelled.

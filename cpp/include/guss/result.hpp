@@ -22,6 +22,7 @@ struct Summary {
   std::int64_t streams = 0;
   Stats stats;
   bool optimal = false;
+  bool timed_out = false;  // a deadline or time limit cut the search short
 };
 
 // Memory the caller owns. n is Dimensions::capacity().
@@ -33,6 +34,7 @@ struct Output {
   Summary* summary = nullptr;
   bool pad_precoder = true;  // with zeros; if false, rows past the last stream are left as they are
   std::complex<double>* combiner = nullptr;  // n x receive antennas, of unit norm; optional
+  double* sinr = nullptr;  // n: linear, then 0; optional
 };
 
 // An Output with storage of its own, to be reused from call to call.
@@ -42,11 +44,12 @@ struct Result {
         precoder(size.capacity() * size.antennas),
         rates(size.users),
         powers(size.users),
-        combiner(size.capacity() * size.receive_antennas) {}
+        combiner(size.capacity() * size.receive_antennas),
+        sinr(size.capacity()) {}
 
   Output output() {
     return {users.data(), precoder.data(), rates.data(), powers.data(), &summary,
-            true,         combiner.data()};
+            true,         combiner.data(), sinr.data()};
   }
 
   std::vector<std::int64_t> users;
@@ -55,6 +58,7 @@ struct Result {
   std::vector<double> powers;
   Summary summary;
   std::vector<std::complex<double>> combiner;
+  std::vector<double> sinr;
 };
 
 }  // namespace guss

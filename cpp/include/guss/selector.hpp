@@ -6,6 +6,7 @@
 #include "guss/problem.hpp"
 #include "guss/result.hpp"
 #include "guss/settings.hpp"
+#include "guss/slot.hpp"
 
 namespace guss {
 
@@ -14,6 +15,7 @@ namespace guss {
 class Selector {
  public:
   explicit Selector(const Dimensions& size, const Settings& settings = {});
+  Selector(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings);
   Selector(Selector&& other) noexcept;
   Selector& operator=(Selector&& other) noexcept;
   ~Selector();
@@ -21,12 +23,16 @@ class Selector {
   // `result` must have been built for the same dimensions.
   void select(const Problem& problem, Result& result);
 
-  // One user set for `carriers` subcarriers, at most Dimensions::carriers.
+  // For `carriers` subcarriers, at most Dimensions::carriers. By default they share one user set.
   void select(const Problem* problems, const Output* outputs, Index carriers,
               const Poll& poll = {});
+  void schedule(const Problem* problems, const Output* outputs, Index carriers, const Slot& slot,
+                const Poll& poll = {});
 
   // An upper estimate of the memory that construction takes.
   static double workspace_bytes(const Dimensions& size, const Settings& settings);
+  static double workspace_bytes(const Dimensions& size, const Settings& settings,
+                                const SlotSettings& slot_settings);
 
  private:
   class Workspace;

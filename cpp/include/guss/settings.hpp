@@ -6,6 +6,8 @@
 #include <string>
 #include <tuple>
 
+#include "guss/clock.hpp"
+
 namespace guss {
 
 enum class Precoding : std::uint8_t {
@@ -14,8 +16,9 @@ enum class Precoding : std::uint8_t {
 };
 
 struct Settings {
-  // "guss", "gus-ns", "zfs", "swf", "sus", "determinant", "decremental", "correlation", "tabu",
-  // "exhaustive", or "given", which serves the required and start users without searching.
+  // "guss", "guss-fast", "gus-ns", "zfs", "swf", "sus", "determinant", "decremental",
+  // "correlation", "tabu" or "exhaustive". Two more do not search: "given" serves the required and
+  // start users, and "in-turn" as many as fit in order of Problem::priority.
   std::string method = "guss";
   double sus_alpha = 0.0;  // 0: chosen from the size
   double correlation_threshold = 0.7;
@@ -24,10 +27,12 @@ struct Settings {
   double time_limit = std::numeric_limits<double>::infinity();  // seconds, for "exhaustive"
   bool equal_power = false;  // split the power evenly over the chosen users
   Precoding precoding = Precoding::kZeroForcing;
+  std::int64_t fast_passes = 4;  // of "guss-fast" through its members, in search of swaps
+  Clock clock = steady_seconds;
 
   [[nodiscard]] auto fields() const {
     return std::tie(method, sus_alpha, correlation_threshold, tabu_moves, tabu_seed, time_limit,
-                    equal_power, precoding);
+                    equal_power, precoding, fast_passes, clock);
   }
 };
 

@@ -12,7 +12,7 @@ Candidates::Candidates(const Dimensions& size)
     : size_(size), modes_(size.modes()), leaky_noise_(size.users) {
   if (size.receive_antennas > 1) eigenmodes_.emplace(size);
   const Index streams = modes_ > 1 ? size.users * modes_ : 0;
-  for (Reals* values : {&noise_, &weights_, &min_rate_, &max_rate_, &rates_, &powers_}) {
+  for (Reals* values : {&noise_, &weights_, &min_rate_, &max_rate_, &priority_, &rates_, &powers_}) {
     values->resize(streams);
   }
   for (Array<bool>* mask : {&eligible_, &required_, &start_}) mask->resize(streams);
@@ -20,7 +20,7 @@ Candidates::Candidates(const Dimensions& size)
 
 double Candidates::bytes(const Dimensions& size) {
   const Index receivers = size.receive_antennas;
-  const Index row = receivers > 1 ? (2 * (size.antennas + receivers)) + 8 : 1;  // in doubles
+  const Index row = receivers > 1 ? (2 * (size.antennas + receivers)) + 9 : 1;  // in doubles
   const Index doubles =
       (size.users * size.modes() * row) + (2 * kBlock * receivers * size.antennas);
   return static_cast<double>(sizeof(Candidates) + (sizeof(double) * doubles));
@@ -54,15 +54,18 @@ void Candidates::add_leakage(Problem& problem) {
   problem.noise = Values<double>::array(leaky_noise_.data());
 }
 
-Problem Candidates::by_stream(const Problem& problem, Heartbeat& heartbeat) {
+Problem Candidates::by_stream(const Problem& problem, bool same_channel, Heartbeat& heartbeat) {
   Problem result = problem;
   if (!problem.csi_error.all(0.0)) add_leakage(result);
-  if (eigenmodes_) result.channel = eigenmodes_->find(problem.channel, heartbeat);
+  if (eigenmodes_) {
+ result.channel = same_channel ? eigenmodes_->found() : eigenmodes_->find(problem.channel, heartbeat);
+}
   if (modes_ == 1) return result;
   repeat(result.noise, noise_);
   repeat(result.weights, weights_);
   repeat(result.min_rate, min_rate_);
   repeat(result.max_rate, max_rate_);
+  repeat(result.priority, priority_);
   repeat(result.eligible, eligible_);
   mark_strongest(result.required, required_);
   mark_strongest(result.start, start_);

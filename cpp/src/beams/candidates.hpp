@@ -19,7 +19,7 @@ class Candidates {
   }
 
   // Both results borrow from this object.
-  Problem by_stream(const Problem& problem, Heartbeat& heartbeat);
+  Problem by_stream(const Problem& problem, bool same_channel, Heartbeat& heartbeat);
   Output by_stream(const Output& output);
 
   // Completes `output`, once the search has written to by_stream(output).
@@ -40,7 +40,7 @@ class Candidates {
   Index modes_;
   std::optional<Eigenmodes> eigenmodes_;
   Reals leaky_noise_;  // by user; the rest are by stream
-  Reals noise_, weights_, min_rate_, max_rate_, rates_, powers_;
+  Reals noise_, weights_, min_rate_, max_rate_, priority_, rates_, powers_;
   Array<bool> eligible_, required_, start_;
 };
 

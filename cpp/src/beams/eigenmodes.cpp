@@ -12,6 +12,8 @@ namespace {
 // of its two diagonal entries, which is rounding, or negligible beside the unit trace.
 constexpr double kConverged = 1e-32;
 constexpr double kNegligible = 1e-50;
+// The Gram matrix cannot tell a mode below this share of the user's strongest from rounding.
+constexpr double kWeakestMode = 1e-13;
 constexpr int kMostSweeps = 30;  // 4 to 7 are usual
 
 void swap_where(const Lanes& mask, Lanes& a, Lanes& b) {
@@ -123,7 +125,7 @@ void Eigenmodes::sort(Matrix& gram, Matrix& vectors) const {
   }
 }
 
-void Eigenmodes::write_rows(const Matrix& vectors, Index first) {
+void Eigenmodes::write_rows(const Matrix& gram, const Matrix& vectors, Index first) {
   const auto block = block_.block(0);
   const Index lanes = std::min(kBlock, users_ - first);
   const auto scatter = [&](const Split<Lanes>& entries, std::complex<double>* to, Index stride) {
@@ -133,6 +135,7 @@ void Eigenmodes::write_rows(const Matrix& vectors, Index first) {
   };
   for (Index mode = 0; mode < modes_; ++mode) {
     const Index row = (first * modes_) + mode;
+    const Lanes present = where(gram[mode][mode].re < gram[0][0].re * kWeakestMode, 0.0, 1.0);
     for (Index k = 0; k < receivers_; ++k) {
       scatter(vectors[mode][k], &combiners_[(row * receivers_) + k], modes_ * receivers_);
     }
@@ -141,7 +144,7 @@ void Eigenmodes::write_rows(const Matrix& vectors, Index first) {
       for (Index k = 0; k < receivers_; ++k) {
         total = total.plus(vectors[mode][k], block[(k * antennas_) + m]);
       }
-      scatter(total, &rows_[(row * antennas_) + m], modes_ * antennas_);
+      scatter(total.scaled(present), &rows_[(row * antennas_) + m], modes_ * antennas_);
     }
   }
 }
@@ -155,9 +158,9 @@ ChannelView Eigenmodes::find(const ChannelView& channel, Heartbeat& heartbeat) {
     form_gram(channel, first, gram);
     diagonalise(gram, vectors);
     sort(gram, vectors);
-    write_rows(vectors, first);
+    write_rows(gram, vectors, first);
   }
-  return ChannelView::row_major(rows_.data(), antennas_);
+  return found();
 }
 
 }  // namespace guss

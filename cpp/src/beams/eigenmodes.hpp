@@ -16,6 +16,8 @@ class Eigenmodes {
   // The result has modes() rows for each user, and is valid until the next call.
   ChannelView find(const ChannelView& channel, Heartbeat& heartbeat);
 
+  [[nodiscard]] ChannelView found() const { return ChannelView::row_major(rows_.data(), antennas_); }
+
   // The unit vector that combines a user's antennas into this row.
   [[nodiscard]] const std::complex<double>* combiner(Index row) const {
     return combiners_.data() + (row * receivers_);
@@ -28,7 +30,7 @@ class Eigenmodes {
   void form_gram(const ChannelView& channel, Index first, Matrix& gram);
   void diagonalise(Matrix& gram, Matrix& vectors) const;
   void sort(Matrix& gram, Matrix& vectors) const;
-  void write_rows(const Matrix& vectors, Index first);
+  void write_rows(const Matrix& gram, const Matrix& vectors, Index first);
 
   Index users_;
   Index receivers_;

@@ -56,11 +56,13 @@ void write_output(const Carrier& carrier, const Transmission& sent, const Proble
         std::min(std::log1p(sent.sinr[slot]) * bits_per_nat, problem.max_rate[user]);
     output.users[stream] = user;
     output.rates[user] = rate;
+    if (output.sinr != nullptr) output.sinr[stream] = sent.sinr[slot];
     output.powers[user] = carrier.power * sent.power[slot];
     summary.sum_rate += rate;
     summary.objective += problem.weights[user] * rate;
   }
   std::fill(output.users + size, output.users + slots.size(), kNobody);
+  if (output.sinr != nullptr) std::fill(output.sinr + size, output.sinr + slots.size(), 0.0);
   if (output.pad_precoder) {
     std::fill(output.precoder + (size * antennas), output.precoder + (slots.size() * antennas),
               0.0);

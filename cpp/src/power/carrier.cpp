@@ -26,6 +26,7 @@ void load_antenna_limits(Carrier& carrier, const Problem& problem) {
 }
 
 void load_rate_limits(Carrier& carrier, const Problem& problem) {
+  const bool varies = problem.min_rate.data != nullptr || problem.max_rate.data != nullptr;
   double min_rate = 0.0;
   double max_rate = Problem::kUnlimited;
   double floor = 0.0;
@@ -38,7 +39,12 @@ void load_rate_limits(Carrier& carrier, const Problem& problem) {
     }
     carrier.floor[user] = floor;
     carrier.cap[user] = cap;
+    carrier.has_floors |= floor > 0.0;
     carrier.plain &= floor == 0.0 && cap == kNoCap;
+    if (varies) continue;
+    carrier.floor.setConstant(floor);
+    carrier.cap.setConstant(cap);
+    break;
   }
 }
 
@@ -64,12 +70,12 @@ Carrier::Carrier(const Dimensions& size, Heartbeat& heartbeat)
       antenna_share(size.antennas),
       served(size.capacity()) {}
 
-void Carrier::load(const Problem& problem, double weight_scale) {
+void Carrier::load(const Problem& problem, Correlations* correlations) {
   power = spendable_power(problem, antenna_share.size());
-  antenna_limited = false;
+  antenna_limited = has_floors = false;
   if (!problem.antenna_power.all(Problem::kUnlimited)) load_antenna_limits(*this, problem);
   plain = !antenna_limited;
-  state.load(problem.channel, power, problem.noise);
+  state.load(problem, power, correlations);
 
   if (problem.min_rate.all(0.0) && problem.max_rate.all(Problem::kUnlimited)) {
     floor.setZero();
@@ -77,25 +83,26 @@ void Carrier::load(const Problem& problem, double weight_scale) {
   } else {
     load_rate_limits(*this, problem);
   }
+}
 
+void Carrier::weigh(const Values<double>& weights, double scale) {
   const double* norms = state.channels().norms();
-  if (weight_scale > 0.0 && problem.weights.all(weight_scale)) {
+  if (scale > 0.0 && weights.all(scale)) {
     for (Index first = 0; first < weight.size(); first += kBlock) {
       ((0.0 < Lanes::load(norms + first)) & 1.0).store(&weight[first]);
     }
     return;
   }
-  for (Index user = 0; user < state.channels().users(); ++user) {
-    const double given = problem.weights[user];
-    if (given == 0.0 || norms[user] == 0.0) {
-      weight[user] = 0.0;
-    } else if (given == weight_scale) {
-      weight[user] = 1.0;
-    } else {
-      weight[user] = std::max(given / weight_scale, kLightestWeight);
-      plain = false;
-    }
+  for (Index user = 0; user < state.channels().users(); ++user) weight[user] = weights[user];
+  Lanes least = 1.0;
+  for (Index first = 0; first < weight.size(); first += kBlock) {
+    const Lanes given = Lanes::load(&weight[first]);
+    const Lanes counts = (0.0 < given) & (0.0 < Lanes::load(norms + first));
+    const Lanes relative = min(max(given / scale, kLightestWeight), 1.0);
+    (counts & relative).store(&weight[first]);
+    least = min(least, where(counts, relative, 1.0));
   }
+  plain &= !any(least < 1.0);
 }
 
 void Carrier::describe_members(Streams& streams) const {

@@ -12,8 +12,9 @@ double spendable_power(const Problem& problem, Index antennas);
 struct Carrier {
   Carrier(const Dimensions& size, Heartbeat& heartbeat);
 
-  // Weights are divided by `weight_scale`, the largest in the group.
-  void load(const Problem& problem, double weight_scale);
+  // All but the weights, which follow once `scale`, the largest in the group, is known.
+  void load(const Problem& problem, Correlations* correlations);
+  void weigh(const Values<double>& weights, double scale);
 
   // Puts a user's weight and limits into a slot.
   void describe(Index user, Index slot, Streams& streams) const {
@@ -33,6 +34,7 @@ struct Carrier {
   Streams served;
   double power = 0.0;  // see spendable_power()
   bool antenna_limited = false;
+  bool has_floors = false;
   bool plain = true;  // equal weights, and no floor, cap or antenna limit
 };
 

@@ -17,6 +17,11 @@ struct Streams {
   // The objective, in nats.
   [[nodiscard]] double value() const;
 
+  // The share of the budget in use.
+  [[nodiscard]] double spent() const {
+    return price > 0.0 ? 1.0 : (cost.head(size) * snr.head(size)).sum();
+  }
+
   Index size = 0;
   Reals cost;
   Reals weight;

@@ -11,12 +11,18 @@ namespace guss {
 // the updates leave, and a hundredth of the accuracy that rates are reported to.
 inline constexpr double kTie = 1e-11;
 
+// Whether one power is less than another by more than rounding.
+inline constexpr double kPowerTie = 1.0 - 1e-9;
+inline bool spends_less(double spent, double other) { return spent < other * kPowerTie; }
+
 // An add (no `out`), a delete (no `in`) or a swap, by user.
 struct Move {
   Index out = kNobody;
   Index in = kNobody;
   double merit = 0.0;  // rises with the objective, and is 0 for no change
   double noise = 0.0;  // merits this close are a tie
+  double spent = 0.0;  // afterwards, in budgets; it breaks ties
+  bool thrifty = false;  // it keeps the objective, on less power
 
   [[nodiscard]] bool exists() const { return out != kNobody || in != kNobody; }
 };
@@ -24,7 +30,7 @@ struct Move {
 // Collects the best move, or the best few, from scans that run in any order.
 class Contest {
  public:
-  // Only moves with a merit above `minimum` take part.
+  // Only moves with a merit above `minimum` take part, and thrifty ones unless that is above 0.
   explicit Contest(double minimum) : Contest(minimum, &winner_, 1) {}
   Contest(double minimum, Move* places, Index count)
       : minimum_(minimum), bar_(minimum), places_(count), moves_(places) {}
@@ -41,14 +47,15 @@ class Contest {
   // No move with a lower merit can place.
   [[nodiscard]] double bar() const { return bar_; }
 
-  // Could a move with at most this merit place?
-  [[nodiscard]] bool wants(Index out, Index in, double bound) const {
+  // Could a move with at most this merit, and at least this power, place?
+  [[nodiscard]] bool wants(Index out, Index in, double bound, double spent) const {
     return bound > minimum_for(out, in) &&
-           (size_ < places_ || beats({out, in, bound, 0.0}, moves_[size_ - 1]));
+           (size_ < places_ || beats({out, in, bound, 0.0, spent}, moves_[size_ - 1]));
   }
 
   void offer(const Move& move) {
-    if (move.merit - move.noise <= minimum_for(move.out, move.in)) return;
+    const double minimum = minimum_for(move.out, move.in);
+    if (move.merit - move.noise <= minimum && !(move.thrifty && minimum <= 0.0)) return;
     Index place = size_;
     for (; place > 0 && beats(move, moves_[place - 1]); --place) {
       if (place < places_) moves_[place] = moves_[place - 1];
@@ -70,9 +77,11 @@ class Contest {
  private:
   static bool beats(const Move& challenger, const Move& holder) {
     const double noise = std::max(challenger.noise, holder.noise);
-    return challenger.merit > holder.merit + noise ||
-           (challenger.merit >= holder.merit - noise &&
-            std::tie(challenger.in, challenger.out) < std::tie(holder.in, holder.out));
+    if (challenger.merit > holder.merit + noise) return true;
+    if (challenger.merit < holder.merit - noise) return false;
+    if (spends_less(challenger.spent, holder.spent)) return true;
+    return !spends_less(holder.spent, challenger.spent) &&
+           std::tie(challenger.in, challenger.out) < std::tie(holder.in, holder.out);
   }
 
   [[nodiscard]] const Move& last() const { return moves_[size_ - 1]; }

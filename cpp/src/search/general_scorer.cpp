@@ -29,6 +29,7 @@ EIGEN_ALWAYS_INLINE Lanes residuals_without(ChannelState& state, Index first, In
 GeneralScorer::GeneralScorer(const Dimensions& size, Group& group)
     : Scorer(group),
       bounds_(padded(size.users)),
+      spending_(bounds_.size()),
       standings_(size.carriers, Standing(size.capacity())),
       exposures_(size.capacity()),
       trial_(size.capacity()),
@@ -39,11 +40,15 @@ void GeneralScorer::study() {
   if (studied_ == group_.moves()) return;
   studied_ = group_.moves();
   const Index size = group_.size();
+  spent_ = 0.0;
+  saturated_ = true;
   for (Index f = 0; f < group_.carriers(); ++f) {
     Standing& standing = standings_[f];
     Streams& streams = standing.streams;
     group_[f].describe_members(streams);
     if (!streams.water_fill()) streams.snr = streams.floor;  // over budget by a rounding at most
+    spent_ += streams.spent();
+    saturated_ &= streams.price == 0.0;
     for (Index first = 0; first <= size; first += Pack::kSize) {
       const Pack rate = log_one_plus(Pack::load(&streams.snr[first]));
       (is_before(first, size) & rate).store(&standing.rate[first]);
@@ -61,6 +66,11 @@ double GeneralScorer::score() {
   return total;
 }
 
+double GeneralScorer::spent() {
+  study();
+  return spent_;
+}
+
 // The gain is summed member by member, so that one who stays at its cap adds exactly nothing,
 // however heavy it is, to the gain or to the noise.
 void GeneralScorer::confirm(Index out, Index in, Contest& contest) {
@@ -70,6 +80,7 @@ void GeneralScorer::confirm(Index out, Index in, Contest& contest) {
   Pack gain = 0.0;
   Pack scale = 0.0;
   double conditioning = 1.0;
+  double spent = 0.0;
   best_snr_.setZero();
   for (Index f = 0; f < group_.carriers(); ++f) {
     Carrier& carrier = group_[f];
@@ -85,6 +96,7 @@ void GeneralScorer::confirm(Index out, Index in, Contest& contest) {
       carrier.describe(in, changed, trial_);
     }
     if (!trial_.water_fill()) return;
+    spent += trial_.spent();
 
     for (Index first = 0; first < slots; first += Pack::kSize) {
       const Pack snr = is_before(first, slots) & Pack::load(&trial_.snr[first]);
@@ -105,13 +117,16 @@ void GeneralScorer::confirm(Index out, Index in, Contest& contest) {
     if (slot == changed ? in != kNobody : !group_.is_required(group_.member(slot))) return;
   }
   const double noise = kTie * sum(scale) * (1.0 + (0.01 * std::sqrt(conditioning)));
-  contest.offer({user_in(out), in, sum(gain), noise});
+  const bool thrifty = std::abs(sum(gain)) <= noise && spends_less(spent, spent_);
+  contest.offer({user_in(out), in, sum(gain), noise, spent, thrifty});
 }
 
 // How much the sum of surpluses rises when the member in `out` leaves.
 double GeneralScorer::delete_bound(Index out) {
   if (delete_bounds_[out] != kHopeless) return delete_bounds_[out];
   const Index size = group_.size();
+  // Half the least noise of any move with this leaver. Ties then pass only where power breaks them.
+  const double margin = (saturated_ ? 0.5 : -0.5) * kTie;
   Pack total = 0.0;
   for (Index f = 0; f < group_.carriers(); ++f) {
     SelectedSet& selected = group_[f].state.selected();
@@ -124,8 +139,7 @@ double GeneralScorer::delete_bound(Index out) {
           demand_at(streams, first, cost * Pack::load(selected.kept(out) + first));
       const Pack leaves = is_slot(first, out);
       const Pack rate = Pack::load(&standing.rate[first]);
-      // Half the least noise of any move with this leaver: exact ties need no confirming.
-      const Pack rate_change = where(leaves, rate * (-0.5 * kTie), relieved.rate) - rate;
+      const Pack rate_change = where(leaves, rate * margin, relieved.rate) - rate;
       const Pack power_change =
           where(leaves, 0.0, relieved.spent) - (cost * Pack::load(&streams.snr[first]));
       const Pack change =
@@ -202,6 +216,57 @@ void GeneralScorer::subtract_harm(Index carrier, Index out, double bar) {
   }
 }
 
+// What it would take to bring every newcomer to its cap and hold the members at theirs, or the
+// budget if that is less.
+void GeneralScorer::add_spending(Index carrier, Index out) {
+  Carrier& on = group_[carrier];
+  const SelectedSet& selected = on.state.selected();
+  const Streams& streams = standings_[carrier].streams;
+  double members = 0.0;
+  for (Index slot = 0; slot < streams.size; ++slot) {
+    const double kept = out == kNobody ? 1.0 : selected.kept(out)[slot];
+    members += slot == out ? 0.0 : streams.cost[slot] * kept * streams.snr[slot];
+  }
+  for (Index first = 0; first < group_.users(); first += kBlock) {
+    if (!any(Lanes(kHopeless) < Lanes::load(&bounds_[first]))) continue;
+    const auto c = on.state.remaining().coordinates().block(first);
+    Lanes added = where(0.0 < Lanes::load(&on.weight[first]), Lanes::load(&on.cap[first]), 0.0);
+    for (Index slot = 0; slot < streams.size; ++slot) {
+      if (slot == out) continue;
+      Split<Lanes> coordinate = c[slot];
+      if (out != kNobody) {
+        coordinate = coordinate.minus(c[out].scaled(selected.gains()[out]),
+                                      selected.gram(out)[slot].to<Lanes>());
+      }
+      added = added + (coordinate.norm() * streams.snr[slot]);
+    }
+    const Lanes total = (added / max(residuals_without(on.state, first, out), kSilentGain)) + members;
+    (Lanes::load(&spending_[first]) + min(total, 1.0)).store(&spending_[first]);
+  }
+}
+
+// With free power, a newcomer harms nobody and many tie, so what they spend tells them apart.
+void GeneralScorer::consider_by_spending(Index out, Contest& contest) {
+  const Index users = group_.users();
+  bounds_ = (bounds_ > contest.bar()).select(bounds_, kHopeless);
+  spending_.setZero();
+  for (Index f = 0; f < group_.carriers(); ++f) add_spending(f, out);
+  const double tie = out == kNobody ? 0.0 : -kTie * delete_bound(out);
+  Index favourite = 0;
+  for (Index user = 0; user < users; ++user) {
+    if (bounds_[user] <= tie && contest.bar() >= 0.0 && !spends_less(spending_[user], spent_)) {
+      bounds_[user] = kHopeless;
+    }
+    if (std::tie(bounds_[user], spending_[favourite]) > std::tie(bounds_[favourite], spending_[user])) {
+      favourite = user;
+    }
+  }
+  for (Index turn = 0; turn < users; ++turn) {
+    const Index user = turn == 0 ? favourite : turn - (turn <= favourite ? 1 : 0);
+    if (bounds_[user] > contest.bar()) consider(out, user, bounds_[user], contest, spending_[user]);
+  }
+}
+
 void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
   group_.spend(group_.carriers() * group_.users() * (group_.size() + kBlock));
   const double base = (out == kNobody ? 0.0 : delete_bound(out)) + kBoundSlack;
@@ -209,6 +274,10 @@ void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
     where(0.0 < Lanes::load(&group_.open()[first]), base, kHopeless).store(&bounds_[first]);
   }
   for (Index f = 0; f < group_.carriers(); ++f) add_surpluses(f, out);
+  if (saturated_) {
+    consider_by_spending(out, contest);
+    return;
+  }
   for (Index f = 0; f < group_.carriers(); ++f) {
     if (out == kNobody) {
       subtract_harm<false>(f, out, contest.bar());
@@ -234,7 +303,7 @@ void GeneralScorer::scan_deletes(Contest& contest) {
 
 void GeneralScorer::scan_swaps(Contest& contest) {
   study();
-  for (Index out = 0; out < group_.size(); ++out) {
+  for (Index out = 0; out < group_.size() && !group_.late(); ++out) {
     if (!group_.is_required(group_.member(out))) scan_newcomers(out, contest);
   }
 }

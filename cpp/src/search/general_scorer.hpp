@@ -20,6 +20,7 @@ class GeneralScorer final : public Scorer {
   void scan_deletes(Contest& contest) override;
   void scan_swaps(Contest& contest) override;
   double score() override;
+  double spent() override;
   [[nodiscard]] double merit_of(double gain) const override { return gain; }
 
  private:
@@ -49,14 +50,19 @@ class GeneralScorer final : public Scorer {
   template <bool IsSwap>
   void subtract_harm(Index carrier, Index out, double bar);
   void expose(Index carrier, Index out);
+  void add_spending(Index carrier, Index out);
+  void consider_by_spending(Index out, Contest& contest);
 
-  Reals bounds_;  // by user
+  Reals bounds_;    // by user
+  Reals spending_;  // by user
   std::vector<Standing> standings_;
   std::vector<Exposure> exposures_;
   Streams trial_;
   Reals best_snr_;  // by slot, over the subcarriers of a trial
   Reals delete_bounds_;
   Index studied_ = -1;
+  double spent_ = 0.0;
+  bool saturated_ = false;  // power is free on every subcarrier, since all members are capped
   bool allow_idle_ = false;
 };
 

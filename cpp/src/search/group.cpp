@@ -7,15 +7,19 @@
 namespace guss {
 namespace {
 
-double largest_weight(const Problem* problems, Index carriers, Index users) {
+// Among those who can be served, so that no other user changes anything.
+double largest_weight(const Carrier& carrier, const Problem& problem) {
+  const Channels& channels = carrier.state.channels();
+  const bool varies = problem.weights.data != nullptr;
   double heaviest = 0.0;
-  for (Index f = 0; f < carriers; ++f) {
-    const Values<double>& weights = problems[f].weights;
-    for (Index user = 0; user < (weights.data == nullptr ? 1 : users); ++user) {
-      if (!std::isfinite(weights[user]) || weights[user] < 0.0) {
-        throw std::invalid_argument("weights must be finite and not negative");
-      }
-      heaviest = std::max(heaviest, weights[user]);
+  for (Index user = 0; user < (varies ? channels.users() : 1); ++user) {
+    const double weight = problem.weights[user];
+    if (!(weight >= 0.0 && weight < Problem::kUnlimited)) {
+      throw std::invalid_argument("weights must be finite and not negative");
+    }
+    if (weight <= heaviest) continue;
+    if (!varies || (channels.norms()[user] > 0.0 && carrier.cap[user] > 0.0 && problem.eligible[user])) {
+      heaviest = weight;
     }
   }
   return heaviest;
@@ -43,22 +47,25 @@ Group::Group(const Dimensions& size, bool equal_power, Heartbeat& heartbeat)
   for (Index f = 0; f < size.carriers; ++f) carriers_.emplace_back(size, heartbeat);
 }
 
-void Group::load(const Problem* problems, Index carriers) {
+void Group::load(const Subband& subband) {
+  const auto [problems, correlations, carriers] = subband;
   active_ = carriers;
   limit_ = capacity_;
   antenna_limited_ = false;
   ++moves_;
-  const double weight_scale = largest_weight(problems, carriers, users());
+  double weight_scale = 0.0;
   for (Index f = 0; f < carriers; ++f) {
     try {
-      carriers_[f].load(problems[f], weight_scale);
+      carriers_[f].load(problems[f], correlations == nullptr ? nullptr : correlations + f);
     } catch (Unsolvable& error) {
       error.carrier = f;
       throw;
     }
     limit_ = std::min(limit_, std::max<Index>(problems[f].max_users, 0));
     antenna_limited_ |= carriers_[f].antenna_limited;
+    weight_scale = std::max(weight_scale, largest_weight(carriers_[f], problems[f]));
   }
+  for (Index f = 0; f < carriers; ++f) carriers_[f].weigh(problems[f].weights, weight_scale);
   slot_.setConstant(kNobody);
   assign_roles(problems);
 }
@@ -89,15 +96,34 @@ void Group::assign_roles(const Problem* problems) {
 
 bool Group::try_add(Index user) {
   if (room() <= 0) return false;
-  bool plain = true;
+  bool no_floors = true;
   for (Carrier& carrier : *this) {
     if (!carrier.state.stage(user)) return false;
-    plain &= carrier.plain;
+    no_floors &= !carrier.has_floors;
   }
   commit(user);
-  if (plain || floors_fit()) return true;
+  if (no_floors || floors_fit()) return true;
   remove(user);
   return false;
+}
+
+bool Group::try_add_all(const UserList& list) {
+  if (size() == 0 && list.size <= room()) {
+    const auto fill = [&list](Carrier& carrier) { return carrier.state.fill(list.begin(), list.size); };
+    Carrier* const failed = std::find_if_not(begin(), end(), fill);
+    if (failed == end() && floors_fit()) {
+      for (Index slot = 0; slot < list.size; ++slot) {
+        slot_[member(slot)] = slot;
+        open_[member(slot)] = 0.0;
+      }
+      ++moves_;
+      return true;
+    }
+    std::for_each(begin(), failed, [](Carrier& carrier) { carrier.state.clear(); });
+  }
+  bool all = true;
+  for (const Index user : list) all &= slot_[user] != kNobody || try_add(user);
+  return all;
 }
 
 void Group::restore(Index user) {
@@ -163,6 +189,12 @@ bool Group::allocate() {
 double Group::value() const {
   double total = 0.0;
   for (const Carrier& carrier : *this) total += carrier.served.value();
+  return total;
+}
+
+double Group::spent() const {
+  double total = 0.0;
+  for (const Carrier& carrier : *this) total += carrier.served.spent();
   return total;
 }
 

@@ -8,6 +8,13 @@
 
 namespace guss {
 
+// What a group is loaded from: arrays by subcarrier. `correlations` may be null.
+struct Subband {
+  const Problem* problems;
+  Correlations* correlations;
+  Index carriers;
+};
+
 // A set of users to come back to.
 struct UserList {
   explicit UserList(Index capacity) : users(capacity) {}
@@ -26,11 +33,12 @@ class Group {
   Group(const Dimensions& size, bool equal_power, Heartbeat& heartbeat);
 
   // Leaves the set empty.
-  void load(const Problem* problems, Index carriers);
+  void load(const Subband& subband);
 
   // False, with nothing changed, if the set is full, the user is dependent on some subcarrier, or
   // the rate floors could no longer be met.
   bool try_add(Index user);
+  bool try_add_all(const UserList& list);  // false if any does not fit; the others are added
   void remove(Index user);
   void restore(Index user);  // adds a user that is known to fit
   void bar(Index user) { open_[user] = 0.0; }
@@ -41,6 +49,7 @@ class Group {
   bool allocate();
   bool water_fill();                        // the same without antenna limits
   [[nodiscard]] double value() const;       // of that allocation, in nats
+  [[nodiscard]] double spent() const;       // by it, in budgets
   [[nodiscard]] Index idle_member() const;  // the weakest optional one without power, or kNobody
 
   // The value of the set, or minus infinity if it is infeasible or has an idle member.
@@ -70,6 +79,9 @@ class Group {
   [[nodiscard]] Index carriers() const { return active_; }
 
   void spend(Index multiplications) { heartbeat_->spend(multiplications); }
+  bool late() { return heartbeat_->late(); }
+  [[nodiscard]] bool was_late() const { return heartbeat_->was_late(); }
+  [[nodiscard]] bool has_deadline() const { return heartbeat_->has_end(); }
 
  private:
   static constexpr std::uint8_t kRequired = 1;

@@ -7,10 +7,19 @@
 
 namespace guss {
 
+void Method::run_quickly(Search& search) {
+  if (needs().scores) {
+    run_zfs(search);
+  } else {
+    run(search);
+  }
+}
+
 std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& settings) {
   using Entry = std::pair<std::string_view, MethodFactory*>;
   constexpr std::array kMethods{
       Entry{"guss", make_guss},
+      Entry{"guss-fast", make_fast_guss},
       Entry{"gus-ns", make_gus_ns},
       Entry{"zfs", make_zfs},
       Entry{"swf", make_swf},
@@ -21,6 +30,7 @@ std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& sett
       Entry{"tabu", make_tabu},
       Entry{"exhaustive", make_exhaustive},
       Entry{"given", make_given},
+      Entry{"in-turn", make_in_turn},
   };
   for (const auto& [name, make] : kMethods) {
     if (name == settings.method) return make(size, settings);

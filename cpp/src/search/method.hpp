@@ -18,6 +18,9 @@ class Method {
   // Leaves the chosen set in the search. True if that set is proven to be the best.
   virtual bool run(Search& search) = 0;
 
+  // The same with little effort, for a first look at a slot.
+  virtual void run_quickly(Search& search);
+
   [[nodiscard]] virtual Needs needs() const { return {}; }
 };
 
@@ -26,7 +29,7 @@ std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& sett
 
 using MethodFactory = std::unique_ptr<Method>(const Dimensions&, const Settings&);
 MethodFactory make_guss, make_gus_ns, make_zfs, make_swf, make_sus, make_determinant,
-    make_decremental, make_correlation, make_tabu, make_exhaustive, make_given;
+    make_decremental, make_correlation, make_tabu, make_exhaustive, make_given, make_in_turn, make_fast_guss;
 
 // Steps that methods share.
 void run_zfs(Search& search);

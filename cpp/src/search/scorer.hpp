@@ -21,6 +21,9 @@ class Scorer {
   // The objective of the current set in nats, antenna limits aside.
   virtual double score() = 0;
 
+  // The power that the current set takes, in budgets. Only a difference in it has a meaning.
+  virtual double spent() { return 0.0; }
+
   // The merit of a move that raises the score by `gain`.
   [[nodiscard]] virtual double merit_of(double gain) const = 0;
 
@@ -34,8 +37,8 @@ class Scorer {
     return slot == kNobody ? kNobody : group_.member(slot);
   }
 
-  void consider(Index out, Index in, double bound, Contest& contest) {
-    if (contest.wants(user_in(out), in, bound)) confirm(out, in, contest);
+  void consider(Index out, Index in, double bound, Contest& contest, double least_spent = 0.0) {
+    if (contest.wants(user_in(out), in, bound, least_spent)) confirm(out, in, contest);
   }
 
   // Considers every newcomer by its bound, the most promising first.

@@ -12,23 +12,31 @@ namespace {
 
 }  // namespace
 
-Search::Search(const Dimensions& size, bool equal_power, const Needs& needs, Heartbeat& heartbeat)
+Search::Search(const Dimensions& size, bool equal_power, Heartbeat& heartbeat)
     : group(size, equal_power, heartbeat),
       sum_rate_(size, group),
-      general_(size, group),
-      needs_(needs) {}
+      general_(size, group) {}
 
-void Search::begin(const Problem* problems, Index carriers) {
-  group.load(problems, carriers);
+void Search::begin(const Subband& subband, const Needs& needs) {
+  posed = subband;
+  needs_ = needs;
+  group.load(subband);
   warm_ = false;
   general_.allow_idle(needs_.idle_members);
-  if (group.has_roles()) take_roles();
+  if (group.has_roles()) {
+    take_required();
+    if (!needs_.correlations) take_start();
+  }
   stats = {};
-  scorer_ = suits_sum_rate_scorer() ? static_cast<Scorer*>(&sum_rate_) : &general_;
-  // Every move gains more than its rounding, so none should repeat; this ends the search if one
-  // does. Real searches make fewer than three moves per member.
+  choose_scorer();
+  // Every move gains more than its rounding, or saves power, so none should repeat; this ends the
+  // search if one does. Real searches make fewer than three moves per member.
   constexpr Index kMovesPerMember = 100;
   moves_left_ = kMovesPerMember * (group.size() + group.room() + 1);
+}
+
+void Search::choose_scorer() {
+  scorer_ = suits_sum_rate_scorer() ? static_cast<Scorer*>(&sum_rate_) : &general_;
 }
 
 // Asked for while the set is empty, a remaining set follows the first members as they join.
@@ -42,7 +50,7 @@ void Search::prepare_scans() {
   }
 }
 
-void Search::take_roles() {
+void Search::take_required() {
   if (needs_.scans) prepare_scans();
   for (Index user = 0; user < group.users(); ++user) {
     if (!group.is_required(user)) continue;
@@ -51,13 +59,17 @@ void Search::take_roles() {
     });
     if (!audible || !group.try_add(user)) reject_required(user);
   }
+}
+
+void Search::take_start() {
   for (Index user = 0; user < group.users(); ++user) {
-    if (group.starts(user) && group.open()[user] > 0.0) group.try_add(user);
+    if (group.starts(user) && group.open()[user] > 0.0 && !must_stop()) group.try_add(user);
   }
   settle();
   for (Index slot = 0; slot < group.size(); ++slot) {
     warm_ |= !needs_.idle_members && !group.is_required(group.member(slot));
   }
+  choose_scorer();
 }
 
 bool Search::is_plain() const {
@@ -136,7 +148,7 @@ Move Search::best_gain(void (Scorer::*scan)(Contest&)) {
 }
 
 bool Search::improve(void (Scorer::*scan)(Contest&)) {
-  while (moves_left_ > 0) {
+  while (moves_left_ > 0 && !must_stop()) {
     const Move move = best_gain(scan);
     if (!move.exists()) break;
     if (make(move)) {

@@ -10,15 +10,21 @@ namespace guss {
 struct Needs {
   bool idle_members = false;  // sets that leave a member without power are candidates on the way
   bool scans = true;          // it looks at the users outside the set
+  bool scores = true;         // it chooses by the objective
+  bool correlations = false;  // it works from those, and takes up the start set itself
+
+  static constexpr Needs none() { return {false, false, false}; }
+  static constexpr Needs geometry() { return {false, true, false}; }
 };
 
 // What a method works with: a group, the objective that suits it, and a count of moves.
 class Search {
  public:
-  Search(const Dimensions& size, bool equal_power, const Needs& needs, Heartbeat& heartbeat);
+  Search(const Dimensions& size, bool equal_power, Heartbeat& heartbeat);
 
   // Starts from the required users and whatever still fits of the start set.
-  void begin(const Problem* problems, Index carriers);
+  void begin(const Subband& subband, const Needs& needs);
+  void take_start();
 
   // Removes members until the floors can be met and nobody optional is idle, and leaves the final
   // allocation in the carriers.
@@ -35,16 +41,21 @@ class Search {
   bool make(const Move& move);
   bool add(Index user) { return make({kNobody, user}); }
 
+  // However late it is, somebody is served.
+  bool must_stop() { return group.size() > 0 && group.late(); }
+
   Scorer& scorer() { return *scorer_; }
 
   Group group;
+  Subband posed{};
   Stats stats;
 
  private:
   Move best_gain(void (Scorer::*scan)(Contest&));
   bool improve(void (Scorer::*scan)(Contest&));
   void drop_idle();
-  void take_roles();
+  void take_required();
+  void choose_scorer();
   void prepare_scans();
   [[nodiscard]] Index neediest_member() const;
   [[nodiscard]] bool is_plain() const;

@@ -11,7 +11,7 @@ Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& 
   const double unlimited = search.scorer().score();
   Move best;
   for (const Move& move : shortlist) {
-    if (unlimited + move.merit <= value) break;
+    if (unlimited + move.merit <= value || group.late()) break;
     if (move.out != kNobody) group.remove(move.out);
     if (move.in == kNobody || group.try_add(move.in)) {
       const double limited = group.value_if_valid();
@@ -26,7 +26,7 @@ Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& 
 }
 
 void Steering::run(Search& search) {
-  if (!search.group.antenna_limited()) return;
+  if (!search.group.antenna_limited() || search.group.late()) return;
   search.settle();
   double value = search.group.value();
   while (true) {

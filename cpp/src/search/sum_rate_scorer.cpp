@@ -158,7 +158,7 @@ void SumRateScorer::scan_swaps(Contest& contest) {
   study_deletes();
   screen_.prepare(state_, level(), kept_product_, kept_total_);
   screen_.aim(1.0 + contest.bar());
-  while (screen_.gather(state_.sketch(), group_.open())) {
+  while (!group_.late() && screen_.gather(state_.sketch(), group_.open())) {
     group_.spend(kBlock * group_.size() * group_.size());
     for (Index out = screen_.next_promising(0); out < group_.size();
          out = screen_.next_promising(out + 1)) {

@@ -12,25 +12,32 @@ ChannelState::ChannelState(const Dimensions& size, Heartbeat& heartbeat)
       remaining_(size.users, size.antennas, size.capacity()),
       sketch_(size.users, size.antennas, size.capacity()),
       heartbeat_(&heartbeat),
-      members_(size.capacity()) {}
+      members_(size.capacity()),
+ scratch_(Correlations::scratch_size(size.antennas)) {}
 
-void ChannelState::load(const ChannelView& channel, double power, const Values<double>& noise) {
+void ChannelState::load(const Problem& problem, double power, Correlations* correlations) {
   selected_.clear();
   wear_ = 0.0;
   staged_ = kNobody;
   splits_left_ = channels_.users();
   has_remaining_ = has_sketch_ = false;
   heartbeat_->spend((channels_.users() + kBlock) * (channels_.antennas() + 1));
-  channels_.load(channel, power, noise);
+  if (correlations != nullptr && correlations->load(problem.channel, scratch_.data())) {
+    channels_.refer_to(problem, power, correlations->norms());
+  } else {
+    channels_.load(problem, power);
+  }
 }
 
 void ChannelState::begin_remaining() {
   has_remaining_ = true;
+  channels_.complete();
   rebuild();
 }
 
 void ChannelState::begin_sketch() {
   has_sketch_ = true;
+  channels_.complete();
   sketch_.load(channels_);
   rebuild();
 }
@@ -38,16 +45,15 @@ void ChannelState::begin_sketch() {
 bool ChannelState::stage(Index user) {
   if (user == staged_) return staged_fits_;
   heartbeat_->spend(selected_.size() * channels_.antennas());
-  const auto h = channels_.rows().lane(user);
   const Row channel = selected_.staged_channel();
-  for (Index m = 0; m < channels_.antennas(); ++m) channel.set(m, h[m]);
+  channels_.read(user, channel);
   if (has_remaining_) {
     copy_coordinates(user);
   } else {
     selected_.find_staged_coordinates();
   }
   staged_ = user;
-  staged_fits_ = selected_.stage(channels_.norms()[user]);
+  staged_fits_ = selected_.stage(channels_.exact_norm(user, channel));
   return staged_fits_;
 }
 
@@ -64,6 +70,14 @@ void ChannelState::commit(Index user) {
   selected_.commit(user);
   if (has_remaining_) remaining_.follow_add(channels_, selected_);
   if (has_sketch_) sketch_.follow_add(selected_);
+}
+
+bool ChannelState::fill(const Index* users, Index count) {
+  if (has_remaining_ || has_sketch_ || selected_.size() > 0) return false;
+  heartbeat_->spend(count * count * channels_.antennas());
+  staged_ = kNobody;
+  for (Index slot = 0; slot < count; ++slot) channels_.read(users[slot], selected_.new_channel(slot));
+  return selected_.fill(users, count);
 }
 
 void ChannelState::remove(Index slot) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "state/correlations.hpp"
 #include "state/heartbeat.hpp"
 #include "state/remaining_set.hpp"
 #include "state/selected_set.hpp"
@@ -14,12 +15,17 @@ class ChannelState {
  public:
   ChannelState(const Dimensions& size, Heartbeat& heartbeat);
 
-  void load(const ChannelView& channel, double power, const Values<double>& noise);
+  // With `correlations`, rows are read from the problem only when they are needed.
+  void load(const Problem& problem, double power, Correlations* correlations);
 
   // False if the user depends on the members. commit() completes the add, and needs a free slot.
   bool stage(Index user);
   void commit(Index user);
   void remove(Index slot);
+
+  // All these users into the empty set, if that is safe to do at once.
+  bool fill(const Index* users, Index count);
+  void clear() { selected_.clear(); }  // undoes that
 
   // The costs by slot if the member in `out` left and user `in` joined; either may be kNobody.
   // The newcomer takes the freed slot, or the next one. False if it would be dependent.
@@ -59,6 +65,7 @@ class ChannelState {
   Sketch sketch_;
   Heartbeat* heartbeat_;
   Indices members_;
+  Floats scratch_;
   double wear_ = 0.0;  // rounding errors gathered since the last rebuild, in units of one rounding
   Index staged_ = kNobody;
   Index splits_left_ = 0;

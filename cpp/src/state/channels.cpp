@@ -36,7 +36,10 @@ void Channels::copy_block(const ChannelView& channel, Index first, const Lanes& 
   norm.store(&norms_[first]);
 }
 
-void Channels::load(const ChannelView& channel, double power, const Values<double>& noise) {
+void Channels::load(const Problem& problem, double power) {
+  const ChannelView& channel = problem.channel;
+  const Values<double>& noise = problem.noise;
+  source_ = nullptr;
   if (!std::isfinite(power) || power < 0.0) {
     throw std::invalid_argument("power must be finite and not negative");
   }
@@ -61,15 +64,52 @@ void Channels::load(const ChannelView& channel, double power, const Values<doubl
     copy_block(channel, first, is_user & scale);
     const Lanes norm = Lanes::load(&norms_[first]);
     if (any(less_or_nan(kHighestSnr, norm)) || any(is_user & (norm < kLowestSnr))) {
-      handle_extreme_rows(first);
+      handle_extreme_rows(first, problem.eligible);
     }
     strongest = max(strongest, Lanes::load(&norms_[first]));
   }
   strongest_ = largest(strongest);
 }
 
-void Channels::handle_extreme_rows(Index first) {
+void Channels::refer_to(const Problem& problem, double power, const double* raw_norms) {
+  source_ = &problem;
+  power_ = power;
+  const bool one_noise = problem.noise.data == nullptr;
+  double gain = power / problem.noise.constant;
+  bool ordinary = power >= 0.0;
+  for (Index user = 0; user < users_; ++user) {
+    if (!one_noise) gain = power / problem.noise[user];
+    const double norm = norms_[user] = raw_norms[user] * gain;
+    ordinary &= gain > 0.0 && norm < 0.5 * kHighestSnr && (norm > 2.0 * kLowestSnr || raw_norms[user] == 0.0);
+  }
+  if (!ordinary) complete();
+}
+
+void Channels::read(Index user, Row row) const {
+  const Index antennas = antennas_;
+  if (source_ == nullptr) {
+    const auto h = rows_.lane(user);
+    for (Index m = 0; m < antennas; ++m) row.set(m, h[m]);
+    return;
+  }
+  const ChannelView channel = source_->channel;
+  const double scale = std::sqrt(power_) / std::sqrt(source_->noise[user]);
+  const char* entries = row_of(channel, user);
+  in_precision_of(channel, [&](auto zero) {
+    using Real = decltype(zero);
+    const auto copy = [&](auto step) {
+      for (Index m = 0; m < antennas; ++m) {
+        const Split<Real> entry = entry_at<Real>(entries + (m * step));
+        row.set(m, {entry.re * scale, entry.im * scale});
+      }
+    };
+    in_steps_of<Real>(channel, copy);
+  });
+}
+
+void Channels::handle_extreme_rows(Index first, const Values<bool>& eligible) {
   for (Index user = first; user < std::min(first + kBlock, users_); ++user) {
+    if (!std::isfinite(norms_[user]) && !eligible[user]) norms_[user] = 0.0;
     if (std::isnan(norms_[user]) || norms_[user] > kHighestSnr) {
       throw Unsolvable(Unsolvable::Cause::kBadChannel,
                        "the channel of user " + std::to_string(user) +

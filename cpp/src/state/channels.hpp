@@ -9,8 +9,21 @@ class Channels {
  public:
   Channels(Index users, Index antennas);
 
-  // Scales row l by sqrt(power / noise[l]). Throws Unsolvable for a row that is out of range.
-  void load(const ChannelView& channel, double power, const Values<double>& noise);
+  // Scales row l by sqrt(power / noise[l]). Throws Unsolvable for a row that is out of range, but
+  // takes one that is not finite as zero if its user is not eligible.
+  void load(const Problem& problem, double power);
+
+  // The same without copying a row, from their rough squared norms before scaling. rows() and
+  // strongest() then need complete(). The problem must outlive the use.
+  void refer_to(const Problem& problem, double power, const double* raw_norms);
+  void complete() {
+    if (source_ != nullptr) load(*source_, power_);
+  }
+
+  void read(Index user, Row row) const;
+  [[nodiscard]] double exact_norm(Index user, ConstRow row) const {
+    return source_ == nullptr ? norms_[user] : dot(row, row, antennas_).re;
+  }
 
   [[nodiscard]] Index users() const { return users_; }
   [[nodiscard]] Index antennas() const { return antennas_; }
@@ -20,13 +33,15 @@ class Channels {
 
  private:
   void copy_block(const ChannelView& channel, Index first, const Lanes& scale);
-  void handle_extreme_rows(Index first);
+  void handle_extreme_rows(Index first, const Values<bool>& eligible);
 
   Index users_;
   Index antennas_;
   Blocks<Lanes> rows_;
   Reals norms_;
   double strongest_ = 0.0;
+  const Problem* source_ = nullptr;
+  double power_ = 0.0;
 };
 
 }  // namespace guss

@@ -103,6 +103,24 @@ class Wide {
     return result;
   }
 
+  // For finite numbers from 1 on, in single precision, to 1e-6. Elsewhere the result means nothing.
+  friend EIGEN_ALWAYS_INLINE Wide rough_log(const Wide& a) {
+    using Bits = typename packets::unpacket_traits<Packet>::integer_packet;
+    constexpr int kRootOfHalf = 0x3f3504f3;
+    constexpr int kMantissaBits = 23;
+    Wide exponent;
+    Wide mantissa;  // from the root of 1/2 to that of 2
+    for (int i = 0; i < Count; ++i) {
+      const auto bits = packets::preinterpret<Bits>(a.parts_[i]);
+      const Bits twos = packets::parithmetic_shift_right<kMantissaBits>(packets::psub(bits, packets::pset1<Bits>(kRootOfHalf)));
+      exponent.parts_[i] = packets::pcast<Bits, Packet>(twos);
+      mantissa.parts_[i] = packets::preinterpret<Packet>(packets::psub(bits, packets::plogical_shift_left<kMantissaBits>(twos)));
+    }
+    const Wide z = (mantissa - 1.0F) / (mantissa + 1.0F);  // the logarithm is twice its artanh
+    const Wide square = z * z;
+    return (exponent * 0.693147181F) + (z * ((square * ((square * 0.412F) + 0.66655F)) + 2.0F));
+  }
+
   friend EIGEN_ALWAYS_INLINE Wide sqrt(const Wide& a) {
     Wide result;
     for (int i = 0; i < Count; ++i) result.parts_[i] = packets::psqrt(a.parts_[i]);

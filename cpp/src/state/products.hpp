@@ -31,6 +31,30 @@ inline void inner_products(Rows& products, const Rows& rows, Index count, Index 
   for (Index i = 0; i < count; ++i) combine(products[i], rows[i], columns, length, count);
 }
 
+// The same products without the transpose, and only half of them computed. `rows` must have room
+// for a whole number of fours.
+inline void gram_of(Rows& products, const Rows& rows, Index count, Index length) {
+  constexpr Index kTile = 4;
+  const auto to = products.view();
+  const auto from = rows.view();
+  for (Index first = 0; first < count; first += kTile) {
+    for (Index i = first; i < count; ++i) {
+      std::array<Split<Pack>, kTile> sums;
+      sums.fill({0.0, 0.0});
+      for (Index m = 0; m < length; m += Pack::kSize) {
+        const Split<Pack> own = from[i].pack(m);
+        for (Index k = 0; k < kTile; ++k) sums[k] = sums[k].plus_conj(own, from[first + k].pack(m));
+      }
+      for (Index k = 0; k < kTile; ++k) {
+        const Complex product{sum(sums[k].re), sum(sums[k].im)};
+        if (first + k > i) break;
+        to[first + k].set(i, conj(product));
+        to[i].set(first + k, product);
+      }
+    }
+  }
+}
+
 // Replaces a Hermitian matrix with a unit diagonal by minus its inverse, by Gauss-Jordan sweeps.
 // False, with the matrix spoilt, if a pivot is not above `least_pivot`. `scratch` has two rows.
 inline bool invert_and_negate(Rows& matrix, Index size, double least_pivot, Rows& scratch) {

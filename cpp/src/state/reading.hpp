@@ -37,6 +37,16 @@ EIGEN_ALWAYS_INLINE void in_precision_of(const ChannelView& channel, const Body&
   }
 }
 
+// Calls body(antenna stride), as a constant for contiguous rows, so that those loops vectorise.
+template <class Real, class Body>
+EIGEN_ALWAYS_INLINE void in_steps_of(const ChannelView& channel, const Body& body) {
+  if (channel.antenna_stride == sizeof(Split<Real>)) {
+    body(std::integral_constant<Index, sizeof(Split<Real>)>());
+  } else {
+    body(channel.antenna_stride);
+  }
+}
+
 // Calls take(antenna, entries) for the block of users from `first`. Lanes past the last user
 // repeat its row.
 template <class Take>

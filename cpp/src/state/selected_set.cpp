@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "state/limits.hpp"
+#include "state/products.hpp"
 
 namespace guss {
 
@@ -11,7 +12,7 @@ SelectedSet::SelectedSet(Index capacity, Index antennas)
     : antennas_(antennas),
       stride_(padded(capacity + 1)),
       users_(capacity),
-      channels_(capacity + 1, antennas),
+      channels_(capacity + 4, antennas),
       beams_(capacity + 1, antennas),
       basis_(capacity, antennas),
       gram_(capacity, capacity),
@@ -159,6 +160,40 @@ void SelectedSet::commit(Index user) {
   silent_ += staged_norm_ == 0.0 ? 1 : 0;
   ++size_;
   summarise();
+}
+
+bool SelectedSet::fill(const Index* users, Index count) {
+  constexpr double kMostConditioning = 1e3;  // the beams' error is about 1e-15 times it
+  size_ = count;
+  gram_of(gram_, channels_, count, antennas_);
+  for (Index slot = 0; slot < count; ++slot) {
+    users_[slot] = users[slot];
+    norms_[slot] = gram_[slot].re[slot];
+  }
+  const auto scale_gram = [&](double sign) {
+    for (Index slot = 0; slot < count; ++slot) {
+      const Row row = gram_[slot];
+      for (Index first = 0; first < count; first += Pack::kSize) {
+        row.store(first, row.pack(first).scaled(Pack::load(&gains_[first]) * (sign * gains_[slot])));
+      }
+    }
+  };
+  for (Index first = 0; first < count; first += Pack::kSize) {
+    const Pack norm = Pack::load(&norms_[first]);
+    ((0.0 < norm) & (1.0 / sqrt(norm))).store(&gains_[first]);
+  }
+  scale_gram(1.0);
+  if (invert_and_negate(gram_, count, 1.0 / kMostConditioning, scratch_)) {
+    scale_gram(-1.0);
+    for (Index slot = 0; slot < count; ++slot) {
+      combine(beams_[slot], gram_[slot], channels_.view(), count, antennas_);
+      costs_[slot] = gram_[slot].re[slot];
+    }
+    summarise();
+    if (conditioning_ < kMostConditioning) return true;
+  }
+  clear();
+  return false;
 }
 
 // (39)

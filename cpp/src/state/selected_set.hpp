@@ -25,6 +25,11 @@ class SelectedSet {
   void commit(Index user);
   [[nodiscard]] double staged_residual() const { return staged_residual_; }
 
+  // Fills an empty set at once, from the channels written to new_channel(0) and on. That is faster
+  // than adding, but less careful: false, with the set empty, unless they are well conditioned.
+  Row new_channel(Index slot) { return channels_[slot]; }
+  bool fill(const Index* users, Index count);
+
   // The last member moves into the freed slot. Returns the error, in roundings, that cancellation
   // or the old set's conditioning has left behind. Afterwards removal_factors() holds q_i = A_ki /
   // a_k by old slot.

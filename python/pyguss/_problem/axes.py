@@ -37,6 +37,15 @@ class Channels:
         self.array = array
         self.batch, self.users, self.rx, self.antennas, self.layout = sizes
 
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.batch, self.users, self.rx, self.antennas, self.layout)
+
+    def as_given(self) -> Array:
+        """`array`, with the caller's order of axes."""
+        order = self.layout.order
+        return self.array.transpose(sorted(range(len(order)), key=order.__getitem__))
+
     def entry_name(self, index: Shape) -> str:
         """An entry of `array`, by the caller's axes."""
         return checks.entry_name("H", tuple(index[i] for i in np.argsort(self.layout.order)))

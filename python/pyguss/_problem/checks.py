@@ -27,7 +27,6 @@ class Range(NamedTuple):
 FINITE = Range(-_LARGEST, _LARGEST, "finite")
 POSITIVE = Range(_SMALLEST, _LARGEST, "finite and above 0")
 NOT_NEGATIVE = Range(0.0, _LARGEST, "finite and at least 0")
-POSITIVE_OR_INFINITE = Range(_SMALLEST, math.inf, "above 0")
 NOT_NEGATIVE_OR_INFINITE = Range(0.0, math.inf, "at least 0")
 FRACTION = Range(0.0, 1.0, "from 0 to 1")
 POSITIVE_FRACTION = Range(_SMALLEST, 1.0, "above 0 and at most 1")

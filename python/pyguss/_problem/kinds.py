@@ -84,6 +84,15 @@ class Integer(Kind):
 
 
 @dataclass(frozen=True)
+class Real(Kind):
+    allowed: checks.Range
+    parse = float
+
+    def check(self, name: str, value: Any) -> float:
+        return checks.real(name, value, self.allowed)
+
+
+@dataclass(frozen=True)
 class Choice(Kind):
     accepted: tuple[str, ...]
 

@@ -13,6 +13,7 @@ _GEOMETRIC = ("weights", "required", "start", "min_rate", "subband")
 #: Every method's name, and the options it refuses.
 REFUSED: dict[str, tuple[str, ...]] = {
     "guss": (),
+    "guss-fast": (),
     "gus-ns": (),
     "zfs": (),
     "swf": (),
@@ -24,6 +25,21 @@ REFUSED: dict[str, tuple[str, ...]] = {
     "exhaustive": (),
     "bd": ("required", "start", "min_rate", "max_rate"),
 }
+
+
+@dataclass(frozen=True)
+class FastGUSS:
+    """GUSS's moves, ranked in single precision. The precoder and the rates are exact.
+
+    It goes through the members at most `passes` times, and makes each one's best swap. With 0 it
+    only adds.
+    """
+
+    name: ClassVar[str] = "guss-fast"
+    passes: int = _core.Settings().fast_passes
+
+    def __post_init__(self) -> None:
+        checks.integer("passes", self.passes, 0, 1000)
 
 
 @dataclass(frozen=True)
@@ -83,12 +99,20 @@ class Given:
     """No search: serves the required users and whatever fits of the start set."""
 
     name: ClassVar[str] = "given"
-    equal_power: bool = False
 
 
-Method: TypeAlias = str | SUS | Correlation | Tabu | Exhaustive | Given
+@dataclass(frozen=True)
+class InTurn:
+    """No search: serves as many as fit in order of priority, at equal power."""
+
+    name: ClassVar[str] = "in-turn"
+    equal_power: bool = True
+
+
+Method: TypeAlias = str | FastGUSS | SUS | Correlation | Tabu | Exhaustive | Given | InTurn
 
 _SETTING_FOR = {
+    "passes": "fast_passes",
     "alpha": "sus_alpha",
     "threshold": "correlation_threshold",
     "moves": "tabu_moves",
@@ -104,8 +128,8 @@ class Plan(NamedTuple):
     def refuse(self, option: str) -> None:
         if option in self.refused:
             raise ValueError(
-                f"method {self.name!r} cannot honour {option}; 'guss', 'gus-ns', 'zfs', 'tabu' "
-                "and 'exhaustive' honour every option"
+                f"method {self.name!r} cannot honour {option}; 'guss', 'guss-fast', 'gus-ns', "
+                "'zfs', 'tabu' and 'exhaustive' honour every option"
             )
 
 
@@ -125,11 +149,12 @@ def _plan(method: Method) -> Plan:
 def plan(method: Any) -> Plan:
     if not isinstance(method, Method):
         raise TypeError(
-            f"method is {method!r}; it must be a name such as 'guss', or one of SUS(), "
-            "Correlation(), Tabu() and Exhaustive()"
+            f"method is {method!r}; it must be a name such as 'guss', or one of FastGUSS(), "
+            "SUS(), Correlation(), Tabu() and Exhaustive()"
         )
     return _plan(method)
 
 
 # Pickles name the public path, so that they outlive any move of this file.
-SUS.__module__ = Correlation.__module__ = Tabu.__module__ = Exhaustive.__module__ = "pyguss"
+for _public in (FastGUSS, SUS, Correlation, Tabu, Exhaustive):
+    _public.__module__ = "pyguss"

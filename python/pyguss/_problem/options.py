@@ -64,7 +64,7 @@ class Options(TypedDict, total=False):
     antenna_power: Annotated[
         ArrayLike | None,
         Option(
-            kinds.PerAntenna(checks.POSITIVE_OR_INFINITE),
+            kinds.PerAntenna(checks.NOT_NEGATIVE_OR_INFINITE),
             "linear limit on each antenna; one, or one for each",
         ),
     ]
@@ -77,6 +77,10 @@ class Options(TypedDict, total=False):
         ),
     ]
     precoding: Annotated[str, Option(kinds.Choice(("zf", "rzf")), "zf or rzf", "zf")]
+    deadline: Annotated[
+        float | None,
+        Option(kinds.Real(checks.NOT_NEGATIVE_OR_INFINITE), "seconds for the whole selection"),
+    ]
 
 
 OPTIONS: dict[str, Option] = {

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._problem import checks, methods
 from pyguss._problem.axes import Channels
 from pyguss._problem.kinds import PerUser
@@ -38,6 +39,16 @@ class Problem:
     antenna_power: float | Floats | None = None
     csi_error: float | Floats | None = None
     precoding: str = "zf"
+    deadline: float | None = None
+
+    due: float | None = None  # the deadline as a time on the core's clock
+    may_fail: bool = False  # where required users do not fit, the objective is minus infinity
+
+    # What a scheduler adds.
+    backlog: float | Floats | None = None
+    priority: Floats | None = None
+    engine: _core.Engine | None = None
+    same_channel: bool = False  # as in the engine's last call
 
     _arrays: tuple[str, ...] = ()  # the options whose shape is yet to be checked
 
@@ -104,6 +115,16 @@ class Problem:
         groups = combine.reduceat(full, np.arange(0, carriers, self.subband), axis=-2)
         return np.take(groups, np.arange(carriers) // self.subband, axis=-2)
 
+    def summed_where_tied(self, values: Array) -> Array:
+        """Gives every channel the sum of `values` (...) over all that are planned with it."""
+        if self.backlog is not None:
+            return np.broadcast_to(values.sum(), values.shape)
+        if self.subband == 1 or values.size == 0:
+            return values
+        carriers = values.shape[-1]
+        sums = np.add.reduceat(values, np.arange(0, carriers, self.subband), axis=-1)
+        return np.take(sums, np.arange(carriers) // self.subband, axis=-1)
+
     def spendable_power(self) -> Array:
         """(...): the budget, or the sum of the antennas' limits where that is less."""
         limits = np.inf if self.antenna_power is None else self.antenna_power
@@ -116,18 +137,18 @@ class Problem:
             crossed = np.greater(self.min_rate, self.max_rate)
             if crossed.any():
                 crossed = np.broadcast_to(crossed, per_user)
-                _reject_users(crossed, "users", "have a min_rate above their max_rate")
+                reject_users(crossed, "users", "have a min_rate above their max_rate")
 
     def _reject_impossible_required(self) -> None:
         required = self.by_subband(np.logical_or, self.required)
         if self.eligible is not None:
-            _reject_users(required & ~self.eligible, "required users", "are not eligible")
+            reject_users(required & ~self.eligible, "required users", "are not eligible")
         if self.max_rate is not None:
             stopped = self.by_subband(np.logical_and, self.max_rate == 0)
-            _reject_users(required & stopped, "required users", "have a max_rate of 0")
+            reject_users(required & stopped, "required users", "have a max_rate of 0")
         if self.max_users is not None:
             crowded = (required.sum(axis=-1) > self.max_users)[..., None]
-            _reject_users(required & crowded, "required users", "are more than max_users")
+            reject_users(required & crowded, "required users", "are more than max_users")
 
 
 def where_in_batch(index: Shape) -> str:
@@ -136,7 +157,7 @@ def where_in_batch(index: Shape) -> str:
     return f" at batch index {index[0] if len(index) == 1 else index}"
 
 
-def _reject_users(bad: Array, subject: str, complaint: str) -> None:
+def reject_users(bad: Array, subject: str, complaint: str) -> None:
     if bad.any():
         index = checks.first_index(bad)[:-1]
         users = np.flatnonzero(bad[index]).tolist()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyguss._solve.selection import Selection
-from pyguss._types import Array, Floats
+from pyguss._types import Array, Booleans, Floats
 
 
 def slot_mean(rates: Array) -> Floats:
@@ -19,10 +19,29 @@ def slot_mean(rates: Array) -> Floats:
     return mean
 
 
+class Outlook:
+    """The history as a policy sees it before a slot. The policy updates `credit` and `last_turn`."""
+
+    __slots__ = ("average", "credit", "history", "last_turn", "shortfall", "time_constant")
+
+    def __init__(self, history: History, time_constant: float) -> None:
+        self.history = history
+        self.time_constant = time_constant
+        kept = 1 - 1 / time_constant
+        self.average = history.average(time_constant)
+        self.shortfall = history.earlier_shortfall
+        if self.shortfall is not None:
+            missed = 0.0 if history.last_claim is None else history.last_claim - history.last_rates
+            self.shortfall = self.shortfall * kept + missed / time_constant
+        self.credit = None if history.credit is None else history.credit * kept
+        self.last_turn = history.last_turn
+
+
 class History(NamedTuple):
     """Replaced whole, so that a step which raises leaves no trace.
 
-    The last slot's rates are kept apart from the sums, so that a report can correct them.
+    The last slot's rates are kept apart from the sums, so that a report can correct them. None
+    stands for zeros.
     """
 
     slots: int
@@ -31,23 +50,72 @@ class History(NamedTuple):
     last_rates: Floats
     last_mask: Array | None
     last_turn: Array  # round-robin: the slot in which each user last had its turn
-    passed_over: Array  # round-robin: who keeps its place once, not having been served
+    credit: Floats | None = None  # counts like the average, for slots that a user could not use
+    earlier_shortfall: Floats | None = None  # the average of what was claimed but not delivered
+    joined: Array | None = None  # the slot of each user's last reset
+    last_claim: Floats | None = None  # where a report has replaced it in `last_rates`
 
     @classmethod
     def empty(cls, users: int) -> History:
         zeros = np.zeros(users)
-        return cls(0, zeros, zeros, zeros, None, zeros, zeros > 0)
+        return cls(0, zeros, zeros, zeros, None, zeros)
 
     def average(self, time_constant: float) -> Floats:
         return self.earlier_average + (self.last_rates - self.earlier_average) / time_constant
 
-    def after(self, selection: Selection, average: Floats, keep_mask: bool) -> History:
+    def throughput(self) -> Floats:
+        slots = self.slots if self.joined is None else self.slots - self.joined
+        mean: Floats = (self.earlier_total + self.last_rates) / np.maximum(slots, 1)
+        return mean
+
+    def claimed(self) -> Floats:
+        return self.last_rates if self.last_claim is None else self.last_claim
+
+    def after(self, selection: Selection, outlook: Outlook, keep_mask: bool) -> History:
         return History(
             self.slots + 1,
             self.earlier_total + self.last_rates,
-            average,
+            outlook.average,
             slot_mean(selection._solution.rates),
             selection.mask if keep_mask else None,
-            self.last_turn,
-            self.passed_over,
+            outlook.last_turn,
+            outlook.credit,
+            outlook.shortfall,
+            self.joined,
         )
+
+    def reported(self, delivered: Floats) -> History:
+        if self.joined is not None:
+            delivered = np.where(self.joined < self.slots, delivered, 0.0)
+        known = self.earlier_shortfall
+        return self._replace(
+            last_rates=delivered,
+            last_claim=self.claimed(),
+            earlier_shortfall=np.zeros(len(delivered)) if known is None else known,
+        )
+
+    def without(self, users: Booleans, time_constant: float) -> History:
+        """The newcomers in these places start as a typical user stands, at the back of the queue."""
+
+        def replaced(values: Array | None, new: float = 0.0) -> Floats:
+            return np.where(users, new, 0.0 if values is None else values)
+
+        others = self.average(time_constant)[~users]
+        shortfall, claim = self.earlier_shortfall, self.last_claim
+        return History(
+            self.slots,
+            replaced(self.earlier_total),
+            replaced(self.earlier_average),
+            replaced(self.last_rates),
+            None if self.last_mask is None else self.last_mask & ~users,
+            replaced(self.last_turn, self.slots),
+            replaced(self.credit, typical(others)),
+            None if shortfall is None else replaced(shortfall),
+            replaced(self.joined, self.slots),
+            None if claim is None else replaced(claim),
+        )
+
+
+def typical(averages: Floats) -> float:
+    served = np.sort(averages[averages > 0])
+    return float(served[len(served) // 2]) if len(served) else 0.0

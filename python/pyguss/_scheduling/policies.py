@@ -7,12 +7,9 @@ import numpy as np
 
 from pyguss._problem import checks, methods
 from pyguss._problem.problem import Problem
-from pyguss._scheduling.history import History
+from pyguss._scheduling import fairness
+from pyguss._scheduling.history import Outlook, slot_mean
 from pyguss._solve.selection import Selection
-from pyguss._types import Array, Floats
-
-# A user's average counts as at least this share of the largest, so that weights stay finite.
-_LEAST_AVERAGE = 1e-9
 
 
 class Policy:
@@ -23,11 +20,11 @@ class Policy:
         if warm_start:
             problem.method.refuse("start")
 
-    def steer(self, problem: Problem, history: History, average: Floats) -> None:
+    def steer(self, problem: Problem, outlook: Outlook) -> None:
         """Changes this slot's problem."""
 
-    def observe(self, problem: Problem, history: History, selection: Selection) -> History:
-        return history
+    def observe(self, selection: Selection, outlook: Outlook) -> None:
+        """Notes what became of it."""
 
 
 class AlphaFair(Policy):
@@ -39,13 +36,14 @@ class AlphaFair(Policy):
             problem.method.refuse("weights")
         super().check(problem, given, warm_start)
 
-    def steer(self, problem: Problem, history: History, average: Floats) -> None:
-        if self.alpha == 0:
+    def steer(self, problem: Problem, outlook: Outlook) -> None:
+        if self.alpha > 0:
+            weights = fairness.weights(problem, outlook, self.alpha)
+        elif outlook.shortfall is not None and "weights" not in problem.method.refused:
+            weights = fairness.reliability(outlook.average, outlook.shortfall)
+            weights /= weights.max()
+        else:
             return
-        average = np.maximum(average, _LEAST_AVERAGE * average[average.argmax()] or 1.0)
-        weights = average[average.argmin()] / average
-        if self.alpha != 1:
-            weights = np.maximum(weights**self.alpha, 1e-100)
         problem.weights = weights if problem.weights is None else problem.weights * weights
 
 
@@ -56,29 +54,19 @@ class RoundRobin(Policy):
                 "policy 'round-robin' does not search: no method, weights or warm_start"
             )
 
-    def steer(self, problem: Problem, history: History, average: Floats) -> None:
-        turn = _anywhere(problem, problem.required, False)
-        waiting = _anywhere(problem, problem.eligible, True) & ~turn
-        if problem.max_rate is not None:
-            waiting &= _anywhere(problem, np.greater(problem.max_rate, 0), True)
-        antennas = problem.H.antennas
-        size = (antennas + 1) // 2 if problem.max_users is None else np.min(problem.max_users)
-        queue = np.argsort(history.last_turn, kind="stable")
-        turn[queue[waiting[queue]][: max(min(size, antennas) - turn.sum(), 0)]] = True
-        problem.method, problem.start = methods.plan(methods.Given(equal_power=True)), turn
+    def steer(self, problem: Problem, outlook: Outlook) -> None:
+        users, slots = problem.H.users, outlook.history.slots
+        # Who is first among those that have waited equally long moves on with time.
+        place = (np.arange(users) - slots // users) % users
+        problem.priority = slots + 1 - outlook.last_turn - place / users
+        problem.method, problem.max_streams_per_user = methods.plan(methods.InTurn()), 1
+        if problem.max_users is None:
+            required = 0 if problem.required is None else problem.required.sum(axis=-1).max()
+            problem.max_users = max((problem.H.antennas + 1) // 2, int(required))
 
-    def observe(self, problem: Problem, history: History, selection: Selection) -> History:
-        turn = _anywhere(problem, problem.start, False)
-        waits = turn & ~_anywhere(problem, selection.mask, False) & ~history.passed_over
-        return history._replace(
-            last_turn=np.where(turn & ~waits, history.slots + 1.0, history.last_turn),
-            passed_over=np.where(turn, waits, history.passed_over),
-        )
-
-
-def _anywhere(problem: Problem, mask: Array | None, default: bool) -> Array:
-    full = problem.by_user(default if mask is None else mask)
-    return np.asarray(full.reshape(-1, problem.H.users).any(axis=0))
+    def observe(self, selection: Selection, outlook: Outlook) -> None:
+        served = slot_mean(selection.mask) > 0
+        outlook.last_turn = np.where(served, outlook.history.slots + 1.0, outlook.last_turn)
 
 
 #: Each takes the scheduler's `alpha`.

@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks
-from pyguss._problem.axes import arrange
+from pyguss._problem.axes import Channels, arrange
 from pyguss._problem.options import OPTIONS
-from pyguss._problem.problem import Problem
-from pyguss._scheduling.history import History, slot_mean
+from pyguss._problem.problem import Problem, reject_users
+from pyguss._scheduling.history import History, Outlook, slot_mean
 from pyguss._scheduling.policies import POLICIES
 from pyguss._solve.select import solve
 from pyguss._solve.selection import Selection, read_only
 from pyguss._types import Floats, Users
 
-_PICKLE_FORMAT = 1
+_PICKLE_FORMAT = 2
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
 _RATE = checks.Range(0.0, 1e100, "from 0 to 1e100")
 _FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in ("eligible", "required", "start"))
@@ -71,6 +71,9 @@ class Scheduler:
         self._policy = POLICIES[policy](alpha)
         self._policy.check(self._problem, options, self._warm_start)
         self._history = History.empty(users)
+        self._problem.engine = _core.Engine()
+        self._channel: Channels | None = None  # a copy of the last H
+        self._engine_has_channel = False
 
     @property
     def slots(self) -> int:
@@ -79,9 +82,8 @@ class Scheduler:
 
     @property
     def throughput(self) -> Floats:
-        """(K,): each user's mean rate over all slots so far."""
-        history = self._history
-        return read_only((history.earlier_total + history.last_rates) / max(history.slots, 1))
+        """(K,): each user's mean rate over all slots so far, or since its reset."""
+        return read_only(self._history.throughput())
 
     @property
     def average(self) -> Floats:
@@ -90,39 +92,56 @@ class Scheduler:
 
     def step(
         self,
-        H: ArrayLike,
+        H: ArrayLike | None = None,
         *,
         eligible: Users | None = None,
         required: Users | None = None,
         backlog: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+        csi_error: ArrayLike | None = None,
     ) -> Selection:
         """Schedule one slot. If this raises, the scheduler is as it was.
 
         Args:
-            H: (K, M) or (subcarriers, K, M), or as the option `axes` says.
+            H: (K, M) or (subcarriers, K, M), or as the option `axes` says. Without it, the
+                channel is the one last given, and the work on that is reused.
             eligible: As in `select`.
             required: As in `select`.
             backlog: (K,), the rate that would empty each user's queue in this slot; may be
-                infinite. No user gets more, and one with nothing queued is not served.
+                infinite. No user gets more, as a mean over the subcarriers.
+            noise: For this slot only.
+            csi_error: For this slot only.
         """
         history = self._history
-        problem = self._pose(H, eligible, required)
+        problem = self._problem.copy()
+        if not (eligible is required is noise is csi_error is None):
+            problem.take(
+                {"eligible": eligible, "required": required, "noise": noise, "csi_error": csi_error}
+            )
+        self._pose(problem, H)
         if backlog is not None:
-            _cap_by_backlog(problem, backlog)
+            _queue(problem, backlog)
         if history.last_mask is not None and history.last_mask.shape[:-1] == problem.H.batch:
             problem.start = history.last_mask
-        average = history.average(self._time_constant)
-        self._policy.steer(problem, history, average)
+        outlook = Outlook(history, self._time_constant)
+        self._policy.steer(problem, outlook)
+
+        if H is None:
+            problem.same_channel = self._engine_has_channel
+        self._engine_has_channel = False
         selection = solve(problem)
-        history = self._policy.observe(problem, history, selection)
-        self._history = history.after(selection, average, self._warm_start)
+        self._policy.observe(selection, outlook)
+        self._channel, self._engine_has_channel = problem.H, True
+        self._history = history.after(selection, outlook, self._warm_start)
         return selection
 
-    def _pose(self, H: ArrayLike, eligible: Users | None, required: Users | None) -> Problem:
-        problem = self._problem.copy()
-        if eligible is not None or required is not None:
-            problem.take({"eligible": eligible, "required": required})
-        array = checks.channel_array(H)
+    def _pose(self, problem: Problem, H: ArrayLike | None) -> None:
+        if H is not None:
+            array = checks.channel_array(H)
+        elif self._channel is not None:
+            array = self._channel.as_given()
+        else:
+            raise ValueError("the first step needs a channel; H can be left out only after that")
         if array.ndim > 2 and problem.axes is None:
             problem.axes = "... subcarrier user tx"
         channels = arrange(array, problem.axes)
@@ -132,7 +151,10 @@ class Scheduler:
                 f"H has shape {array.shape}, read as batch {channels.batch} and {channels.users} "
                 f"users; the scheduler needs a channel of {users} users"
             )
-        return problem.pose(channels)
+        problem.pose(channels)
+        if H is not None:
+            given = channels.array
+            channels.array = given.copy() if given.flags.c_contiguous else _core.gathered(problem)
 
     def report(self, rates: ArrayLike) -> None:
         """Replace the last slot's rates by those really delivered: (K,) or (..., K)."""
@@ -144,8 +166,14 @@ class Scheduler:
             raise ValueError(
                 f"rates has shape {shape}; it needs one entry for each of {users} users"
             )
-        delivered = slot_mean(checks.reals("rates", rates, _RATE))
-        self._history = self._history._replace(last_rates=delivered)
+        self._history = self._history.reported(slot_mean(checks.reals("rates", rates, _RATE)))
+
+    def reset(self, users: Users) -> None:
+        """Forget these users' history, as when their places go to newcomers."""
+        count = len(self._history.last_rates)
+        mask = checks.user_mask("users", checks.users("users", users), count)
+        mask = checks.fitting("users", mask, (count,))
+        self._history = self._history.without(mask, self._time_constant)
 
     def __repr__(self) -> str:
         users = len(self._history.last_rates)
@@ -160,11 +188,12 @@ class Scheduler:
             "warm_start": self._warm_start,
             "options": self._options,
             "history": self._history._asdict(),
+            "channel": self._channel and self._channel.as_given(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         checks.stored_format("Scheduler", state["format"], _PICKLE_FORMAT)
-        history = History(**state["history"])
+        history = History(**{k: v for k, v in state["history"].items() if k in History._fields})
         Scheduler.__init__(
             self,
             len(history.last_rates),
@@ -173,18 +202,19 @@ class Scheduler:
             **state["options"],
         )
         self._history = history
+        if state.get("channel") is not None:
+            problem = self._problem.copy()
+            self._pose(problem, state["channel"])
+            self._channel = problem.H
 
 
 Scheduler.__module__ = "pyguss"
 
 
-def _cap_by_backlog(problem: Problem, backlog: Any) -> None:
-    """Caps are per stream, so a user's backlog is split over the streams it may get."""
-    H = problem.H
-    streams = min(H.rx or 1, H.antennas, problem.max_streams_per_user or H.antennas)
-    cap = checks.reals("backlog", backlog, checks.NOT_NEGATIVE_OR_INFINITE, (H.users,)) / streams
-    problem.max_rate = cap if problem.max_rate is None else np.minimum(problem.max_rate, cap)
-    if problem.min_rate is not None:
-        problem.min_rate = np.minimum(problem.min_rate, cap)
+def _queue(problem: Problem, backlog: Any) -> None:
     problem.method.refuse("max_rate")
-    problem.pose(H)
+    queued = checks.reals("backlog", backlog, checks.NOT_NEGATIVE_OR_INFINITE, (problem.H.users,))
+    if problem.required is not None:
+        empty = problem.by_user(problem.required & np.equal(queued, 0))
+        reject_users(empty, "required users", "have a backlog of 0")
+    problem.backlog = queued

@@ -8,6 +8,7 @@ the core then finds precoder and powers for exactly those streams.
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._problem import methods
 from pyguss._problem.axes import arrange
 from pyguss._problem.problem import Problem
@@ -64,13 +65,18 @@ def _water_fill(costs: Array, weights: Array) -> Array:
     return rates
 
 
-def _greedy(rows: Array, weights: Array, eligible: Array, limit: int) -> list[int]:
-    """Users for one subband: rows (F, K, modes, M) at unit noise and power, weights (F, K)."""
+def _greedy(rows: Array, weights: Array, eligible: Array, limit: int, due: float) -> tuple[list[int], bool]:
+    """Users for one subband, and whether time ran out.
+
+    The rows are (F, K, modes, M), at unit noise and power, and the weights (F, K).
+    """
     ranks = np.any(rows != 0, axis=(0, 3)).sum(axis=-1)
     open_users = eligible & (ranks > 0)
     members: list[int] = []
     best = 0.0
     while (candidates := np.flatnonzero(open_users & (ranks <= limit))).size > 0:
+        if members and _core.now() >= due:
+            return members, True
         sets = np.array([[*members, user] for user in candidates])
         blocks, independent = _cost_blocks(rows[:, sets])
         costs = np.linalg.eigvalsh(blocks)
@@ -86,7 +92,7 @@ def _greedy(rows: Array, weights: Array, eligible: Array, limit: int) -> list[in
         members.append(int(candidates[np.argmax(scores >= best * (1 - _TIE))]))
         open_users[members[-1]] = False
         limit -= int(ranks[members[-1]])
-    return members
+    return members, False
 
 
 def _eigenmodes(problem: Problem, channels: Array) -> Array:
@@ -109,8 +115,8 @@ def _normalised(problem: Problem, rows: Array) -> Array:
     return np.where((gains > lowest) & (gains < _SNR_RANGE[1]), rows, 0.0)
 
 
-def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Array]:
-    """The chosen streams (..., K, modes), and the rotation of each user's modes into them."""
+def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Array, Array]:
+    """The chosen streams (..., K, modes), each user's rotation into them, and the time-outs."""
     *batch, users, modes, antennas = rows.shape
     weights = problem.by_user(1.0 if problem.weights is None else problem.weights)
     weights = weights / np.maximum(weights.max(initial=0.0), 1e-300)
@@ -118,7 +124,8 @@ def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Arra
     limits = np.broadcast_to(np.minimum(most, antennas), batch)
     rotations = np.tile(np.eye(modes, dtype=np.complex128), (*batch, users, 1, 1))
     chosen = np.zeros((*batch, users, modes), dtype=bool)
-    for index in np.ndindex(*batch):
+    timed_out = np.zeros(batch, dtype=bool)
+    for done, index in enumerate(np.ndindex(*batch)):
         if index and index[-1] % problem.subband:
             continue
         group = (*index[:-1], slice(index[-1], index[-1] + problem.subband)) if index else (None,)
@@ -126,12 +133,15 @@ def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Arra
         # A mode counts on all subcarriers or on none, and nobody has more than fit.
         present = np.any(rows[group] != 0, axis=-1).all(axis=0) & (np.arange(modes) < limit)
         usable = rows[group] * present[..., None]
-        members = _greedy(usable, weights[group], eligible[group].all(axis=0), limit)
+        left = np.inf if problem.due is None else problem.due - _core.now()
+        due = _core.now() + left * len(usable) / (timed_out.size - done)
+        allowed = eligible[group].all(axis=0)
+        members, timed_out[group] = _greedy(usable, weights[group], allowed, limit, due)
         if members:
             directions = np.linalg.eigh(_cost_blocks(usable[:, members])[0])[1]
             rotations[group][:, members] = _adjoint(directions)
             chosen[group][:, members] = present[members, ::-1]
-    return chosen, rotations
+    return chosen, rotations, timed_out
 
 
 def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> Solution:
@@ -141,11 +151,19 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
     given = problem.copy()
     given.H = arrange(rows.reshape(*streams, antennas), None)
     given.method, given.eligible = methods.plan(methods.Given()), None
-    given.required = chosen.reshape(streams)
+    given.required, given.engine, given.due = chosen.reshape(streams), None, None
     for name in ("noise", "weights", "csi_error"):
         if np.ndim(values := getattr(problem, name)):
             setattr(given, name, np.repeat(problem.by_user(values), modes, axis=-1))
     found = run_core(given, modes)
+    while problem.antenna_power is not None:  # the choice did not see those limits
+        has_power = found.powers.reshape(chosen.shape).any(axis=-1)
+        idle = chosen.any(axis=-1) & ~problem.by_subband(np.logical_or, has_power)
+        if not idle.any():
+            break
+        chosen = chosen & ~idle[..., None]
+        given.required = chosen.reshape(streams)
+        found = run_core(given, modes)
     combiners = combiners.reshape(*streams, combiners.shape[-1])
     combiner = np.take_along_axis(combiners, found.users[..., None], axis=-2)
     return found._replace(
@@ -153,6 +171,7 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
         combiner=combiner * (found.users >= 0)[..., None] if problem.H.rx else None,
         rates=found.rates.reshape(chosen.shape).sum(axis=-1),
         powers=found.powers.reshape(chosen.shape).sum(axis=-1),
+        sinr=np.expm1(np.log(2) * np.take_along_axis(found.rates, found.users, axis=-1)) * (found.users >= 0),
     )
 
 
@@ -164,6 +183,10 @@ def block_diagonalise(problem: Problem) -> Solution:
     combiners = _eigenmodes(problem, channels)
     eligible = problem.by_user(True if problem.eligible is None else problem.eligible)
     with np.errstate(over="ignore", invalid="ignore"):  # the core reports a row out of range
-        chosen, rotations = _choose(problem, _normalised(problem, combiners @ channels), eligible)
+        rows = _normalised(problem, combiners @ channels)
+        chosen, rotations, timed_out = _choose(problem, rows, eligible)
         combiners = rotations @ combiners
-        return _serve(problem, combiners @ channels, combiners, chosen)
+        solution = _serve(problem, combiners @ channels, combiners, chosen)
+    record = solution.record().copy()
+    record["timed_out"] = timed_out
+    return solution._replace(summary=record)

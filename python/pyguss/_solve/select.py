@@ -1,18 +1,21 @@
 """select() and precode()."""
 
 import inspect
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyguss import _core
 from pyguss._problem import checks, methods
 from pyguss._problem.axes import arrange
 from pyguss._problem.options import OPTIONS, Options
 from pyguss._problem.problem import Problem
 from pyguss._solve.block_diagonal import block_diagonalise
 from pyguss._solve.engine import run_core
-from pyguss._solve.selection import Selection
+from pyguss._solve.selection import Selection, Solution
+from pyguss._solve.weak_antennas import spare_weak_antennas
 from pyguss._types import Users
 
 if TYPE_CHECKING:
@@ -37,7 +40,8 @@ def select(
         power: (...), the total transmit power, linear.
         snr_db: (...), the same in dB. Give exactly one of the two.
         noise: (..., K), each user's noise power, in the unit of `power`.
-        method: A name from docs/methods.md, or `SUS`, `Correlation`, `Tabu` or `Exhaustive`.
+        method: A name from docs/methods.md, or `FastGUSS`, `SUS`, `Correlation`, `Tabu` or
+            `Exhaustive`.
         max_users: (...), the most streams served at once.
         threads: For batches. By default the usable cores, where the batch is worth it.
         weights: (..., K), at least 0. A user of weight 0 is served only if required.
@@ -50,9 +54,10 @@ def select(
             "deepmimo". Results have the batch axes in their order, then the subcarrier axis.
         subband: So many neighbouring subcarriers share one set; each has its own `power`.
         max_streams_per_user: With an rx axis. By default as many as it has antennas.
-        antenna_power: (..., M), a limit on each transmit antenna, beside the total.
+        antenna_power: (..., M), a limit on each transmit antenna, beside the total. It may be 0.
         csi_error: (..., K), the variance of the error in each entry of H.
         precoding: "zf", or "rzf" for the regularised precoder where it does better.
+        deadline: Seconds for the whole call. The best selection found by then is returned.
 
     Raises:
         TypeError: An argument is of the wrong kind.
@@ -65,7 +70,11 @@ def select(
 
 
 def solve(problem: Problem) -> Selection:
-    solution = block_diagonalise(problem) if problem.method.name == "bd" else run_core(problem)
+    if problem.deadline is not None:
+        problem.due = _core.now() + problem.deadline
+    run: Callable[[Problem], Solution]
+    run = block_diagonalise if problem.method.name == "bd" else run_core
+    solution = run(problem) if problem.antenna_power is None else spare_weak_antennas(problem, run)
     return Selection(solution, problem.noise, problem.axes)
 
 

@@ -11,7 +11,7 @@ from pyguss import _core
 from pyguss._problem import checks
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
-_PICKLE_FORMAT = 1
+_PICKLE_FORMAT = 2
 _SUMMARY_FIELDS = _core.SUMMARY.names or ()
 
 
@@ -23,7 +23,28 @@ class Solution(NamedTuple):
     combiner: Complexes | None  # (..., n, N)
     rates: Floats  # (..., K)
     powers: Floats  # (..., K)
+    sinr: Floats | None  # (..., n); None where it follows from the rates
     summary: Array  # (...), to be viewed as SUMMARY
+
+    def record(self) -> Array:
+        return self.summary.view(_core.SUMMARY)
+
+    def widened(self, streams: int) -> Solution:
+        """With room for exactly so many streams, which must not cut one off."""
+
+        def fitted(values: Any, axis: int, padding: int = 0) -> Any:
+            if values is None:
+                return None
+            values = np.moveaxis(values, axis, 0)[:streams]
+            rest = np.full((streams - len(values), *values.shape[1:]), padding, values.dtype)
+            return np.moveaxis(np.concatenate([values, rest]), 0, axis)
+
+        return self._replace(
+            users=fitted(self.users, -1, -1),
+            beams=fitted(self.beams, -2),
+            combiner=fitted(self.combiner, -2),
+            sinr=fitted(self.sinr, -1),
+        )
 
 
 def read_only(array: Array) -> Array:
@@ -121,6 +142,11 @@ class Selection:
         return self._summary("optimal")
 
     @property
+    def timed_out(self) -> Any:
+        """(...): whether a deadline or a time limit cut the search short."""
+        return self._summary("timed_out")
+
+    @property
     def stats(self) -> Stats:
         return Stats(*map(self._summary, Stats._fields))
 
@@ -167,6 +193,7 @@ class Selection:
             "format": _PICKLE_FORMAT,
             "noise": self._noise,
             "axes": self._axes,
+            "sinr": self._solution.widened(self._width()).sinr,
             **{name: getattr(self, name) for name in names},
             **{name: self._summary(name) for name in _SUMMARY_FIELDS},
         }
@@ -175,10 +202,10 @@ class Selection:
         checks.stored_format("Selection", state["format"], _PICKLE_FORMAT)
         summary = np.zeros(np.shape(state["sum_rate"]), _core.SUMMARY)
         for name in _SUMMARY_FIELDS:
-            summary[name] = state[name]
+            summary[name] = state.get(name, 0)  # format 1 has no timed_out
         beams = state["precoder"].swapaxes(-1, -2)
         solution = Solution(
-            state["users"], beams, state["combiner"], state["rates"], state["powers"], summary
+            state["users"], beams, state["combiner"], state["rates"], state["powers"], state.get("sinr"), summary
         )
         Selection.__init__(self, solution, state["noise"], state["axes"])
 

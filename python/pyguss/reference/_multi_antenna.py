@@ -13,6 +13,14 @@ def eigenmodes(H: Array, modes: int) -> Array:
     return combiners
 
 
+def mode_rows(combiners: Array, H: Array) -> Array:
+    """(F, K, modes, M), with zeros for the modes that a user of lower rank does not have."""
+    rows = combiners @ H
+    gains = np.linalg.norm(rows, axis=-1, keepdims=True)
+    present: Array = rows * (gains >= 3e-7 * gains[..., :1, :])
+    return present
+
+
 def _diagonalise(H: Array, members: list[int]) -> tuple[Array, Array]:
     """Each member's singular vectors and gains in the null space of the others' channels."""
     rotations, gains = [], []

@@ -9,6 +9,7 @@ import numpy as np
 from pyguss.reference._power import Array, limited_fill, water_fill
 
 TIE = 1e-11
+POWER_TIE = 1 - 1e-9
 Set = frozenset[int]
 
 
@@ -83,6 +84,14 @@ class Problem:
     def score(self, users: Set, *, allow_idle: bool = False, limited: bool = False) -> float:
         values = self.values(users, allow_idle=allow_idle, limited=limited)
         return -np.inf if values is None else float(values.sum())
+
+    def spent(self, users: Set) -> float:
+        """The power that a set takes, in budgets."""
+        if np.isinf(self.caps).all():
+            return float(len(self.H))
+        allocation = self.allocate(users)
+        assert allocation is not None
+        return float(np.sum(np.abs(allocation.beams) ** 2 * allocation.snr[:, None]))
 
     def fits(self, users: Set) -> bool:
         return len(users) <= self.limit and self.allocate(users) is not None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyguss.reference._problem import TIE, Problem, Set
+from pyguss.reference._problem import POWER_TIE, TIE, Problem, Set
 
 NOBODY = -1
 
@@ -17,6 +17,8 @@ class Move(NamedTuple):
     leaves: int
     gain: float
     noise: float
+    spent: float = 0.0  # afterwards
+    thrifty: bool = False  # the same score on less power
 
 
 class Search:
@@ -44,12 +46,15 @@ class Search:
         before = self.problem.values(self.users, allow_idle=True)
         assert before is not None
         found = []
+        spent_before = self.problem.spent(self.users)
         for joins, leaves in sorted(p for kind in kinds for p in itertools.product(*ends[kind])):
             users = self.after(Move(joins, leaves, 0, 0))
             after = self.problem.values(users, allow_idle=allow_idle or self.allow_idle)
             if after is not None:
                 scale = np.maximum(before, after)[before != after].sum()
-                found.append(Move(joins, leaves, (after - before).sum(), TIE * scale))
+                gain, spent = (after - before).sum(), self.problem.spent(users)
+                thrifty = abs(gain) <= TIE * scale and spent < spent_before * POWER_TIE
+                found.append(Move(joins, leaves, gain, TIE * scale, spent, thrifty))
         return found
 
     def make(self, move: Move) -> None:
@@ -61,14 +66,16 @@ class Search:
         if not moves:
             return None
         top = max(moves, key=lambda move: move.gain)
-        move = next(m for m in moves if m.gain >= top.gain - max(m.noise, top.noise))
+        ties = [m for m in moves if m.gain >= top.gain - max(m.noise, top.noise)]
+        least = min(move.spent for move in ties)
+        move = next(m for m in ties if m.spent * POWER_TIE <= least)
         self.make(move)
         return move
 
     def improve(self, kind: str) -> bool:
         """From a start set, a move may leave members without power; they are then dropped."""
         moves = self.moves(kind, allow_idle=self.warm)
-        made = self.make_best([move for move in moves if move.gain > move.noise])
+        made = self.make_best([move for move in moves if move.gain > move.noise or move.thrifty])
         if made and self.warm and not self.allow_idle:
             powered = self.problem.settle(self.users, limited=False)
             self.counts["deletes"] += len(self.users - powered)
@@ -137,7 +144,8 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
     frozen_until: Counter[int] = Counter()
     step, climbing = 0, False
     while step < moves or climbing:
-        to_beat = problem.score(best, allow_idle=True) * (1 + TIE)
+        record = problem.score(best, allow_idle=True)
+        to_beat = record * (1 + TIE)
         needed = to_beat - problem.score(search.users, allow_idle=True)
         allowed = [
             move
@@ -152,7 +160,9 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
             for user, shortest, choices in ((move.leaves, 2, 4), (move.joins, 1, 2)):
                 if user != NOBODY:
                     frozen_until[user] = step + 1 + shortest + draw(choices)
-        if climbing := problem.score(search.users) > to_beat:
+        score = problem.score(search.users)
+        cheaper = problem.spent(search.users) < problem.spent(best) * POWER_TIE
+        if climbing := score > to_beat or (cheaper and score >= record * (1 - TIE)):
             best = search.users
         step += 1
     search.users = best
@@ -161,7 +171,7 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
 
 
 def exhaustive(search: Search) -> None:
-    """Plain enumeration. Among ties the smaller set wins, then the one with the lowest users."""
+    """Plain enumeration. Ties go to the least power, the fewest users, and the lowest."""
     problem = search.problem
     optional = sorted(problem.eligible - problem.required)
     sets = [
@@ -170,4 +180,6 @@ def exhaustive(search: Search) -> None:
         for extra in itertools.combinations(optional, size)
     ]
     scores = np.array([problem.score(users, limited=True) for users in sets])
-    search.users = sets[np.argmax(scores >= scores.max() * (1 - TIE))]
+    ties = [sets[i] for i in np.flatnonzero(scores >= scores.max() * (1 - TIE))]
+    spent = np.array([problem.spent(users) for users in ties])
+    search.users = ties[np.argmax(spent * POWER_TIE <= spent.min())]

@@ -125,7 +125,8 @@ def select(
     budget = np.minimum(given, limits.sum(axis=-1))[..., None]
     scale = np.sqrt(budget / by_stream(np.asarray(noise) + np.asarray(csi_error) * budget))
     combiners = _multi_antenna.eigenmodes(channels, modes)
-    rows = (combiners @ channels).reshape(*batch, streams, antennas) * scale[..., None]
+    rows = _multi_antenna.mode_rows(combiners, channels).reshape(*batch, streams, antennas)
+    rows = rows * scale[..., None]
     worth = by_stream(1.0 if weights is None else weights).astype(float)
     floors = np.expm1(by_stream(0.0 if min_rate is None else min_rate) * np.log(2))
     caps = np.expm1(by_stream(np.inf if max_rate is None else max_rate) * np.log(2))

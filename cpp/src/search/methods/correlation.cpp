@@ -25,6 +25,8 @@ class Correlation final : public Method {
     return false;
   }
 
+  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
+
  private:
   void bar_correlated(Group& group, Index slot) const {
     const SelectedSet& selected = group[0].state.selected();

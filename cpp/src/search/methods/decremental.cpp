@@ -13,7 +13,7 @@ struct Decremental final : Method {
     return false;
   }
 
-  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true}; }
+  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true, /*scans=*/true, /*scores=*/false}; }
 };
 
 }  // namespace

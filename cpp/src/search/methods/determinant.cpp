@@ -23,6 +23,8 @@ class Determinant final : public Method {
     return false;
   }
 
+  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
+
  private:
   UserList best_;
 };

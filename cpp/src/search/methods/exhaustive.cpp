@@ -40,8 +40,7 @@ class Exhaustive final : public Method {
         joined_(own_.size()),
         heap_(size.capacity() + 1),
         best_(size.capacity()),
-        trial_(size.capacity()),
-        time_limit_(settings.time_limit) {}
+        trial_(size.capacity()) {}
 
   bool run(Search& search) override;
 
@@ -70,12 +69,10 @@ class Exhaustive final : public Method {
   UserList best_;  // ascending
   UserList trial_;
   double record_ = 0.0;
-  double time_limit_;
-  Deadline deadline_{Problem::kUnlimited};
-  bool out_of_time_ = false;
+  double spent_ = 0.0;  // by the best set
 };
 
-// Among ties the smaller set wins, then the one with the lowest users.
+// Among ties of equal power the smaller set wins, then the one with the lowest users.
 bool Exhaustive::trial_precedes_best() {
   std::sort(trial_.users.data(), trial_.users.data() + trial_.size);
   if (trial_.size != best_.size) return trial_.size < best_.size;
@@ -86,8 +83,11 @@ void Exhaustive::record_if_best(Group& group) {
   const double value = group.value_if_valid();
   if (value < record_ * (1.0 - kTie)) return;
   group.save(trial_);
-  if (trial_precedes_best() || value > record_ * (1.0 + kTie)) {
+  const double spent = group.spent();
+  const bool precedes = trial_precedes_best() && !spends_less(spent_, spent);
+  if (precedes || spends_less(spent, spent_) || value > record_ * (1.0 + kTie)) {
     best_ = trial_;
+    spent_ = spent;
     record_ = std::max(record_, value);
   }
 }
@@ -157,10 +157,12 @@ void Exhaustive::bound(Branch* branches, Index count, Index room) {
   }
 }
 
-// A branch that can only tie is worth a visit if the lowest users in it would win the tie.
+// A branch that can only tie is worth a visit if the lowest users in it would win the tie. Where
+// caps leave power unspent, ties are too many for that: only the objective is proven.
 bool Exhaustive::could_win(const Group& group, const Branch* branch, Index later) {
   if (branch->bound > record_ * (1.0 + kTie)) return true;
   if (branch->bound < record_ * (1.0 - kTie) || group.size() >= best_.size) return false;
+  if (spends_less(spent_, static_cast<double>(group.carriers()))) return false;
   group.save(trial_);
   trial_.users[trial_.size++] = branch->user;
   for (Index taken = kNobody; trial_.size < best_.size;) {
@@ -187,8 +189,7 @@ void Exhaustive::visit(Search& search, Branch* branches, Index count) {
   for (Index i = 0; i < count; ++i) {
     const Index later = count - i - 1;
     if (!could_win(group, branches + i, later)) continue;
-    out_of_time_ = out_of_time_ || deadline_.passed();
-    if (out_of_time_) return;
+    if (group.late()) return;
     if (!group.try_add(branches[i].user)) continue;
     ++search.stats.visited;
     if (branches[i].joined >= record_ * (1.0 - kTie)) record_if_best(group);
@@ -200,8 +201,6 @@ void Exhaustive::visit(Search& search, Branch* branches, Index count) {
 
 bool Exhaustive::run(Search& search) {
   Group& group = search.group;
-  deadline_ = Deadline(time_limit_);
-  out_of_time_ = false;
   Index count = 0;
   Index room = group.room();
   for (Index user = 0; user < group.users(); ++user) {
@@ -209,15 +208,17 @@ bool Exhaustive::run(Search& search) {
     if (optional_member || group.open()[user] > 0.0) branches_[count++].user = user;
     room += optional_member ? 1 : 0;
   }
-  if (time_limit_ == Problem::kUnlimited &&
+  if (!group.has_deadline() &&
       count_sets(static_cast<double>(count), room) > kMostSets) {
     throw Unsolvable(Unsolvable::Cause::kTooManySets,
                      "too many sets for an exhaustive search: set a time_limit or use \"tabu\"");
   }
 
-  tabu_.run_until(search, deadline_);
+  tabu_.run(search);
+  if (group.late()) return false;
   search.settle();
   record_ = group.value();
+  spent_ = group.spent();
   group.save(best_);
   std::sort(best_.users.data(), best_.users.data() + best_.size);
   for (Index f = 0; f < group.carriers(); ++f) prices_[f] = group[f].served.price;
@@ -230,7 +231,7 @@ bool Exhaustive::run(Search& search) {
   record_if_best(group);
   visit(search, branches_.data(), count);
   group.move_to(best_);
-  return !out_of_time_;
+  return !group.was_late();
 }
 
 }  // namespace

@@ -7,7 +7,7 @@ namespace {
 struct Given final : Method {
   bool run(Search& /*search*/) override { return false; }
 
-  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/false, /*scans=*/false}; }
+  [[nodiscard]] Needs needs() const override { return Needs::none(); }
 };
 
 }  // namespace

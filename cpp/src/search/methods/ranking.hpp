@@ -17,7 +17,7 @@ bool add_highest(Search& search, const Rank& rank) {
   Group& group = search.group;
   const RemainingSet& remaining = group[0].state.remaining();
   const double* norms = group[0].state.channels().norms();
-  while (group.room() > 0) {
+  while (group.room() > 0 && !search.must_stop()) {
     group.spend(group.users());
     Index best = kNobody;
     double highest = 0.0;

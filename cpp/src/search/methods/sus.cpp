@@ -41,6 +41,8 @@ class Sus final : public Method {
     return false;
   }
 
+  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
+
  private:
   double alpha_;
 };

@@ -36,17 +36,18 @@ void Tabu::kick(Search& search, Index step) {
   search.settle();
 }
 
-void Tabu::walk(Search& search, const Deadline& deadline) {
+void Tabu::walk(Search& search) {
   constexpr Index kPatience = 100;  // moves without a record before a kick
   Scorer& scorer = search.scorer();
   random_ = seed_;
   frozen_until_.setZero();
   search.group.save(best_);
   double record = scorer.score();
+  double least_spent = scorer.spent();
   double score = record;
   Index fruitless = 0;
   bool climbing = false;  // the last move set a record, so the next may as well
-  for (Index step = 0; (step < moves_ || climbing) && !deadline.passed(); ++step) {
+  for (Index step = 0; (step < moves_ || climbing) && !search.group.late(); ++step) {
     search.group.spend(search.group.users() + kBlock);
     const double to_beat = record * (1.0 + kTie);
     if (++fruitless > kPatience) {
@@ -60,9 +61,11 @@ void Tabu::walk(Search& search, const Deadline& deadline) {
       if (move.exists() && search.make(move)) freeze(move, step);
     }
     score = scorer.score();
-    climbing = score > to_beat;
+    climbing = score > to_beat ||
+               (score >= record * (1.0 - kTie) && spends_less(scorer.spent(), least_spent));
     if (climbing) {
-      record = score;
+      record = std::max(record, score);
+      least_spent = scorer.spent();
       fruitless = 0;
       search.group.save(best_);
     }
@@ -70,24 +73,21 @@ void Tabu::walk(Search& search, const Deadline& deadline) {
   search.group.move_to(best_);
 }
 
-void Tabu::run_until(Search& search, const Deadline& deadline) {
+bool Tabu::run(Search& search) {
   Group& group = search.group;
   run_guss(search);
+  steering_.run(search);
+  if (group.late()) return false;
   if (!group.antenna_limited()) {
-    walk(search, deadline);
-    return;
+    walk(search);
+    return false;
   }
   // The walk does not see antenna limits, so its best set may steer to a worse one than GUSS's.
-  steering_.run(search);
   group.save(guss_choice_);
   const double guss_value = group.value_if_valid();
-  walk(search, deadline);
+  walk(search);
   steering_.run(search);
   if (group.value_if_valid() <= guss_value) group.move_to(guss_choice_);
-}
-
-bool Tabu::run(Search& search) {
-  run_until(search, Deadline(Problem::kUnlimited));
   return false;
 }
 

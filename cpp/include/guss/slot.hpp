@@ -1,0 +1,28 @@
+// What ties the subcarriers of one call together.
+#pragma once
+
+#include <tuple>
+
+#include "guss/problem.hpp"
+
+namespace guss {
+
+// Fixed when a selector is built.
+struct SlotSettings {
+  Index subband = 0;  // so many neighbouring subcarriers share one user set; 0 for all
+  Index row = 0;      // if not 0, subbands begin anew after so many subcarriers
+  Index threads = 1;  // that share the subbands, the caller's among them; no result depends on it
+  bool keep_awake = false;  // they wait a millisecond for the next call before they end
+
+  [[nodiscard]] auto fields() const { return std::tie(subband, row, threads, keep_awake); }
+};
+
+// Given with each call.
+struct Slot {
+  // By user: a cap on its rate, summed over its streams and averaged over the subcarriers.
+  Values<double> backlog{Problem::kUnlimited};
+  double deadline = Problem::kUnlimited;  // the time, by Settings::clock, to be done at
+  bool same_channel = false;  // a promise that every channel holds what it did in the last call
+};
+
+}  // namespace guss

@@ -1,0 +1,122 @@
+#include "search/fast/plain_ranking.hpp"
+
+namespace guss {
+
+PlainRanking::PlainRanking(const Dimensions& size, Draft& draft)
+    : draft_(draft),
+      weaknesses_(Floats::Ones(padded<Singles>(size.users))),
+      gains_(padded<Few>(size.capacity() + 1)),
+      kept_(gains_.size()),
+      costs_(gains_.size()),
+      staying_(gains_.size()),
+      trial_(gains_.size()) {}
+
+void PlainRanking::load(Group& group) {
+  const double* norms = group[0].state.channels().norms();
+  for (Index first = 0; first < group.users(); first += kBlock) {
+    (1.0 / max(Lanes::load(norms + first), 1e-15)).store_as(&weaknesses_[first]);
+  }
+}
+
+void PlainRanking::study() {
+  if (studied_ == draft_.moves()) return;
+  studied_ = draft_.moves();
+  Few total = 0.0F;
+  for (Index first = 0; first < draft_.size(); first += Few::kSize) {
+    const Few cost = Few::load(draft_[0].costs() + first);
+    const Few own = cost * draft_.of_members(weaknesses_, first);
+    own.store(&costs_[first]);
+    ((0.0F < cost) & (1.0F / cost)).store(&gains_[first]);
+    total = total + own;
+  }
+  per_level_ = static_cast<float>(std::max<Index>(draft_.size(), 1)) / (1.0F + sum(total));
+}
+
+// (55) after the move over (55) before it. `scale` is the leaver's cost over the level, or 1.
+template <bool IsSwap>
+void PlainRanking::scan(float scale) {
+  const Tableau& tableau = draft_[0];
+  const Index after = draft_.size() + (IsSwap ? 0 : 1);
+  const float per_user = per_level_ / static_cast<float>(after);
+  const float* gains = gains_.data();
+  const float* kept = kept_.data();
+  const float* costs = IsSwap ? staying_.data() : costs_.data();
+  for (Index first = 0; first < draft_.users(); first += Singles::kSize) {
+    const Singles residual = tableau.residuals<IsSwap>(first);
+    const Singles inverse = 1.0F / residual;
+    const Singles own = Singles::load(&weaknesses_[first]) * inverse;
+    Singles total = 1.0F;
+    Singles growth = 1.0F;
+    tableau.each_square<IsSwap>(first, [&](Index slot, const Singles& square) {
+      const Singles factor = (square * (inverse * gains[slot])) + (IsSwap ? kept[slot] : 1.0F);
+      total = total + (factor * costs[slot]);
+      growth = growth * factor;
+    });
+    const Singles level = (total + own) * per_user;
+    const Singles relative = own * per_level_;
+    const Singles ratio = integer_power(level, after) * scale / (relative * growth);
+    const Singles valid = draft_.open(first) & (Draft::kLeastResidual < residual) & (relative < level);
+    (valid & ratio).store(&draft_.merits[first]);
+  }
+}
+
+// (54), which the scan tests for the newcomer alone. `size` counts the members afterwards.
+bool PlainRanking::powers_all(Index user, Index size) {
+  const float own = draft_[0].costs_with(user, trial_.data()) * weaknesses_[user];
+  Few total = 0.0F;
+  Few highest = 0.0F;
+  for (Index first = 0; first < draft_.size(); first += Few::kSize) {
+    const Few cost = Few::load(&trial_[first]) * Few::load(&gains_[first]) * Few::load(&costs_[first]);
+    total = total + cost;
+    highest = max(highest, cost);
+  }
+  return largest(highest) * static_cast<float>(size) < 1.0F + own + sum(total);
+}
+
+float PlainRanking::score() {
+  study();
+  Few total = 0.0F;
+  for (Index first = 0; first < draft_.size(); first += Few::kSize) {
+    const Few is_member = Few::count_from(first) < static_cast<float>(draft_.size());
+    total = total + (is_member & rough_log(max(1.0F / (Few::load(&costs_[first]) * per_level_), 1.0F)));
+  }
+  return sum(total);
+}
+
+Move PlainRanking::best_move(Index out) {
+  study();
+  draft_[0].suppose_gone(out);
+  const Index size = draft_.size();
+  float to_beat = 1.0F + (2e-6F * static_cast<float>(size + 4));  // above the rounding
+  Move best;
+  if (out == kNobody) {
+    scan<false>(1.0F);
+  } else {
+    const float scale = costs_[out] * per_level_;
+    Few total = 0.0F;
+    Few growth = 1.0F;
+    for (Index first = 0; first < size; first += Few::kSize) {
+      const Few left = Few::load(draft_[0].costs_left() + first);
+      const Few kept = where(0.0F < left, left * Few::load(&gains_[first]), 1.0F);
+      const Few cost = (0.0F < left) & Few::load(&costs_[first]);
+      kept.store(&kept_[first]);
+      cost.store(&staying_[first]);
+      total = total + (kept * cost);
+      growth = growth * kept;
+    }
+    scan<true>(scale);
+    const float level = (1.0F + sum(total)) * per_level_ / static_cast<float>(std::max<Index>(size - 1, 1));
+    const float ratio = integer_power(level, size - 1) * scale / product(growth);
+    if (size > 1 && (ratio > to_beat || scale >= 1.0F)) {
+      best = {out, kNobody, ratio - 1.0F};
+      to_beat = std::max(to_beat, ratio);
+    }
+  }
+  for (Index user = draft_.favourite(to_beat); user != kNobody; user = draft_.favourite(to_beat)) {
+    if (powers_all(user, size + (out == kNobody ? 1 : 0))) return {out, user, draft_.merits[user] - 1.0F};
+    draft_.merits[user] = 0.0F;
+  }
+  return best;
+}
+
+}  // namespace guss

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "search/fast/draft.hpp"
+
+namespace guss {
+
+// Ranks moves by the plain sum rate of one channel, as ratios like SumRateScorer's.
+class PlainRanking {
+ public:
+  PlainRanking(const Dimensions& size, Draft& draft);
+
+  void load(Group& group);
+
+  // The best move that helps and takes out the member in this slot, or for kNobody none.
+  // Its `out` is a slot too, and its merit about the gain in nats.
+  Move best_move(Index out);
+
+  float score();  // in nats
+
+  // This objective needs no price to begin with, and has no floors.
+  void hold_price() {}
+  static bool release_price() { return false; }
+  static bool floors_allow(Index /*user*/) { return true; }
+
+ private:
+  void study();
+  template <bool IsSwap>
+  void scan(float scale);
+  bool powers_all(Index user, Index size);
+
+  Draft& draft_;
+  Floats weaknesses_;  // by user: one over its SNR alone
+  Floats gains_;  // by slot, as the rest: 1 / a_i
+  Floats kept_;   // the share of its cost that each keeps without the leaver
+  Floats costs_;
+  Floats staying_;  // the same, with 0 for the leaver
+  Floats trial_;
+  Index studied_ = -1;
+  float per_level_ = 1.0F;
+};
+
+}  // namespace guss

@@ -1,0 +1,184 @@
+#include "slot/band.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace guss {
+namespace {
+
+Index row_length(const Dimensions& size, const SlotSettings& settings) {
+  return settings.row > 0 ? std::min(settings.row, size.carriers) : size.carriers;
+}
+
+Index subband_width(const Dimensions& size, const SlotSettings& settings) {
+  if (settings.subband < 0 || settings.row < 0 || settings.threads < 1) {
+    throw std::invalid_argument("subband and row must be at least 0, and threads at least 1");
+  }
+  const Index row = row_length(size, settings);
+  return settings.subband > 0 ? std::min(settings.subband, row) : row;
+}
+
+Index parts(Index length, Index width) { return (length + width - 1) / width; }
+
+Dimensions solver_size(const Dimensions& size, const SlotSettings& settings) {
+  Dimensions result = Candidates::by_stream(size);
+  result.carriers = subband_width(size, settings);
+  return result;
+}
+
+}  // namespace
+
+Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
+    : size_(size),
+      modes_(size.modes()),
+      width_(subband_width(size, slot_settings)),
+      row_(row_length(size, slot_settings)),
+      clock_(settings.clock),
+      keep_awake_(slot_settings.keep_awake),
+      team_(std::min(slot_settings.threads, size.carriers)),
+      posed_(size.carriers),
+      results_(size.carriers) {
+  for (Index thread = 0; thread < team_.size(); ++thread) {
+    solvers_.push_back(std::make_unique<Solver>(solver_size(size, slot_settings), settings));
+  }
+  candidates_.reserve(size.carriers);
+  for (Index f = 0; f < size.carriers; ++f) candidates_.emplace_back(size);
+  if (!solvers_[0]->needs().correlations) return;
+  correlations_.reserve(size.carriers);
+  for (Index f = 0; f < size.carriers; ++f) correlations_.emplace_back(rows(), size.antennas);
+}
+
+double Band::bytes(const Dimensions& size, const Settings& settings,
+                   const SlotSettings& slot_settings) {
+  double by_carrier = Candidates::bytes(size) + (2 * sizeof(Problem)) + sizeof(Output);
+  if (settings.method == "guss-fast") {
+    by_carrier += Correlations::bytes(size.users * size.modes(), size.antennas);
+  }
+  const auto threads = static_cast<double>(std::min(slot_settings.threads, size.carriers));
+  return (threads * Solver::bytes(solver_size(size, slot_settings), settings)) +
+         (static_cast<double>(size.carriers) * by_carrier);
+}
+
+Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Index carriers,
+                 const Slot& slot, const Poll& poll)
+    : band_(band) {
+  if (std::isnan(slot.deadline)) throw std::invalid_argument("the deadline is not a number");
+  band.problems_ = problems;
+  band.outputs_ = outputs;
+  band.poll_ = &poll;
+  band.carriers_ = carriers;
+  band.subbands_ = 1;
+  if (carriers > band.width_) {
+    band.subbands_ = (carriers / band.row_ * parts(band.row_, band.width_)) +
+                     parts(carriers % band.row_, band.width_);
+  }
+  band.deadline_ = slot.deadline;
+  band.same_channel_ = slot.same_channel && carriers == band.known_carriers_;
+  band.known_carriers_ = 0;
+  band.planned_ = false;
+  band.cut_short_.store(false, std::memory_order_relaxed);
+}
+
+Band::Call::~Call() {
+  if (!band_.keep_awake_) band_.team_.dismiss();
+}
+
+Band::Span Band::span(Index subband) const {
+  if (subbands_ == 1) return {0, carriers_};
+  const Index per_row = parts(row_, width_);
+  const Index row = subband / per_row * row_;
+  const Index first = row + (subband % per_row * width_);
+  return {first, std::min({first + width_, row + row_, carriers_})};
+}
+
+const Problem* Band::pose() {
+  const auto pose_one = [this](Index f, Index thread, const Poll& poll) {
+    Heartbeat& heartbeat = solvers_[thread]->heartbeat;
+    heartbeat.listen_to(poll);
+    posed_[f] = candidates_[f].by_stream(problems_[f], same_channel_, heartbeat);
+    results_[f] = candidates_[f].by_stream(outputs_[f]);
+    if (!same_channel_ && !correlations_.empty()) correlations_[f].forget();
+  };
+  if (size_.receive_antennas > 1 && !same_channel_) {
+    team_.run(carriers_, std::cref(pose_one), *poll_);
+  } else {
+    for (Index f = 0; f < carriers_; ++f) pose_one(f, 0, *poll_);
+  }
+  return posed_.data();
+}
+
+double Band::end_of(double share) const {
+  if (deadline_ == Problem::kUnlimited || share == 1.0) return deadline_;
+  const double now = clock_();
+  return now + (share * (deadline_ - now));
+}
+
+bool Band::late() {
+  const bool is_late = deadline_ != Problem::kUnlimited && clock_() >= deadline_;
+  if (is_late) cut_short_ = true;
+  return is_late;
+}
+
+void Band::solve_on(Solver& solver, Index subband, const Problem* problems, Effort effort,
+                    double end) {
+  const auto [first, last] = span(subband);
+  Correlations* correlations = correlations_.empty() ? nullptr : &correlations_[first];
+  try {
+    solver.solve({problems + first, correlations, last - first}, &results_[first], effort, end);
+  } catch (Unsolvable& error) {
+    error.carrier += first;
+    if (error.user > 0) error.user /= modes_;
+    throw;
+  }
+  if (solver.heartbeat.was_late()) cut_short_ = true;
+}
+
+void Band::solve(const Problem* problems, Effort effort, double share) {
+  if (subbands_ == 1) {
+    solve_one(0, problems, effort, share);
+    return;
+  }
+  TimeShare time(clock_, end_of(share), subbands_, team_.size());
+  const auto task = [&](Index subband, Index thread, const Poll& poll) {
+    Solver& solver = *solvers_[thread];
+    solver.heartbeat.listen_to(poll);
+    time.run([&](double end) { solve_on(solver, subband, problems, effort, end); });
+  };
+  team_.run(subbands_, std::cref(task), *poll_);
+}
+
+void Band::solve_one(Index subband, const Problem* problems, Effort effort, double share) {
+  solvers_[0]->heartbeat.listen_to(*poll_);
+  solve_on(*solvers_[0], subband, problems, effort, end_of(share));
+}
+
+double Band::objective(Index carrier) const {
+  const Output& output = results_[carrier];
+  double total = 0.0;
+  for (Index stream = 0; stream < output.summary->streams; ++stream) {
+    total += posed_[carrier].weights[output.users[stream]] * output.rates[output.users[stream]];
+  }
+  return total;
+}
+
+double Band::objective() const {
+  double total = 0.0;
+  for (Index f = 0; f < carriers_; ++f) total += objective(f);
+  return total;
+}
+
+void Band::finish() {
+  for (Index f = 0; f < carriers_; ++f) {
+    if (planned_) {
+      Summary& summary = *results_[f].summary;
+      summary.objective = objective(f);
+      summary.optimal = false;
+      summary.timed_out = cut_short_;
+    }
+    candidates_[f].sum_by_user(outputs_[f]);
+  }
+  known_carriers_ = carriers_;
+}
+
+}  // namespace guss

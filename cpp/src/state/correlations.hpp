@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+
+#include "state/storage.hpp"
+
+namespace guss {
+
+// The Gram matrix of one subcarrier's channels, taken at unit length and rounded to 16 bits, which
+// turns each by about 1e-4. A column is computed when it is first asked for. Nothing here depends
+// on power, noise or weights, so it lasts as long as the channel does.
+class Correlations {
+ public:
+  Correlations(Index users, Index antennas);
+
+  // Reads the channel, unless it has since the last forget(). False if single precision cannot
+  // hold it. `scratch` has scratch_size() floats.
+  bool load(const ChannelView& channel, float* scratch);
+  void forget() { loaded_ = false; }
+  [[nodiscard]] bool usable() const { return usable_; }
+
+  [[nodiscard]] const double* norms() const { return norms_.data(); }  // squared, to 1e-6
+
+  // u_l conj(u_user) for every l. Valid until the next call.
+  RowView<const float> column(Index user);
+
+  static Index scratch_size(Index antennas) { return 2 * Singles::kSize * antennas; }
+  static double bytes(Index users, Index antennas);
+
+ private:
+  using Shorts = Eigen::Array<std::int16_t, Eigen::Dynamic, 1>;
+
+  static Index columns_kept(Index users);
+  void gather(const ChannelView& channel, Index first, float* block) const;
+  bool round_block(Index first, const float* block);
+  [[nodiscard]] bool is_zero(const ChannelView& channel, Index user) const;
+
+  Index users_;
+  Index antennas_;
+  Index stride_;
+  Shorts entries_;  // by block of users, antenna, user and part
+  Shorts turned_;   // one user's row times i
+  Floats scales_;   // from those to unit length
+  Reals norms_;
+  Floats columns_;
+  Eigen::Array<bool, Eigen::Dynamic, 1> known_;
+  bool loaded_ = false;
+  bool usable_ = false;
+};
+
+}  // namespace guss

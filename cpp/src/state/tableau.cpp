@@ -1,0 +1,127 @@
+#include "state/tableau.hpp"
+
+namespace guss {
+
+Tableau::Tableau(Index users, Index capacity)
+    : users_(users),
+      slots_(padded<Few>(capacity + 1)),
+      table_(users, slots_),
+      residuals_(padded<Singles>(users)),
+      outside_(residuals_.size()),
+      members_(capacity),
+      costs_(Floats::Zero(slots_)),
+      left_(costs_),
+      shift_(Floats::Zero(2 * slots_)),
+      overlaps_(shift_) {}
+
+void Tableau::clear(Correlations& correlations) {
+  correlations_ = &correlations;
+  residuals_.setOnes();
+  outside_.setOnes();
+  costs_.setZero();
+  size_ = 0;
+  gone_ = -1;
+}
+
+// A pack of a user's lane, with zeros past the last member.
+EIGEN_ALWAYS_INLINE Split<Few> Tableau::along_slots(Index user, Index first) const {
+  const auto lane = table_.lane(user);
+  std::array<float, Few::kSize> re;
+  std::array<float, Few::kSize> im;
+  for (Index i = 0; i < Few::kSize; ++i) {
+    re[i] = lane[first + i].re;
+    im[i] = lane[first + i].im;
+  }
+  const Few is_member = Few::count_from(first) < static_cast<float>(size_);
+  return {is_member & Few::load(re.data()), is_member & Few::load(im.data())};
+}
+
+// (30) and (31), from the newcomer's column of the Gram matrix.
+void Tableau::add(Index user) {
+  const RowView<const float> column = correlations_->column(user);
+  const Index size = size_;
+  const float cost = 1.0F / residuals_[user];
+  const RowView<float> coordinates = parts(shift_);
+  const RowView<float> overlaps = parts(overlaps_);
+  for (Index first = 0; first <= size; first += Few::kSize) {
+    const Split<Few> c = along_slots(user, first);
+    coordinates.store(first, c);
+    const Few is_new = Few::count_from(first) == static_cast<float>(size);
+    where(is_new, cost, Few::load(&costs_[first]) + (c.norm() * cost)).store(&costs_[first]);
+  }
+  for (Index slot = 0; slot < size; ++slot) {
+    overlaps.re[slot] = column.re[members_[slot]];
+    overlaps.im[slot] = -column.im[members_[slot]];
+  }
+  for (Index first = 0; first < users_; first += Singles::kSize) {
+    const auto c = table_.block(first);
+    const Singles is_newcomer = Singles::count_from(first) == static_cast<float>(user);
+    const Singles outside = where(is_newcomer, 0.0F, Singles::load(&outside_[first]));
+    outside.store(&outside_[first]);
+    const Split<Singles> inside = dot(c, overlaps, size);
+    const Split<Singles> whole = column.pack<Singles>(first);
+    const Split<Singles> rest{(whole.re * outside) - inside.re, (whole.im * outside) - inside.im};
+    const Split<Singles> along = rest.scaled(cost);
+    subtract(c, along, coordinates, size);
+    c.store(size, {where(is_newcomer, -cost, along.re), along.im});
+    (Singles::load(&residuals_[first]) - (rest.norm() * cost)).store(&residuals_[first]);
+  }
+  members_[size_++] = user;
+  gone_ = -1;
+}
+
+// (48)
+void Tableau::suppose_gone(Index slot) {
+  gone_ = slot;
+  if (slot < 0) return;
+  const float cost = costs_[slot];
+  const float gain = gain_of_gone_ = 1.0F / cost;
+  const RowView<float> q = parts(shift_);
+  for (Index first = 0; first <= size_; first += Few::kSize) {
+    const Few slots = Few::count_from(first);
+    const Few leaves = slots == static_cast<float>(slot);
+    const Split<Few> entry = along_slots(members_[slot], first).scaled(-gain);
+    q.store(first, Split<Few>{where(leaves, 1.0F, entry.re), where(leaves, 0.0F, entry.im)});
+    const Few left = max(Few::load(&costs_[first]) - (entry.norm() * cost), 1.0F);
+    where(leaves, 0.0F, (slots < static_cast<float>(size_)) & left).store(&left_[first]);
+  }
+}
+
+// (39) and (40)
+void Tableau::remove(Index slot) {
+  if (gone_ != slot) suppose_gone(slot);
+  const Index user = members_[slot];
+  const Index last = --size_;
+  const RowView<float> q = parts(shift_);
+  for (Index first = 0; first < users_; first += Singles::kSize) {
+    const auto c = table_.block(first);
+    const Singles is_leaver = Singles::count_from(first) == static_cast<float>(user);
+    const Split<Singles> along = c[slot];
+    subtract(c, Split<Singles>{along.re + (is_leaver & 1.0F), along.im}, q, last + 1);
+    c.store(slot, c[last]);
+    const Singles raised = Singles::load(&residuals_[first]) + (along.norm() * gain_of_gone_);
+    where(is_leaver, gain_of_gone_, raised).store(&residuals_[first]);
+    max(Singles::load(&outside_[first]), is_leaver & 1.0F).store(&outside_[first]);
+  }
+  std::copy_n(left_.data(), last + 1, costs_.data());
+  costs_[slot] = costs_[last];
+  costs_[last] = 0.0F;
+  members_[slot] = members_[last];
+  gone_ = -1;
+}
+
+// (46) and (56)
+float Tableau::costs_with(Index user, float* costs) const {
+  const auto c = table_.lane(user);
+  const Split<float> along = gone_ < 0 ? Split<float>{0.0F, 0.0F} : c[gone_];
+  const float cost = 1.0F / (residuals_[user] + (along.norm() * gain_of_gone_));
+  const float* before = costs_left();
+  const RowView<const float> q{shift_.data(), shift_.data() + slots_};
+  for (Index first = 0; first < size_; first += Few::kSize) {
+    const Split<Few> moved = along_slots(user, first).minus(along.to<Few>(), q.pack<Few>(first));
+    (Few::load(before + first) + (moved.norm() * cost)).store(costs + first);
+  }
+  return cost;
+}
+
+}  // namespace guss

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "state/correlations.hpp"
+
+namespace guss {
+
+using Few = Wide<float, 1>;  // along the members
+
+// Both sets in one single-precision table, for channels of unit length, with nothing as long as a
+// channel in it. An outsider's lane holds its coordinates c, and a member's lane minus its row of
+// A. Held like that, one rank-one update follows a move for all of them.
+class Tableau {
+ public:
+  Tableau(Index users, Index capacity);
+
+  void clear(Correlations& correlations);
+  void add(Index user);
+  void remove(Index slot);  // the last member moves into it
+
+  // Sets what the functions below assume: that this member has left, or for kNobody that none has.
+  void suppose_gone(Index slot);
+
+  // By slot: the costs a_i now, and those that are left on that assumption. Zero past the end.
+  [[nodiscard]] const float* costs() const { return costs_.data(); }
+  [[nodiscard]] const float* costs_left() const { return gone_ < 0 ? costs_.data() : left_.data(); }
+
+  // Writes the costs once `user` has joined as well, and returns its own.
+  float costs_with(Index user, float* costs) const;
+
+  [[nodiscard]] float residual(Index user) const { return residuals_[user]; }
+
+  template <bool IsSwap>
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals(Index first) const {
+    const Singles now = Singles::load(&residuals_[first]);
+    if constexpr (IsSwap) return now + (table_.block(first)[gone_].norm() * gain_of_gone_);
+    return now;
+  }
+
+  // Calls body(slot, square) for a block of users. Each would raise the cost in that slot by its
+  // square over its residual.
+  template <bool IsSwap, class Body>
+  EIGEN_ALWAYS_INLINE void each_square(Index first, const Body& body) const {
+    const auto c = table_.block(first);
+    const Split<Singles> along = c[IsSwap ? gone_ : 0];
+    const RowView<const float> q{shift_.data(), shift_.data() + slots_};
+    for (Index slot = 0, size = size_; slot < size; ++slot) {
+      body(slot, (IsSwap ? c[slot].minus(along, q[slot].to<Singles>()) : c[slot]).norm());
+    }
+  }
+
+ private:
+  static RowView<float> parts(Floats& values) {
+    return {values.data(), values.data() + (values.size() / 2)};
+  }
+
+  [[nodiscard]] Split<Few> along_slots(Index user, Index first) const;
+
+  Index users_;
+  Index slots_;
+  Index size_ = 0;
+  Index gone_ = -1;
+  float gain_of_gone_ = 0.0F;
+  Correlations* correlations_ = nullptr;
+  Blocks<Singles> table_;
+  Floats residuals_;
+  Floats outside_;  // by user: 1 or 0
+  Indices members_;
+  Floats costs_;
+  Floats left_;
+  Floats shift_;  // q_i = A_ki / a_k
+  Floats overlaps_;
+};
+
+}  // namespace guss
