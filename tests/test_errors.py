@@ -49,7 +49,7 @@ H = rayleigh(5, 3, 2, seed=1)
         ({"subband": 2}, ValueError, "no axis of H is named subcarrier"),
         ({"subband": 0}, ValueError, "subband is 0"),
         ({"max_streams_per_user": 0}, ValueError, "max_streams_per_user is 0"),
-        ({"antenna_power": [1, 0, 1]}, ValueError, r"antenna_power\[1\] is 0"),
+        ({"antenna_power": [1, -1, 1]}, ValueError, r"antenna_power\[1\] is -1"),
         ({"csi_error": -0.1}, ValueError, "csi_error is -0.1"),
         ({"precoding": "mmse"}, ValueError, "precoding is 'mmse'.*'rzf'"),
     ],
@@ -94,7 +94,7 @@ def test_the_first_bad_entry_is_named(method, value, power):
     channels = rayleigh(5, 3, (4, 50), seed=2)
     channels[2, 7, 4, 1] = channels[3, 0, 0, 0] = value
     with pytest.raises(ValueError, match=r"H\[2, 7, 4, 1\] is .* must be finite"):
-        pyguss.select(channels, power, method=method, threads=3, eligible=[0, 1])
+        pyguss.select(channels, power, method=method, threads=3, eligible=[0, 4])
     with pytest.raises(ValueError, match=r"H\[1, 4, 7, 2\]"):
         pyguss.select(channels.T, power, method=method, axes="tx user subcarrier batch")
 

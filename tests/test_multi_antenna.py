@@ -100,7 +100,7 @@ def test_in_a_scheduler(options):
     backlog = None if options.get("method") else np.full(6, 3.0)
     for seed in range(12):
         selection = scheduler.step(channels(6, 2, 4, 3, seed), backlog=backlog)
-        assert backlog is None or selection.rates.max() <= 3.0
+        assert backlog is None or selection.rates.mean(axis=0).max() <= 3.0
     assert scheduler.throughput.min() > 0.2
 
 

@@ -206,7 +206,8 @@ class Batch {
   }
 
   [[nodiscard]] double entries() const {
-    return static_cast<double>(items) * static_cast<double>(size.users * size.receive_antennas * size.antennas);
+    return static_cast<double>(items) *
+           static_cast<double>(size.users * size.receive_antennas * size.antennas);
   }
 
   Given given;
@@ -239,7 +240,8 @@ class Batch {
   ChannelView view_;
   Operand channels_;
   Option<Index> max_users_;
-  Option<double> power_, noise_, weights_, min_rate_, max_rate_, csi_error_, antenna_power_, priority_, backlog_;
+  Option<double> power_, noise_, weights_, min_rate_, max_rate_, csi_error_, antenna_power_,
+      priority_, backlog_;
   Option<bool> eligible_, required_, start_;
 };
 

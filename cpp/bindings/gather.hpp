@@ -17,10 +17,12 @@ inline py::array gathered(py::handle posed) {
     for (Index first = 0; first < batch.items; first += kItemsAtOnce) {
       const Index count = std::min(kItemsAtOnce, batch.items - first);
       std::array<const char*, kItemsAtOnce> items{};
-      for (Index i = 0; i < count; ++i) items[i] = static_cast<const char*>(batch.channel(first + i).data);
+      for (Index i = 0; i < count; ++i)
+        items[i] = static_cast<const char*>(batch.channel(first + i).data);
       const ChannelView view = batch.channel(first);
       for (Index row = 0; row < rows; ++row) {
-        const Index start = (row / size.receive_antennas * view.user_stride) + (row % size.receive_antennas * view.receive_stride);
+        const Index start = (row / size.receive_antennas * view.user_stride) +
+                            (row % size.receive_antennas * view.receive_stride);
         for (Index i = 0; i < count; ++i) {
           auto* entries = to + ((((first + i) * rows) + row) * size.antennas);
           for (Index m = 0, antennas = size.antennas; m < antennas; ++m) {

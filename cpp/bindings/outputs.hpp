@@ -99,7 +99,16 @@ class Outputs {
   }
 
  private:
-  enum Field : std::uint8_t { kUsers, kBeams, kCombiner, kRates, kPowers, kSinr, kSummary, kFields };
+  enum Field : std::uint8_t {
+    kUsers,
+    kBeams,
+    kCombiner,
+    kRates,
+    kPowers,
+    kSinr,
+    kSummary,
+    kFields
+  };
 
   // To the fullest one.
   void pad_and_cut_precoders() {

@@ -52,7 +52,7 @@ class Cuts {
       : row(batch.shape.empty() ? 1 : std::max<Index>(batch.shape.back(), 1)),
         width(std::clamp<Index>(subband, 1, row)),
         longest(whole_rows ? row : width),
-        span_(whole_batch && !whole_rows ? longest = std::max<Index>(batch.items, 1) : row),
+        span_(whole_batch&& !whole_rows ? longest = std::max<Index>(batch.items, 1) : row),
         per_span_((span_ + longest - 1) / longest) {
     calls = batch.items / span_ * per_span_;
     subbands = batch.items / row * ((row + width - 1) / width);
@@ -108,7 +108,8 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   blueprint.slot.row = cuts.longest > cuts.row ? cuts.row : 0;
   slot.same_channel &= kept && cuts.calls == 1;
 
-  threads = std::clamp<Index>(threads, 1, std::max<Index>(cuts.calls == 1 ? cuts.subbands : cuts.calls, 1));
+  threads = std::clamp<Index>(threads, 1,
+                              std::max<Index>(cuts.calls == 1 ? cuts.subbands : cuts.calls, 1));
   const double workspace = cuts.calls > 0 ? blueprint.bytes() : 0.0;
   const double results = Outputs::bytes(batch);
   if (results + (workspace * static_cast<double>(threads)) > kSurelyFits) {
@@ -122,7 +123,8 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
 
   std::unique_ptr<Crew>& home = (engine != nullptr ? engine : common)->crew;
   std::unique_ptr<Crew> crew = std::move(home);
-  if (!crew || !crew->blueprint.suits(blueprint)) crew = std::make_unique<Crew>(Crew{blueprint, {}});
+  if (!crew || !crew->blueprint.suits(blueprint))
+    crew = std::make_unique<Crew>(Crew{blueprint, {}});
   if (static_cast<Index>(crew->workers.size()) < threads) crew->workers.resize(threads);
 
   TimeShare time(steady_seconds, slot.deadline, cuts.calls, threads);
@@ -141,7 +143,8 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
     try {
       time.run([&, carriers = count](double end) {
         const Slot part{slot.backlog, end, slot.same_channel};
-        worker.selector->schedule(worker.problems.data(), worker.outputs.data(), carriers, part, poll);
+        worker.selector->schedule(worker.problems.data(), worker.outputs.data(), carriers, part,
+                                  poll);
       });
     } catch (const Unsolvable& error) {
       if (!optional || error.cause != Unsolvable::Cause::kRequired) throw Failure(error, first);

@@ -27,7 +27,7 @@ void Solver::solve(const Subband& subband, const Output* outputs, Effort effort,
       method_->run_quickly(search_);
     }
   }
-  search_.settle();
+  search_.finish();
   write(subband.problems, outputs, optimal);
 }
 
@@ -57,9 +57,10 @@ double Solver::bytes(const Dimensions& size, const Settings& settings) {
   const auto members = static_cast<double>(padded(size.capacity() + 1));
   // In doubles. The constants count the arrays by user and by member, generously.
   const double state =
-      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 12)) +
-      (members * ((6 * antennas) + (3 * members) + 72)) + (40 * antennas) + 256;
-  double search = (users * 12) + (members * (antennas + (3 * members) + 96)) + (8 * antennas) + 512;
+      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 26)) +
+      (members * ((6 * antennas) + (3 * members) + 80)) + (40 * antennas) + 256;
+  double search =
+      (users * 12) + (members * (antennas + (3 * members) + 128)) + (16 * antennas) + 512;
   if (settings.method == "exhaustive") search += 4 * users * members;
   if (settings.method == "guss-fast") {
     search += static_cast<double>(size.carriers) * ((users * (members + 8)) + (24 * members) + 256);

@@ -30,7 +30,8 @@ class TimeShare {
     }
     const Index rounds = std::max<Index>((left_-- + threads_ - 1) / threads_, 1);
     const double now = clock_();
-    const double stop = std::max(now + ((end_ - now) / static_cast<double>(rounds)) - overrun_, now);
+    const double stop =
+        std::max(now + ((end_ - now) / static_cast<double>(rounds)) - overrun_, now);
     task(stop);
     overrun_ = 0.5 * (overrun_ + std::max(clock_() - stop, 0.0));
   }

@@ -92,7 +92,7 @@ struct Problem {
   Values<bool> required{false};
   Values<bool> start{false};
   Values<double> csi_error{0.0};  // the variance of each entry's error; its leakage counts as noise
-  Values<double> priority{1.0};  // for the method "in-turn": positive, and highest first
+  Values<double> priority{1.0};   // for the method "in-turn": positive, and highest first
 };
 
 }  // namespace guss

@@ -34,7 +34,7 @@ struct Output {
   Summary* summary = nullptr;
   bool pad_precoder = true;  // with zeros; if false, rows past the last stream are left as they are
   std::complex<double>* combiner = nullptr;  // n x receive antennas, of unit norm; optional
-  double* sinr = nullptr;  // n: linear, then 0; optional
+  double* sinr = nullptr;                    // n: linear, then 0; optional
 };
 
 // An Output with storage of its own, to be reused from call to call.

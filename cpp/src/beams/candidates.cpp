@@ -12,7 +12,8 @@ Candidates::Candidates(const Dimensions& size)
     : size_(size), modes_(size.modes()), leaky_noise_(size.users) {
   if (size.receive_antennas > 1) eigenmodes_.emplace(size);
   const Index streams = modes_ > 1 ? size.users * modes_ : 0;
-  for (Reals* values : {&noise_, &weights_, &min_rate_, &max_rate_, &priority_, &rates_, &powers_}) {
+  for (Reals* values :
+       {&noise_, &weights_, &min_rate_, &max_rate_, &priority_, &rates_, &powers_}) {
     values->resize(streams);
   }
   for (Array<bool>* mask : {&eligible_, &required_, &start_}) mask->resize(streams);
@@ -58,8 +59,9 @@ Problem Candidates::by_stream(const Problem& problem, bool same_channel, Heartbe
   Problem result = problem;
   if (!problem.csi_error.all(0.0)) add_leakage(result);
   if (eigenmodes_) {
- result.channel = same_channel ? eigenmodes_->found() : eigenmodes_->find(problem.channel, heartbeat);
-}
+    result.channel =
+        same_channel ? eigenmodes_->found() : eigenmodes_->find(problem.channel, heartbeat);
+  }
   if (modes_ == 1) return result;
   repeat(result.noise, noise_);
   repeat(result.weights, weights_);

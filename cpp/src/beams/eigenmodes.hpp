@@ -16,7 +16,9 @@ class Eigenmodes {
   // The result has modes() rows for each user, and is valid until the next call.
   ChannelView find(const ChannelView& channel, Heartbeat& heartbeat);
 
-  [[nodiscard]] ChannelView found() const { return ChannelView::row_major(rows_.data(), antennas_); }
+  [[nodiscard]] ChannelView found() const {
+    return ChannelView::row_major(rows_.data(), antennas_);
+  }
 
   // The unit vector that combines a user's antennas into this row.
   [[nodiscard]] const std::complex<double>* combiner(Index row) const {

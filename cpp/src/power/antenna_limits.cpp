@@ -1,6 +1,5 @@
 #include "power/antenna_limits.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
@@ -11,44 +10,46 @@ namespace {
 constexpr double kGapWanted = 1e-10;    // duality gap over the objective, which is of order 1
 constexpr double kGapAccepted = 1e-7;   // where rounding stops the iteration first
 constexpr double kRidge = 1.0 + 1e-14;  // at low SNR only the constraints curve the problem
-constexpr double kCentring = 0.1;
+constexpr double kMostCentring = 0.1;
+constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;
-constexpr int kMostSteps = 200;          // 12 to 25 are usual
+constexpr int kBoldSteps = 30;           // after these, powers and prices take steps of one length
+constexpr int kMostSteps = 200;          // 8 to 20 are usual
 constexpr double kMargin = 1.0 - 1e-12;  // so that rounding never carries an antenna over
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
-  double length = 1.0;
-  for (Index i = 0; i < size; ++i) {
-    if (step[i] < 0.0) length = std::min(length, -kToBoundary * values[i] / step[i]);
-  }
-  return length;
+  return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);
 }
+
+constexpr Index kTile = 4;
 
 }  // namespace
 
 AntennaLimits::AntennaLimits(const Dimensions& size)
-    : rows_(size.antennas + 1),
+    : antennas_(size.antennas),
+      rows_(padded<Pack>(size.antennas + 1)),
       slots_(size.capacity()),
-      loads_(rows_, size.capacity()),
-      hessian_(size.capacity(), size.capacity()),
+      loads_(rows_, size.capacity() + kTile),
+      hessian_(padded<Pack>(size.capacity() + kTile), size.capacity()),
       column_(rows_),
-      direction_(size.capacity()),
+      direction_(Reals::Zero(hessian_.rows())),
       reach_(size.capacity()),
-      u_(size.capacity()),
-      s_(size.capacity()),
-      slack_(rows_ + (2 * size.capacity())),
+      u_(direction_),
+      s_(direction_),
+      slack_(Reals::Zero(rows_ + (2 * size.capacity()) + Pack::kSize)),
       multiplier_(slack_.size()),
       slack_step_(slack_.size()),
       multiplier_step_(slack_.size()) {}
 
 // The share of each limit that a unit of each stream's SNR uses.
 void AntennaLimits::measure_loads(const Carrier& carrier) {
-  for (Index slot = 0; slot < carrier.served.size; ++slot) {
+  const Index size = carrier.served.size;
+  column_.head(antennas_) = (carrier.antenna_share * kMargin).inverse();
+  loads_.leftCols(size + kTile).setZero();
+  for (Index slot = 0; slot < size; ++slot) {
     const ConstRow beam = carrier.state.selected().beam(slot);
-    for (Index m = 0; m + 1 < rows_; ++m) {
-      loads_(m, slot) = beam[m].norm() / (carrier.antenna_share[m] * kMargin);
-    }
-    loads_(rows_ - 1, slot) = carrier.served.cost[slot];
+    for (Index m = 0; m < antennas_; ++m) loads_(m, slot) = beam[m].norm() * column_[m];
+    loads_(antennas_, slot) = carrier.served.cost[slot];
   }
 }
 
@@ -75,77 +76,167 @@ bool AntennaLimits::scale_problem(const Streams& streams) {
     ++free_;
   }
   u_.head(free_) /= best_alone;
+  unit_ = best_alone;
   return true;
 }
 
 // Compares with the dual function at the rows' multipliers, so the gap is a proof. Leaves in
 // direction_ the y that is best at those prices.
 double AntennaLimits::duality_gap() {
-  double gap = multiplier_.head(rows_).sum();
-  for (Index i = 0; i < free_; ++i) {
-    const double price = loads_.col(i).dot(multiplier_.head(rows_).matrix());
-    const double best = std::clamp((u_[i] / price) - (1.0 / s_[i]), 0.0, 1.0);
-    const double y = slack_[rows_ + i];
-    gap += (u_[i] * (std::log1p(s_[i] * best) - std::log1p(s_[i] * y))) - (price * best);
-    direction_[i] = best;
+  const auto prices = multiplier_.head(rows_).matrix();
+  for (Index i = 0; i < free_; ++i) direction_[i] = loads_.col(i).dot(prices);
+  Pack gap = 0.0;
+  Pack value = 0.0;
+  for (Index first = 0; first < free_; first += Pack::kSize) {
+    const Pack in_use = is_before(first, free_);
+    const Pack price = Pack::load(&direction_[first]);
+    const Pack u = Pack::load(&u_[first]);
+    const Pack s = Pack::load(&s_[first]);
+    const Pack best = min(max((u / price) - (1.0 / s), 0.0), 1.0);
+    const Pack now = u * log_one_plus(s * Pack::load(&slack_[rows_ + first]));
+    gap = gap + (in_use & (((u * log_one_plus(s * best)) - now) - (price * best)));
+    value = value + (in_use & now);
+    (in_use & best).store(&direction_[first]);
   }
-  return gap;
+  value_ = sum(value);
+  return sum(gap) + prices.sum();
 }
 
-bool AntennaLimits::newton_step() {
-  const Index all = rows_ + (2 * free_);
-  const auto loads = loads_.leftCols(free_);
-  const double target = kCentring * (slack_.head(all) * multiplier_.head(all)).mean();
-  auto hessian = hessian_.topLeftCorner(free_, free_);
-  auto direction = direction_.head(free_);
+// The rows' part, on and below the diagonal.
+void AntennaLimits::form_hessian() {
+  const Index rows = rows_;
+  column_ = multiplier_.head(rows) / slack_.head(rows);
+  const double* scales = column_.data();
+  hessian_.topLeftCorner(padded<Pack>(free_ + kTile), free_).setZero();
   for (Index i = 0; i < free_; ++i) {
-    column_ = (loads.col(i).array() * multiplier_.head(rows_) / slack_.head(rows_)).matrix();
-    for (Index j = i; j < free_; ++j) hessian(j, i) = loads.col(j).dot(column_);
-    const Index low = rows_ + i;
-    const Index high = low + free_;
-    const double slope = s_[i] / (1.0 + (s_[i] * slack_[low]));
-    hessian(i, i) += (u_[i] * slope * slope) + (multiplier_[low] / slack_[low]) +
-                     (multiplier_[high] / slack_[high]);
-    hessian(i, i) *= kRidge;
-    const double barrier = (loads.col(i).array() / slack_.head(rows_)).sum() - (1.0 / slack_[low]) +
-                           (1.0 / slack_[high]);
-    direction[i] = (u_[i] * slope) - (target * barrier);
+    const double* own = &loads_(0, i);
+    for (Index j = i; j < free_; j += kTile) {
+      const double* others = &loads_(0, j);
+      std::array<Pack, kTile> sums{0.0, 0.0, 0.0, 0.0};
+      for (Index m = 0; m < rows; m += Pack::kSize) {
+        const Pack scaled = Pack::load(own + m) * Pack::load(scales + m);
+        for (Index k = 0; k < kTile; ++k)
+          sums[k] = sums[k] + (scaled * Pack::load(others + (k * rows) + m));
+      }
+      for (Index k = 0; k < kTile; ++k) hessian_(j + k, i) = sum(sums[k]);
+    }
   }
-  // The unblocked factorisation is the one that never allocates.
-  if (Eigen::internal::llt_inplace<double, Eigen::Lower>::unblocked(hessian) >= 0) return false;
-  hessian.triangularView<Eigen::Lower>().solveInPlace(direction);
-  hessian.transpose().triangularView<Eigen::Upper>().solveInPlace(direction);
+}
 
-  slack_step_.head(rows_).setZero();
-  for (Index i = 0; i < free_; ++i) slack_step_.head(rows_) -= loads.col(i).array() * direction[i];
-  slack_step_.segment(rows_, free_) = direction.array();
-  slack_step_.segment(rows_ + free_, free_) = -direction.array();
-  multiplier_step_.head(all) =
-      ((target - (multiplier_ * slack_step_)) / slack_ - multiplier_).head(all);
-  const double length = std::min(longest_step(slack_, slack_step_, all),
-                                 longest_step(multiplier_, multiplier_step_, all));
-  slack_.head(all) += length * slack_step_.head(all);
-  multiplier_.head(all) += length * multiplier_step_.head(all);
+// By L D L^T. Eigen's factorisations allocate, or spend most of their time on calls at this size.
+bool AntennaLimits::solve_for_direction() {
+  const Index size = free_;
+  for (Index k = 0; k < size; ++k) {
+    const double* pivots = &hessian_(0, k);
+    if (!(pivots[k] > 0.0)) return false;
+    const double inverse = 1.0 / pivots[k];
+    for (Index i = k + 1; i < size; ++i) {
+      const double factor = pivots[i] * inverse;
+      double* column = &hessian_(0, i);
+      for (Index j = i / Pack::kSize * Pack::kSize; j < size; j += Pack::kSize) {
+        (Pack::load(column + j) - (Pack::load(pivots + j) * factor)).store(column + j);
+      }
+      direction_[i] -= factor * direction_[k];
+    }
+  }
+  for (Index k = size - 1; k >= 0; --k) {
+    double rest = direction_[k];
+    for (Index i = size - 1; i > k; --i) rest -= hessian_(i, k) * direction_[i];
+    direction_[k] = rest / hessian_(k, k);
+  }
   return true;
 }
 
-bool AntennaLimits::fit(Carrier& carrier, Heartbeat& heartbeat) {
+bool AntennaLimits::newton_step(bool bold) {
+  const Index all = rows_ + (2 * free_);
+  const auto loads = loads_.leftCols(free_);
+  const double target = centring_ * (slack_.head(all) * multiplier_.head(all)).mean();
+  form_hessian();
+  column_ = slack_.head(rows_).inverse();
+  for (Index i = 0; i < free_; ++i) {
+    const Index low = rows_ + i;
+    const Index high = low + free_;
+    const double slope = s_[i] / (1.0 + (s_[i] * slack_[low]));
+    const double below = 1.0 / slack_[low];
+    const double above = 1.0 / slack_[high];
+    hessian_(i, i) +=
+        (u_[i] * slope * slope) + (multiplier_[low] * below) + (multiplier_[high] * above);
+    hessian_(i, i) *= kRidge;
+    direction_[i] = (u_[i] * slope) - (target * (loads.col(i).dot(column_) - below + above));
+  }
+  if (!solve_for_direction()) return false;
+
+  slack_step_.head(rows_).setZero();
+  for (Index i = 0; i < free_; ++i) slack_step_.head(rows_) -= loads.col(i).array() * direction_[i];
+  slack_step_.segment(rows_, free_) = direction_.head(free_);
+  slack_step_.segment(rows_ + free_, free_) = -direction_.head(free_);
+  multiplier_step_.head(all) =
+      ((target - (multiplier_ * slack_step_)) / slack_ - multiplier_).head(all);
+  const double primal = longest_step(slack_, slack_step_, all);
+  const double dual = longest_step(multiplier_, multiplier_step_, all);
+  const double length = std::min(primal, dual);
+  slack_.head(all) += (bold ? primal : length) * slack_step_.head(all);
+  multiplier_.head(all) += (bold ? dual : length) * multiplier_step_.head(all);
+  centring_ = length > 0.9 ? kLeastCentring : kMostCentring;
+  return true;
+}
+
+// From the water-filling, turned down to well within the limits.
+void AntennaLimits::begin_inside(const Streams& streams) {
+  constexpr double kInside = 0.9;
+  auto y = slack_.segment(rows_, free_);
+  column_.setZero();
+  for (Index i = 0; i < free_; ++i) {
+    const double filled = (streams.snr[slots_[i]] - streams.floor[slots_[i]]) / reach_[i];
+    y[i] = std::min(filled, 1.0) + (0.1 / static_cast<double>(free_));
+    column_ += loads_.col(i) * y[i];
+  }
+  const double share = free_ > 0 ? kInside / std::max(column_.maxCoeff(), y.maxCoeff()) : 0.0;
+  y *= share;
+  slack_.head(rows_) = 1.0 - (column_.array() * share);
+  slack_.segment(rows_ + free_, free_) = 1.0 - y;
+  const Index all = rows_ + (2 * free_);
+  const auto growth = s_.head(free_) * y;
+  const double worth = (u_.head(free_) * growth / (1.0 + growth)).sum();
+  multiplier_.head(all) = (worth / static_cast<double>(all)) / slack_.head(all);
+  centring_ = kMostCentring;
+}
+
+// With no time for more: the water-filling, turned down until every antenna keeps its limit.
+void AntennaLimits::scale_down(Streams& streams) {
+  column_.setZero();
+  for (Index i = 0; i < free_; ++i) {
+    const Index slot = slots_[i];
+    column_ += loads_.col(i) * ((streams.snr[slot] - streams.floor[slot]) / reach_[i]);
+  }
+  const double share = 1.0 / std::max(column_.maxCoeff(), 1.0);
+  const auto floors = streams.floor.head(streams.size);
+  streams.snr.head(streams.size) = floors + ((streams.snr.head(streams.size) - floors) * share);
+}
+
+bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
   Streams& streams = carrier.served;
   measure_loads(carrier);
   column_.setZero();
   for (Index slot = 0; slot < streams.size; ++slot) column_ += loads_.col(slot) * streams.snr[slot];
-  if (column_.head(rows_ - 1).maxCoeff() <= 1.0) return true;
+  if (column_.head(antennas_).maxCoeff() <= 1.0) return true;
   if (!scale_problem(streams)) return false;
+  for (Index slot = 0; carrier.has_floors && slot < streams.size; ++slot) {
+    least -= streams.weight[slot] * std::log1p(streams.floor[slot]);
+  }
 
-  const double first_y = 0.5 / static_cast<double>(std::max<Index>(free_, 1));
-  slack_.head(rows_) = 1.0 - (loads_.leftCols(free_).array().rowwise().sum() * first_y);
-  slack_.segment(rows_, free_) = first_y;
-  slack_.segment(rows_ + free_, free_) = 1.0 - first_y;
-  const Index all = rows_ + (2 * free_);
-  multiplier_.head(all) = first_y / slack_.head(all);
-  for (int step = 0; free_ > 0 && duality_gap() > kGapWanted; ++step) {
-    heartbeat.spend(rows_ * free_ * free_);
-    if (step < kMostSteps && newton_step()) continue;
+  begin_inside(streams);
+  const Index work = rows_ * free_ * free_;
+  for (int step = 0; free_ > 0; ++step) {
+    const double gap = duality_gap();
+    if ((value_ + gap) * unit_ < least) return false;
+    if (gap <= kGapWanted) break;
+    heartbeat.spend(work);
+    if ((step + 1) * work > 2 * Heartbeat::kWorkPerPoll && heartbeat.late()) {
+      scale_down(streams);
+      return true;
+    }
+    if (step < kMostSteps && newton_step(step < kBoldSteps)) continue;
     if (duality_gap() < kGapAccepted) break;
     throw std::runtime_error("the per-antenna power allocation did not converge");
   }

@@ -13,22 +13,33 @@ class AntennaLimits {
  public:
   explicit AntennaLimits(const Dimensions& size);
 
-  // Replaces the water-filling in `carrier.served` if it breaks a limit. False if the floors do.
-  bool fit(Carrier& carrier, Heartbeat& heartbeat);
+  // Replaces the water-filling in `carrier.served` if it breaks a limit. False if the floors do,
+  // or as soon as the value is known to fall below `least`.
+  bool fit(Carrier& carrier, double least, Heartbeat& heartbeat);
 
  private:
+  using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic>;
+
   void measure_loads(const Carrier& carrier);
   bool scale_problem(const Streams& streams);
+  void begin_inside(const Streams& streams);
   double duality_gap();
-  bool newton_step();
+  void form_hessian();
+  bool solve_for_direction();
+  bool newton_step(bool bold);
+  void scale_down(Streams& streams);
 
-  Index rows_;      // one per antenna, then the total
-  Index free_ = 0;  // streams whose power is to be found
+  Index antennas_;
+  Index rows_;          // one per antenna, then the total, then empty ones up to a whole pack
+  Index free_ = 0;      // streams whose power is to be found
+  double unit_ = 1.0;   // of the scaled objective, in nats
+  double value_ = 0.0;  // of the scaled objective, at the last gap
+  double centring_ = 0.0;
   Indices slots_;
-  Eigen::MatrixXd loads_;
-  Eigen::MatrixXd hessian_;
+  Matrix loads_;
+  Matrix hessian_;
   Eigen::VectorXd column_;
-  Eigen::VectorXd direction_;
+  Reals direction_;
   Reals reach_;  // the SNR above the floor that y = 1 stands for
   Reals u_;
   Reals s_;

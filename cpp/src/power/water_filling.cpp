@@ -91,6 +91,39 @@ bool Streams::water_fill() {
   return true;
 }
 
+// Newton's method ends exactly, since the power spent is piecewise linear in the level. But it
+// need not end, and it loses digits at a low SNR.
+bool Streams::water_fill_near(double guess) {
+  constexpr int kMostSteps = 4;
+  constexpr double kHighestLevel = 30.0;  // times the free streams' weights, in budgets
+  double level = guess > 0.0 ? 1.0 / guess : 0.0;
+  for (int step = 0; step < kMostSteps && level > 0.0; ++step) {
+    Pack powers = 0.0;
+    Pack slopes = 0.0;
+    for (Index first = 0; first < size; first += Pack::kSize) {
+      const Pack own = Pack::load(&cost[first]);
+      const Pack wanted = (Pack::load(&weight[first]) * level) - own;
+      const Pack power =
+          min(max(wanted, own * Pack::load(&floor[first])), own * Pack::load(&cap[first]));
+      powers = powers + (is_before(first, size) & power);
+      slopes = slopes + (is_before(first, size) & (power == wanted) & Pack::load(&weight[first]));
+    }
+    const double missing = 1.0 - sum(powers);
+    const double slope = sum(slopes);
+    if (slope == 0.0 || slope * level > kHighestLevel) break;
+    level += missing / slope;
+    if (std::abs(missing) > 1e-14 * slope * level) continue;
+    for (Index first = 0; first < size; first += Pack::kSize) {
+      const Pack wanted = (Pack::load(&weight[first]) * level / Pack::load(&cost[first])) - 1.0;
+      const Pack limited = min(max(wanted, Pack::load(&floor[first])), Pack::load(&cap[first]));
+      (is_before(first, size) & limited).store(&snr[first]);
+    }
+    price = 1.0 / level;
+    return true;
+  }
+  return water_fill();
+}
+
 double Streams::value() const {
   Pack total = 0.0;
   for (Index slot = 0; slot < size; slot += Pack::kSize) {

@@ -14,6 +14,9 @@ struct Streams {
   // Finds snr and price. False if the floors alone exceed the budget.
   bool water_fill();
 
+  // The same, and faster if `guess` is near the price.
+  bool water_fill_near(double guess);
+
   // The objective, in nats.
   [[nodiscard]] double value() const;
 

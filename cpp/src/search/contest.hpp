@@ -19,9 +19,9 @@ inline bool spends_less(double spent, double other) { return spent < other * kPo
 struct Move {
   Index out = kNobody;
   Index in = kNobody;
-  double merit = 0.0;  // rises with the objective, and is 0 for no change
-  double noise = 0.0;  // merits this close are a tie
-  double spent = 0.0;  // afterwards, in budgets; it breaks ties
+  double merit = 0.0;    // rises with the objective, and is 0 for no change
+  double noise = 0.0;    // merits this close are a tie
+  double spent = 0.0;    // afterwards, in budgets; it breaks ties
   bool thrifty = false;  // it keeps the objective, on less power
 
   [[nodiscard]] bool exists() const { return out != kNobody || in != kNobody; }

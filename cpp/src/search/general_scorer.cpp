@@ -16,6 +16,19 @@ Demand<Pack> demand_at(const Streams& streams, Index first, const Pack& cost) {
           Pack::load(&streams.cap[first]), streams.price};
 }
 
+// At least what members gain by keeping only this share of their costs, without a logarithm: a
+// surplus falls at the slope price * snr, which is convex below the cap.
+constexpr double kSlightlyLess = 0.8;
+Pack slight_relief(const Streams& streams, Index first, const Pack& kept) {
+  const Pack cost = Pack::load(&streams.cost[first]);
+  const Pack cap = Pack::load(&streams.cap[first]);
+  const Pack wanted =
+      (Pack::load(&streams.weight[first]) * level_at(streams.price) / (cost * kept)) - 1.0;
+  const Pack snr = max(wanted, Pack::load(&streams.floor[first]));
+  const Pack mean = where(cap < snr, cap, (snr + Pack::load(&streams.snr[first])) * 0.5);
+  return mean * cost * (1.0 - kept) * streams.price;
+}
+
 // The residuals of a block of users once the member in `out`, if any, has left.
 EIGEN_ALWAYS_INLINE Lanes residuals_without(ChannelState& state, Index first, Index out) {
   const Lanes residual = Lanes::load(state.remaining().residuals() + first);
@@ -30,11 +43,12 @@ GeneralScorer::GeneralScorer(const Dimensions& size, Group& group)
     : Scorer(group),
       bounds_(padded(size.users)),
       spending_(bounds_.size()),
-      standings_(size.carriers, Standing(size.capacity())),
-      exposures_(size.capacity()),
+      standings_(size.carriers, Standing(size)),
       trial_(size.capacity()),
       best_snr_(trial_.snr),
-      delete_bounds_(trial_.snr) {}
+      delete_bounds_(trial_.snr),
+      leavers_(size.capacity()),
+      passed_(padded(size.users) + 1) {}
 
 void GeneralScorer::study() {
   if (studied_ == group_.moves()) return;
@@ -46,7 +60,8 @@ void GeneralScorer::study() {
     Standing& standing = standings_[f];
     Streams& streams = standing.streams;
     group_[f].describe_members(streams);
-    if (!streams.water_fill()) streams.snr = streams.floor;  // over budget by a rounding at most
+    if (!streams.water_fill_near(streams.price))
+      streams.snr = streams.floor;  // over budget by a rounding at most
     spent_ += streams.spent();
     saturated_ &= streams.price == 0.0;
     for (Index first = 0; first <= size; first += Pack::kSize) {
@@ -64,11 +79,6 @@ double GeneralScorer::score() {
     total += (standings_[f].streams.weight * standings_[f].rate).head(group_.size()).sum();
   }
   return total;
-}
-
-double GeneralScorer::spent() {
-  study();
-  return spent_;
 }
 
 // The gain is summed member by member, so that one who stays at its cap adds exactly nothing,
@@ -95,7 +105,7 @@ void GeneralScorer::confirm(Index out, Index in, Contest& contest) {
     } else {
       carrier.describe(in, changed, trial_);
     }
-    if (!trial_.water_fill()) return;
+    if (!trial_.water_fill_near(standing.streams.price)) return;
     spent += trial_.spent();
 
     for (Index first = 0; first < slots; first += Pack::kSize) {
@@ -135,16 +145,20 @@ double GeneralScorer::delete_bound(Index out) {
     selected.update_kept();
     for (Index first = 0; first < size; first += Pack::kSize) {
       const Pack cost = Pack::load(&streams.cost[first]);
-      const Demand<Pack> relieved =
-          demand_at(streams, first, cost * Pack::load(selected.kept(out) + first));
+      const Pack kept = Pack::load(selected.kept(out) + first);
       const Pack leaves = is_slot(first, out);
+      const Pack weight = Pack::load(&streams.weight[first]);
       const Pack rate = Pack::load(&standing.rate[first]);
-      const Pack rate_change = where(leaves, rate * margin, relieved.rate) - rate;
-      const Pack power_change =
-          where(leaves, 0.0, relieved.spent) - (cost * Pack::load(&streams.snr[first]));
-      const Pack change =
-          (Pack::load(&streams.weight[first]) * rate_change) - (power_change * streams.price);
-      total = total + (is_before(first, size) & change);
+      const Pack power = cost * Pack::load(&streams.snr[first]);
+      Pack relief = 0.0;
+      if (any(kept < kSlightlyLess)) {
+        const Demand<Pack> relieved = demand_at(streams, first, cost * kept);
+        relief = (weight * (relieved.rate - rate)) - ((relieved.spent - power) * streams.price);
+      } else {
+        relief = slight_relief(streams, first, kept);
+      }
+      const Pack loss = (weight * rate * (margin - 1.0)) + (power * streams.price);
+      total = total + (is_before(first, size) & where(leaves, loss, relief));
     }
   }
   delete_bounds_[out] = sum(total);
@@ -169,19 +183,22 @@ void GeneralScorer::expose(Index carrier, Index out) {
   constexpr double kAnyRise = 1e200;
   const SelectedSet& selected = group_[carrier].state.selected();
   const Streams& streams = standings_[carrier].streams;
+  Exposures& members = standings_[carrier].exposures;
   const double level = level_at(streams.price);
-  for (Index slot = 0; slot < streams.size; ++slot) {
-    const double cost = streams.cost[slot] * (out == kNobody ? 1.0 : selected.kept(out)[slot]);
-    const double weight = streams.weight[slot];
-    const bool capped = weight * level > cost * (1.0 + streams.cap[slot]);
-    const double to_peak = std::max(std::sqrt(weight * level * cost) - cost, 0.0);
-    const double most_rise = streams.floor[slot] > 0.0 ? kAnyRise : to_peak * (capped ? 1.0 : 2.0);
-    exposures_[slot] = {cost,
-                        capped ? 1.0 : 0.5,
-                        slot == out ? 0.0 : std::min(most_rise, kAnyRise),
-                        weight,
-                        streams.price * streams.floor[slot],
-                        streams.price * streams.cap[slot]};
+  for (Index first = 0; first < streams.size; first += Pack::kSize) {
+    Pack cost = Pack::load(&streams.cost[first]);
+    if (out != kNobody) cost = cost * Pack::load(selected.kept(out) + first);
+    const Pack height = Pack::load(&streams.weight[first]) * level;
+    const Pack floor = Pack::load(&streams.floor[first]);
+    const Pack cap = Pack::load(&streams.cap[first]);
+    const Pack capped = cost * (cap + 1.0) < height;
+    const Pack to_peak = max(sqrt(height * cost) - cost, 0.0);
+    const Pack most_rise = where(0.0 < floor, kAnyRise, where(capped, to_peak, to_peak * 2.0));
+    cost.store(&members.cost[first]);
+    where(capped, 1.0, 0.5).store(&members.reach[first]);
+    where(is_slot(first, out), 0.0, min(most_rise, kAnyRise)).store(&members.most_rise[first]);
+    (floor * streams.price).store(&members.least_slope[first]);
+    (cap * streams.price).store(&members.most_slope[first]);
   }
 }
 
@@ -190,6 +207,8 @@ void GeneralScorer::subtract_harm(Index carrier, Index out, double bar) {
   ChannelState& state = group_[carrier].state;
   const double price = standings_[carrier].streams.price;
   const Index size = group_.size();
+  const double* weights = standings_[carrier].streams.weight.data();
+  const Exposures& members = standings_[carrier].exposures;
   bool exposed = false;
   for (Index first = 0; first < group_.users(); first += kBlock) {
     Lanes bound = Lanes::load(&bounds_[first]);
@@ -203,14 +222,14 @@ void GeneralScorer::subtract_harm(Index carrier, Index out, double bar) {
     if constexpr (IsSwap) along = c[out].scaled(state.selected().gains()[out]);
     for (Index slot = 0; slot < size; ++slot) {
       if (IsSwap && slot % 4 == 3 && !any(Lanes(bar) < bound)) break;
-      const Exposure& member = exposures_[slot];
       Split<Lanes> coordinate = c[slot];
       if constexpr (IsSwap) {
         coordinate = coordinate.minus(along, state.selected().gram(out)[slot].to<Lanes>());
       }
-      const Lanes rise = min(coordinate.norm() * cost, member.most_rise);
-      const Lanes slope = (member.weight / ((rise * member.reach) + member.cost)) - price;
-      bound = bound - (rise * min(max(slope, member.least_slope), member.most_slope));
+      const Lanes rise = min(coordinate.norm() * cost, members.most_rise[slot]);
+      const Lanes slope =
+          (weights[slot] / ((rise * members.reach[slot]) + members.cost[slot])) - price;
+      bound = bound - (rise * min(max(slope, members.least_slope[slot]), members.most_slope[slot]));
     }
     bound.store(&bounds_[first]);
   }
@@ -240,7 +259,8 @@ void GeneralScorer::add_spending(Index carrier, Index out) {
       }
       added = added + (coordinate.norm() * streams.snr[slot]);
     }
-    const Lanes total = (added / max(residuals_without(on.state, first, out), kSilentGain)) + members;
+    const Lanes total =
+        (added / max(residuals_without(on.state, first, out), kSilentGain)) + members;
     (Lanes::load(&spending_[first]) + min(total, 1.0)).store(&spending_[first]);
   }
 }
@@ -257,7 +277,8 @@ void GeneralScorer::consider_by_spending(Index out, Contest& contest) {
     if (bounds_[user] <= tie && contest.bar() >= 0.0 && !spends_less(spending_[user], spent_)) {
       bounds_[user] = kHopeless;
     }
-    if (std::tie(bounds_[user], spending_[favourite]) > std::tie(bounds_[favourite], spending_[user])) {
+    if (std::tie(bounds_[user], spending_[favourite]) >
+        std::tie(bounds_[favourite], spending_[user])) {
       favourite = user;
     }
   }
@@ -267,12 +288,16 @@ void GeneralScorer::consider_by_spending(Index out, Contest& contest) {
   }
 }
 
-void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
+void GeneralScorer::open_bounds(Index out) {
   group_.spend(group_.carriers() * group_.users() * (group_.size() + kBlock));
   const double base = (out == kNobody ? 0.0 : delete_bound(out)) + kBoundSlack;
   for (Index first = 0; first < group_.users(); first += kBlock) {
     where(0.0 < Lanes::load(&group_.open()[first]), base, kHopeless).store(&bounds_[first]);
   }
+}
+
+void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
+  open_bounds(out);
   for (Index f = 0; f < group_.carriers(); ++f) add_surpluses(f, out);
   if (saturated_) {
     consider_by_spending(out, contest);
@@ -288,6 +313,59 @@ void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
   consider_all<Lanes>(out, bounds_.data(), contest);
 }
 
+// subtract_harm() for one newcomer, along the members.
+double GeneralScorer::harm_of(Index carrier, Index out, Index in) {
+  ChannelState& state = group_[carrier].state;
+  const Streams& streams = standings_[carrier].streams;
+  const Exposures& members = standings_[carrier].exposures;
+  const auto c = state.remaining().coordinates().lane(in);
+  const double gain = state.selected().gains()[out];
+  const double cost =
+      1.0 / std::max(state.remaining().residuals()[in] + (c[out].norm() * gain), kSilentGain);
+  const Split<Pack> along = c[out].scaled(gain).to<Pack>();
+  Pack harm = 0.0;
+  for (Index first = 0; first < streams.size; first += Pack::kSize) {
+    const Split<Pack> coordinate =
+        c.pack<Pack>(first).minus(along, state.selected().gram(out).pack(first));
+    const Pack rise = min(coordinate.norm() * cost, Pack::load(&members.most_rise[first]));
+    const Pack halfway =
+        (rise * Pack::load(&members.reach[first])) + Pack::load(&members.cost[first]);
+    const Pack slope = (Pack::load(&streams.weight[first]) / halfway) - streams.price;
+    harm = harm + (is_before(first, streams.size) &
+                   (rise * min(max(slope, Pack::load(&members.least_slope[first])),
+                               Pack::load(&members.most_slope[first]))));
+  }
+  return sum(harm);
+}
+
+// For a swap, where few pass the sieve.
+void GeneralScorer::sieve_newcomers(Index out, Contest& contest) {
+  Reals& surpluses = spending_;
+  open_bounds(out);
+  surpluses.setZero();
+  for (Index f = 0; f < group_.carriers(); ++f)
+    standings_[f].sieve.add_bounds(group_[f].state, out, surpluses, bounds_);
+  Index passed = 0;
+  Index* const queue = passed_.data();
+  const double bar = contest.bar();
+  for (Index first = 0, users = group_.users(); first < users; first += kBlock) {
+    const Lanes passes = bar < Lanes::load(&bounds_[first]);
+    if (!any(passes)) continue;
+    const auto bounds = Lanes::load(&bounds_[first]).values();
+    for (Index lane = 0; lane < kBlock; ++lane) {
+      queue[passed] = first + lane;
+      passed += bounds[lane] > bar ? 1 : 0;
+    }
+  }
+  for (Index f = 0; f < group_.carriers() && passed > 0; ++f) expose(f, out);
+  for (const Index user : passed_.head(passed)) {
+    double bound = delete_bound(out) + kBoundSlack + surpluses[user];
+    for (Index f = 0; f < group_.carriers() && bound > contest.bar(); ++f)
+      bound -= harm_of(f, out, user);
+    if (bound > contest.bar()) consider(out, user, bound, contest);
+  }
+}
+
 void GeneralScorer::scan_adds(Contest& contest) {
   study();
   scan_newcomers(kNobody, contest);
@@ -301,10 +379,27 @@ void GeneralScorer::scan_deletes(Contest& contest) {
   }
 }
 
+// The members who would be missed least come first, since a good move raises the bar for the rest.
 void GeneralScorer::scan_swaps(Contest& contest) {
   study();
-  for (Index out = 0; out < group_.size() && !group_.late(); ++out) {
-    if (!group_.is_required(group_.member(out))) scan_newcomers(out, contest);
+  const bool sieved = !saturated_ && SwapSieve::pays(group_[0].state.selected());
+  for (Index f = 0; sieved && f < group_.carriers(); ++f)
+    standings_[f].sieve.prepare(group_[f], standings_[f].streams);
+  Index count = 0;
+  for (Index out = 0; out < group_.size(); ++out) {
+    if (group_.is_required(group_.member(out))) continue;
+    const double bound = delete_bound(out);
+    Index place = count++;
+    for (; place > 0 && delete_bounds_[leavers_[place - 1]] < bound; --place)
+      leavers_[place] = leavers_[place - 1];
+    leavers_[place] = out;
+  }
+  for (Index i = 0; i < count && !group_.late(); ++i) {
+    if (sieved) {
+      sieve_newcomers(leavers_[i], contest);
+    } else {
+      scan_newcomers(leavers_[i], contest);
+    }
   }
 }
 

@@ -18,7 +18,8 @@ double largest_weight(const Carrier& carrier, const Problem& problem) {
       throw std::invalid_argument("weights must be finite and not negative");
     }
     if (weight <= heaviest) continue;
-    if (!varies || (channels.norms()[user] > 0.0 && carrier.cap[user] > 0.0 && problem.eligible[user])) {
+    if (!varies ||
+        (channels.norms()[user] > 0.0 && carrier.cap[user] > 0.0 && problem.eligible[user])) {
       heaviest = weight;
     }
   }
@@ -109,7 +110,9 @@ bool Group::try_add(Index user) {
 
 bool Group::try_add_all(const UserList& list) {
   if (size() == 0 && list.size <= room()) {
-    const auto fill = [&list](Carrier& carrier) { return carrier.state.fill(list.begin(), list.size); };
+    const auto fill = [&list](Carrier& carrier) {
+      return carrier.state.fill(list.begin(), list.size);
+    };
     Carrier* const failed = std::find_if_not(begin(), end(), fill);
     if (failed == end() && floors_fit()) {
       for (Index slot = 0; slot < list.size; ++slot) {
@@ -180,10 +183,17 @@ bool Group::water_fill() {
   return true;
 }
 
-bool Group::allocate() {
-  return water_fill() && std::all_of(begin(), end(), [this](Carrier& carrier) {
-           return !carrier.antenna_limited || antenna_limits_.fit(carrier, *heartbeat_);
-         });
+bool Group::allocate(double least) {
+  if (!water_fill()) return false;
+  if (!antenna_limited_) return true;
+  double to_spare = value() - least;  // limits only take away
+  for (Carrier& carrier : *this) {
+    if (!carrier.antenna_limited) continue;
+    const double before = carrier.served.value();
+    if (!antenna_limits_.fit(carrier, before - to_spare, *heartbeat_)) return false;
+    to_spare -= before - carrier.served.value();
+  }
+  return true;
 }
 
 double Group::value() const {
@@ -216,8 +226,8 @@ Index Group::idle_member() const {
   return weakest;
 }
 
-double Group::value_if_valid() {
-  return allocate() && idle_member() == kNobody ? value() : -Problem::kUnlimited;
+double Group::value_if_valid(double least) {
+  return allocate(least) && idle_member() == kNobody ? value() : -Problem::kUnlimited;
 }
 
 }  // namespace guss

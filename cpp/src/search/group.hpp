@@ -45,15 +45,17 @@ class Group {
   void save(UserList& list) const;
   void move_to(const UserList& list);
 
-  // Solves `served` on every subcarrier, antenna limits included. False if floors cannot be met.
-  bool allocate();
+  // Solves `served` on every subcarrier, antenna limits included. False if floors cannot be met,
+  // and perhaps if the value is below `least`.
+  bool allocate(double least = -Problem::kUnlimited);
   bool water_fill();                        // the same without antenna limits
   [[nodiscard]] double value() const;       // of that allocation, in nats
   [[nodiscard]] double spent() const;       // by it, in budgets
   [[nodiscard]] Index idle_member() const;  // the weakest optional one without power, or kNobody
 
-  // The value of the set, or minus infinity if it is infeasible or has an idle member.
-  double value_if_valid();
+  // The value of the set, or minus infinity if it is infeasible or has an idle member, and
+  // perhaps if it is below `least`.
+  double value_if_valid(double least = -Problem::kUnlimited);
 
   [[nodiscard]] Index size() const { return carriers_[0].state.selected().size(); }
   [[nodiscard]] Index room() const { return limit_ - size(); }

@@ -29,7 +29,8 @@ std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& sett
 
 using MethodFactory = std::unique_ptr<Method>(const Dimensions&, const Settings&);
 MethodFactory make_guss, make_gus_ns, make_zfs, make_swf, make_sus, make_determinant,
-    make_decremental, make_correlation, make_tabu, make_exhaustive, make_given, make_in_turn, make_fast_guss;
+    make_decremental, make_correlation, make_tabu, make_exhaustive, make_given, make_in_turn,
+    make_fast_guss;
 
 // Steps that methods share.
 void run_zfs(Search& search);

@@ -21,9 +21,6 @@ class Scorer {
   // The objective of the current set in nats, antenna limits aside.
   virtual double score() = 0;
 
-  // The power that the current set takes, in budgets. Only a difference in it has a meaning.
-  virtual double spent() { return 0.0; }
-
   // The merit of a move that raises the score by `gain`.
   [[nodiscard]] virtual double merit_of(double gain) const = 0;
 

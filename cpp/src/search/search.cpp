@@ -13,15 +13,14 @@ namespace {
 }  // namespace
 
 Search::Search(const Dimensions& size, bool equal_power, Heartbeat& heartbeat)
-    : group(size, equal_power, heartbeat),
-      sum_rate_(size, group),
-      general_(size, group) {}
+    : group(size, equal_power, heartbeat), sum_rate_(size, group), general_(size, group) {}
 
 void Search::begin(const Subband& subband, const Needs& needs) {
   posed = subband;
   needs_ = needs;
   group.load(subband);
   warm_ = false;
+  general_.restart();
   general_.allow_idle(needs_.idle_members);
   if (group.has_roles()) {
     take_required();
@@ -114,6 +113,18 @@ void Search::settle() {
     if (leaver == kNobody) return;
     make({leaver, kNobody});
   }
+}
+
+void Search::finish() {
+  if (!needs_.scores && !group.antenna_limited() && group.water_fill()) {
+    const auto is_delicate = [](const Carrier& on) { return on.state.selected().is_delicate(); };
+    if (group.idle_member() == kNobody && std::none_of(group.begin(), group.end(), is_delicate))
+      return;
+    for (Carrier& carrier : group) carrier.state.coast();
+    drop_idle();
+    for (Carrier& carrier : group) carrier.state.refresh();
+  }
+  settle();
 }
 
 void Search::drop_idle() {

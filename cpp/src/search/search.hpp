@@ -29,6 +29,7 @@ class Search {
   // Removes members until the floors can be met and nobody optional is idle, and leaves the final
   // allocation in the carriers.
   void settle();
+  void finish();  // the same, when no search follows
 
   // Each makes the best move of its kind if that helps, and says whether it did.
   bool add_if_it_helps();

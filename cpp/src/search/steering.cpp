@@ -14,7 +14,7 @@ Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& 
     if (unlimited + move.merit <= value || group.late()) break;
     if (move.out != kNobody) group.remove(move.out);
     if (move.in == kNobody || group.try_add(move.in)) {
-      const double limited = group.value_if_valid();
+      const double limited = group.value_if_valid(value);
       if (limited > value * (1.0 + kAllocationError)) {
         value = limited;
         best = move;

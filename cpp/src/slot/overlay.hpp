@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "state/lanes.hpp"
 #include "guss/result.hpp"
+#include "state/lanes.hpp"
 
 namespace guss {
 

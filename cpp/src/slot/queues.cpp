@@ -8,7 +8,7 @@ namespace {
 
 constexpr double kJustUnder = 1.0 - 1e-12;  // so that no sum of rates rounds to above a backlog
 constexpr double kRoundedUp = 1.0 + 2e-13;
-constexpr double kCrumb = 1e-9;             // of a queue: not worth a stream
+constexpr double kCrumb = 1e-9;  // of a queue: not worth a stream
 constexpr int kDiscountRounds = 2;
 constexpr int kMostPins = 8;
 
@@ -85,7 +85,8 @@ bool Queues::pin(Band::Span span, bool everybody) {
       for (Index f = span.first; f < span.end; ++f) got += band_.result(f).rates[row];
       const double kept = got > room ? room / got : 1.0;
       room = room - got < kCrumb * allowance_[user] ? 0.0 : room - got;
-      for (Index f = span.first; f < span.end; ++f) set_cap(f, row, band_.result(f).rates[row] * kept);
+      for (Index f = span.first; f < span.end; ++f)
+        set_cap(f, row, band_.result(f).rates[row] * kept);
     }
   }
   return true;
@@ -152,7 +153,8 @@ void Queues::serve(const Problem* problems, const Values<double>& backlog, Effor
   problems_ = problems;
   overlay_.cover(problems, band_.carriers());
   // Queues too long to matter need no order, and so no visits.
-  for (Index subband = 0; subband < band_.subbands(); ++subband) set_caps(band_.span(subband), false);
+  for (Index subband = 0; subband < band_.subbands(); ++subband)
+    set_caps(band_.span(subband), false);
   band_.solve(overlay_.problems(), effort, band_.carriers() > 1 ? share / 3.0 : share);
   count({0, band_.carriers()});
   const bool wide = band_.subbands() < band_.carriers();
@@ -165,8 +167,9 @@ void Queues::serve(const Problem* problems, const Values<double>& backlog, Effor
     top_up(effort);
     const bool improved = band_.objective() > record;
     record = std::max(record, band_.objective());
-    const bool again = round < kDiscountRounds && effort == Effort::kFull && band_.method_scores() &&
-                       (left_ > 0.0).any() && discount_early_finishers() && !band_.late();
+    const bool again = round < kDiscountRounds && effort == Effort::kFull &&
+                       band_.method_scores() && (left_ > 0.0).any() && discount_early_finishers() &&
+                       !band_.late();
     if (improved && again) best_.save(band_);
     if (!improved && !again) best_.restore(band_);
     if (!again) return;

@@ -20,7 +20,8 @@ class Snapshot {
   }
 
   static double bytes(const Dimensions& size) {
-    const Index numbers = (2 * size.users * size.modes()) + (2 * size.capacity() * (size.antennas + 1));
+    const Index numbers =
+        (2 * size.users * size.modes()) + (2 * size.capacity() * (size.antennas + 1));
     return static_cast<double>(size.carriers) *
            static_cast<double>(sizeof(Summary) + (sizeof(double) * numbers));
   }

@@ -13,14 +13,14 @@ ChannelState::ChannelState(const Dimensions& size, Heartbeat& heartbeat)
       sketch_(size.users, size.antennas, size.capacity()),
       heartbeat_(&heartbeat),
       members_(size.capacity()),
- scratch_(Correlations::scratch_size(size.antennas)) {}
+      scratch_(Correlations::scratch_size(size.antennas)) {}
 
 void ChannelState::load(const Problem& problem, double power, Correlations* correlations) {
   selected_.clear();
   wear_ = 0.0;
   staged_ = kNobody;
   splits_left_ = channels_.users();
-  has_remaining_ = has_sketch_ = false;
+  has_remaining_ = has_sketch_ = coasting_ = false;
   heartbeat_->spend((channels_.users() + kBlock) * (channels_.antennas() + 1));
   if (correlations != nullptr && correlations->load(problem.channel, scratch_.data())) {
     channels_.refer_to(problem, power, correlations->norms());
@@ -76,7 +76,8 @@ bool ChannelState::fill(const Index* users, Index count) {
   if (has_remaining_ || has_sketch_ || selected_.size() > 0) return false;
   heartbeat_->spend(count * count * channels_.antennas());
   staged_ = kNobody;
-  for (Index slot = 0; slot < count; ++slot) channels_.read(users[slot], selected_.new_channel(slot));
+  for (Index slot = 0; slot < count; ++slot)
+    channels_.read(users[slot], selected_.new_channel(slot));
   return selected_.fill(users, count);
 }
 
@@ -86,12 +87,17 @@ void ChannelState::remove(Index slot) {
   const double gain = selected_.gains()[slot];
   const double wear = selected_.remove(slot);
   wear_ += wear;
-  if (wear_ * kCancelled > 1.0) {
+  if (wear_ * (coasting_ ? kCancelled * kCancelled * kCancelled : kCancelled) > 1.0) {
     rebuild();
     return;
   }
   if (has_remaining_) remaining_.follow_remove(selected_, slot, gain);
   if (has_sketch_) sketch_.follow_remove(selected_, slot, gain, wear);
+}
+
+void ChannelState::refresh() {
+  coasting_ = false;
+  if (wear_ * kCancelled > 1.0) rebuild();
 }
 
 void ChannelState::rebuild() {

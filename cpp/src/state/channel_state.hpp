@@ -44,6 +44,14 @@ class ChannelState {
   }
   void drop_sketch() { has_sketch_ = false; }
 
+  // For a run of removals that need only a few digits: nothing follows them, and the errors that
+  // they leave are mended once, by refresh().
+  void coast() {
+    has_remaining_ = has_sketch_ = false;
+    coasting_ = true;
+  }
+  void refresh();
+
   BlockView<Lanes> g(Index first) { return remaining_.g(channels_, selected_, first); }
 
   SelectedSet& selected() { return selected_; }
@@ -72,6 +80,7 @@ class ChannelState {
   bool staged_fits_ = false;
   bool has_remaining_ = false;
   bool has_sketch_ = false;
+  bool coasting_ = false;
 };
 
 }  // namespace guss

@@ -64,7 +64,7 @@ void Channels::load(const Problem& problem, double power) {
     copy_block(channel, first, is_user & scale);
     const Lanes norm = Lanes::load(&norms_[first]);
     if (any(less_or_nan(kHighestSnr, norm)) || any(is_user & (norm < kLowestSnr))) {
-      handle_extreme_rows(first, problem.eligible);
+      handle_extreme_rows(first, problem);
     }
     strongest = max(strongest, Lanes::load(&norms_[first]));
   }
@@ -80,7 +80,8 @@ void Channels::refer_to(const Problem& problem, double power, const double* raw_
   for (Index user = 0; user < users_; ++user) {
     if (!one_noise) gain = power / problem.noise[user];
     const double norm = norms_[user] = raw_norms[user] * gain;
-    ordinary &= gain > 0.0 && norm < 0.5 * kHighestSnr && (norm > 2.0 * kLowestSnr || raw_norms[user] == 0.0);
+    ordinary &= gain > 0.0 && norm < 0.5 * kHighestSnr &&
+                (norm > 2.0 * kLowestSnr || raw_norms[user] == 0.0);
   }
   if (!ordinary) complete();
 }
@@ -107,9 +108,22 @@ void Channels::read(Index user, Row row) const {
   });
 }
 
-void Channels::handle_extreme_rows(Index first, const Values<bool>& eligible) {
+bool Channels::has_nan(const ChannelView& channel, Index user) const {
+  bool found = false;
+  in_precision_of(channel, [&](auto zero) {
+    for (Index m = 0; m < antennas_; ++m) {
+      const auto entry =
+          entry_at<decltype(zero)>(row_of(channel, user) + (m * channel.antenna_stride));
+      found |= std::isnan(entry.re) || std::isnan(entry.im);
+    }
+  });
+  return found;
+}
+
+void Channels::handle_extreme_rows(Index first, const Problem& problem) {
   for (Index user = first; user < std::min(first + kBlock, users_); ++user) {
-    if (!std::isfinite(norms_[user]) && !eligible[user]) norms_[user] = 0.0;
+    if (std::isnan(norms_[user]) && !problem.eligible[user] && has_nan(problem.channel, user))
+      norms_[user] = 0.0;
     if (std::isnan(norms_[user]) || norms_[user] > kHighestSnr) {
       throw Unsolvable(Unsolvable::Cause::kBadChannel,
                        "the channel of user " + std::to_string(user) +

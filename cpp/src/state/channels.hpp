@@ -10,7 +10,7 @@ class Channels {
   Channels(Index users, Index antennas);
 
   // Scales row l by sqrt(power / noise[l]). Throws Unsolvable for a row that is out of range, but
-  // takes one that is not finite as zero if its user is not eligible.
+  // takes one with a NaN as zero if its user is not eligible.
   void load(const Problem& problem, double power);
 
   // The same without copying a row, from their rough squared norms before scaling. rows() and
@@ -33,7 +33,8 @@ class Channels {
 
  private:
   void copy_block(const ChannelView& channel, Index first, const Lanes& scale);
-  void handle_extreme_rows(Index first, const Values<bool>& eligible);
+  void handle_extreme_rows(Index first, const Problem& problem);
+  [[nodiscard]] bool has_nan(const ChannelView& channel, Index user) const;
 
   Index users_;
   Index antennas_;

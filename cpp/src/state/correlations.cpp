@@ -20,7 +20,8 @@ Singles sum_of_parts(const Pairs& pairs) {
 Pairs for_both_parts(const Singles& singles) {
   const auto values = singles.values();
   std::array<float, 2 * kWidth> pairs;
-  for (Index lane = 0; lane < kWidth; ++lane) pairs[2 * lane] = pairs[(2 * lane) + 1] = values[lane];
+  for (Index lane = 0; lane < kWidth; ++lane)
+    pairs[2 * lane] = pairs[(2 * lane) + 1] = values[lane];
   return Pairs::load(pairs.data());
 }
 
@@ -44,7 +45,8 @@ Correlations::Correlations(Index users, Index antennas)
 
 double Correlations::bytes(Index users, Index antennas) {
   const Index by_user = (4 * antennas) + (8 * columns_kept(users)) + 16;
-  return static_cast<double>(sizeof(Correlations) + (padded<Singles>(users) * by_user) + (8 * antennas));
+  return static_cast<double>(sizeof(Correlations) + (padded<Singles>(users) * by_user) +
+                             (8 * antennas));
 }
 
 // Lanes past the last user repeat its row.
@@ -57,7 +59,8 @@ void Correlations::gather(const ChannelView& channel, Index first, float* block)
     using Real = decltype(zero);
     for (Index lane = 0; lane < kWidth; lane += kRows) {
       std::array<const char*, kRows> rows{};
-      for (Index i = 0; i < kRows; ++i) rows[i] = row_of(channel, std::min(first + lane + i, users_ - 1));
+      for (Index i = 0; i < kRows; ++i)
+        rows[i] = row_of(channel, std::min(first + lane + i, users_ - 1));
       for (Index m = 0; m < antennas; ++m) {
         if (m % (64 / sizeof(Split<Real>)) == 0) {
           for (const char* row : rows) prefetch(row + (m * step), ahead);
@@ -95,7 +98,8 @@ bool Correlations::round_block(Index first, const float* block) {
     const Pairs rounded = kept & (((Pairs::load(block + at) * scale) + kNoFraction) - kNoFraction);
     squares = squares + (rounded * rounded);
     const auto values = rounded.values();
-    for (Index i = 0; i < 2 * kWidth; ++i) to[at + i] = static_cast<std::int16_t>(static_cast<std::int32_t>(values[i]));
+    for (Index i = 0; i < 2 * kWidth; ++i)
+      to[at + i] = static_cast<std::int16_t>(static_cast<std::int32_t>(values[i]));
   }
   (in_range & (1.0F / sqrt(sum_of_parts(squares)))).store(&scales_[first]);
   return !any(where(in_range, 0.0F, 0.0F < Singles(1.0F)));
@@ -105,7 +109,8 @@ bool Correlations::is_zero(const ChannelView& channel, Index user) const {
   bool zero = true;
   in_precision_of(channel, [&](auto real) {
     for (Index m = 0; m < antennas_; ++m) {
-      const auto entry = entry_at<decltype(real)>(row_of(channel, user) + (m * channel.antenna_stride));
+      const auto entry =
+          entry_at<decltype(real)>(row_of(channel, user) + (m * channel.antenna_stride));
       zero &= entry.re == 0 && entry.im == 0;
     }
   });
@@ -138,7 +143,8 @@ RowView<const float> Correlations::column(Index user) {
   const std::int16_t* row = &entries_[2 * (((user - lane) * antennas) + lane)];
   std::int16_t* turned = turned_.data();
   for (Index m = 0; m < antennas; ++m) {
-    const std::array<std::int16_t, 2> times_i{static_cast<std::int16_t>(-row[(2 * kWidth * m) + 1]), row[2 * kWidth * m]};
+    const std::array<std::int16_t, 2> times_i{static_cast<std::int16_t>(-row[(2 * kWidth * m) + 1]),
+                                              row[2 * kWidth * m]};
     std::memcpy(turned + (2 * m), times_i.data(), sizeof(times_i));
   }
   for (Index first = 0; first < users_; first += kWidth) {

@@ -112,9 +112,11 @@ class Wide {
     Wide mantissa;  // from the root of 1/2 to that of 2
     for (int i = 0; i < Count; ++i) {
       const auto bits = packets::preinterpret<Bits>(a.parts_[i]);
-      const Bits twos = packets::parithmetic_shift_right<kMantissaBits>(packets::psub(bits, packets::pset1<Bits>(kRootOfHalf)));
+      const Bits twos = packets::parithmetic_shift_right<kMantissaBits>(
+          packets::psub(bits, packets::pset1<Bits>(kRootOfHalf)));
       exponent.parts_[i] = packets::pcast<Bits, Packet>(twos);
-      mantissa.parts_[i] = packets::preinterpret<Packet>(packets::psub(bits, packets::plogical_shift_left<kMantissaBits>(twos)));
+      mantissa.parts_[i] = packets::preinterpret<Packet>(
+          packets::psub(bits, packets::plogical_shift_left<kMantissaBits>(twos)));
     }
     const Wide z = (mantissa - 1.0F) / (mantissa + 1.0F);  // the logarithm is twice its artanh
     const Wide square = z * z;

@@ -6,7 +6,7 @@ namespace guss {
 
 RemainingSet::RemainingSet(Index users, Index antennas, Index capacity)
     : users_(users),
-      coordinates_(users, capacity),
+      coordinates_(users, padded<Pack>(capacity)),
       g_(kBlock, antennas),
       residuals_(padded(users)),
       peaks_(padded(users)) {}

@@ -174,7 +174,8 @@ bool SelectedSet::fill(const Index* users, Index count) {
     for (Index slot = 0; slot < count; ++slot) {
       const Row row = gram_[slot];
       for (Index first = 0; first < count; first += Pack::kSize) {
-        row.store(first, row.pack(first).scaled(Pack::load(&gains_[first]) * (sign * gains_[slot])));
+        row.store(first,
+                  row.pack(first).scaled(Pack::load(&gains_[first]) * (sign * gains_[slot])));
       }
     }
   };

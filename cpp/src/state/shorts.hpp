@@ -18,7 +18,9 @@ class ShortSums {
     const __m256i entries = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(a));
     sums_ = _mm256_add_epi32(sums_, _mm256_madd_epi16(entries, _mm256_set1_epi32(pair(b))));
   }
-  EIGEN_ALWAYS_INLINE void store(float* to) const { _mm256_storeu_ps(to, _mm256_cvtepi32_ps(sums_)); }
+  EIGEN_ALWAYS_INLINE void store(float* to) const {
+    _mm256_storeu_ps(to, _mm256_cvtepi32_ps(sums_));
+  }
 
  private:
   __m256i sums_ = _mm256_setzero_si256();

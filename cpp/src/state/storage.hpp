@@ -218,6 +218,18 @@ struct LaneView {
     return {values[2 * V::kSize * column], values[((2 * column) + 1) * V::kSize]};
   }
 
+  // So many columns as W has lanes.
+  template <class W>
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Split<W> pack(Index first) const {
+    std::array<typename V::Scalar, W::kSize> re;
+    std::array<typename V::Scalar, W::kSize> im;
+    for (Index i = 0; i < W::kSize; ++i) {
+      re[i] = (*this)[first + i].re;
+      im[i] = (*this)[first + i].im;
+    }
+    return {W::load(re.data()), W::load(im.data())};
+  }
+
   void set(Index column, const Entry& value) const {
     values[2 * V::kSize * column] = value.re;
     values[((2 * column) + 1) * V::kSize] = value.im;

@@ -25,15 +25,9 @@ void Tableau::clear(Correlations& correlations) {
 
 // A pack of a user's lane, with zeros past the last member.
 EIGEN_ALWAYS_INLINE Split<Few> Tableau::along_slots(Index user, Index first) const {
-  const auto lane = table_.lane(user);
-  std::array<float, Few::kSize> re;
-  std::array<float, Few::kSize> im;
-  for (Index i = 0; i < Few::kSize; ++i) {
-    re[i] = lane[first + i].re;
-    im[i] = lane[first + i].im;
-  }
+  const Split<Few> entries = table_.lane(user).pack<Few>(first);
   const Few is_member = Few::count_from(first) < static_cast<float>(size_);
-  return {is_member & Few::load(re.data()), is_member & Few::load(im.data())};
+  return {is_member & entries.re, is_member & entries.im};
 }
 
 // (30) and (31), from the newcomer's column of the Gram matrix.

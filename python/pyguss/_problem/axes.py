@@ -50,12 +50,31 @@ class Channels:
         """An entry of `array`, by the caller's axes."""
         return checks.entry_name("H", tuple(index[i] for i in np.argsort(self.layout.order)))
 
-    def require_finite(self, within: Shape = ()) -> None:
+    def missing(self, within: Shape = ()) -> Array:
+        """(..., K): the users that a NaN marks as missing."""
+        return np.asarray(np.isnan(self.array[within]).any(axis=(-2, -1) if self.rx else -1))
+
+    def without_missing(self) -> Array:
+        """`array`, with zeros for those users."""
+        missing = self.missing()
+        if not missing.any():
+            return self.array
+        return np.where(
+            missing.reshape(*missing.shape, *[1] * (2 if self.rx else 1)), 0, self.array
+        )
+
+    def require_finite(self, within: Shape = (), needed: Any = True) -> None:
+        """Users outside the mask `needed` (..., K) may be missing."""
         bad = ~np.isfinite(self.array[within])
+        if bad.any():
+            bad[
+                self.missing(within) & ~np.broadcast_to(needed, (*self.batch, self.users))[within]
+            ] = False
         if bad.any():
             index = within + checks.first_index(bad)
             raise ValueError(
                 f"{self.entry_name(index)} is {self.array[index]}; every entry must be finite"
+                + (", unless eligible leaves its user out" if np.isnan(self.array[index]) else "")
             )
 
 

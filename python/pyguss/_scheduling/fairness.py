@@ -21,7 +21,7 @@ def reliability(average: Floats, shortfall: Floats) -> Floats:
     claimed = average + shortfall
     if not (average.any() and claimed.max() > 0):
         return np.ones(len(average))
-    prior = 1e-6 * claimed.max()  # whoever has not been tried of late counts as ordinary
+    prior = 0.01 * claimed.mean()  # whoever has not been tried of late counts as ordinary
     scale = claimed.sum() / average.sum()
     shares: Floats = (average * scale + prior) / (np.maximum(claimed, 0.0) + prior)
     return np.clip(shares, _LEAST_RELIABILITY, 1 / _LEAST_RELIABILITY)

@@ -65,7 +65,9 @@ def _water_fill(costs: Array, weights: Array) -> Array:
     return rates
 
 
-def _greedy(rows: Array, weights: Array, eligible: Array, limit: int, due: float) -> tuple[list[int], bool]:
+def _greedy(
+    rows: Array, weights: Array, eligible: Array, limit: int, due: float
+) -> tuple[list[int], bool]:
     """Users for one subband, and whether time ran out.
 
     The rows are (F, K, modes, M), at unit noise and power, and the weights (F, K).
@@ -171,17 +173,19 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
         combiner=combiner * (found.users >= 0)[..., None] if problem.H.rx else None,
         rates=found.rates.reshape(chosen.shape).sum(axis=-1),
         powers=found.powers.reshape(chosen.shape).sum(axis=-1),
-        sinr=np.expm1(np.log(2) * np.take_along_axis(found.rates, found.users, axis=-1)) * (found.users >= 0),
+        sinr=np.expm1(np.log(2) * np.take_along_axis(found.rates, found.users, axis=-1))
+        * (found.users >= 0),
     )
 
 
 def block_diagonalise(problem: Problem) -> Solution:
     H, copies = problem.H, 6
     require_memory(copies * 16.0 * H.array.size, "block diagonalisation of H")
-    H.require_finite()
-    channels = (H.array if H.rx else H.array[..., None, :]).astype(np.complex128)
-    combiners = _eigenmodes(problem, channels)
     eligible = problem.by_user(True if problem.eligible is None else problem.eligible)
+    H.require_finite((), eligible)
+    channels = H.without_missing().astype(np.complex128)
+    channels = channels if H.rx else channels[..., None, :]
+    combiners = _eigenmodes(problem, channels)
     with np.errstate(over="ignore", invalid="ignore"):  # the core reports a row out of range
         rows = _normalised(problem, combiners @ channels)
         chosen, rotations, timed_out = _choose(problem, rows, eligible)

@@ -32,7 +32,7 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
     place = where_in_batch(index)
     if cause == _core.BAD_CHANNEL:
         try:
-            H.require_finite(index)
+            H.require_finite(index, True if problem.eligible is None else problem.eligible)
         except ValueError as error:
             raise error from None
         raise ValueError(

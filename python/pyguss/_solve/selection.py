@@ -205,7 +205,13 @@ class Selection:
             summary[name] = state.get(name, 0)  # format 1 has no timed_out
         beams = state["precoder"].swapaxes(-1, -2)
         solution = Solution(
-            state["users"], beams, state["combiner"], state["rates"], state["powers"], state.get("sinr"), summary
+            state["users"],
+            beams,
+            state["combiner"],
+            state["rates"],
+            state["powers"],
+            state.get("sinr"),
+            summary,
         )
         Selection.__init__(self, solution, state["noise"], state["axes"])
 

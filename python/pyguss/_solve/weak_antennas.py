@@ -19,9 +19,7 @@ from pyguss._solve.selection import Solution
 from pyguss._system.resources import require_memory
 from pyguss._types import Array
 
-# Shares of what the other antennas carry.
-_WEAK = 0.9
-_FAINT = 0.25
+_WEAK = 0.45  # of the even load; with no antenna below it, the beams stay as they are
 _UNUSED = 1e-30  # the core takes no limit of 0
 
 
@@ -35,10 +33,10 @@ def _even_load(limits: Array, power: Array) -> Array:
 
 
 def _tapers(limits: Array, load: Array) -> list[Array]:
-    """The squares of D to try: all antennas alike, in proportion, and without the faint ones."""
-    weak = limits < _WEAK * load
+    """The squares of D to try: all antennas alike, in proportion, and without the weak ones."""
+    weak = (limits < load) & (limits < _WEAK * load).any(axis=-1, keepdims=True)
     proportional = np.where(weak, limits / np.where(weak, load, 1.0), 1.0)
-    tapers = [np.sign(proportional), proportional, proportional * (proportional >= _FAINT)]
+    tapers = [np.sign(proportional), proportional, proportional * (proportional >= _WEAK)]
     return [t for i, t in enumerate(tapers) if i == 0 or not np.array_equal(t, tapers[i - 1])]
 
 

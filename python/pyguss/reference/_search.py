@@ -144,8 +144,7 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
     frozen_until: Counter[int] = Counter()
     step, climbing = 0, False
     while step < moves or climbing:
-        record = problem.score(best, allow_idle=True)
-        to_beat = record * (1 + TIE)
+        to_beat = problem.score(best, allow_idle=True) * (1 + TIE)
         needed = to_beat - problem.score(search.users, allow_idle=True)
         allowed = [
             move
@@ -160,9 +159,8 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
             for user, shortest, choices in ((move.leaves, 2, 4), (move.joins, 1, 2)):
                 if user != NOBODY:
                     frozen_until[user] = step + 1 + shortest + draw(choices)
-        score = problem.score(search.users)
-        cheaper = problem.spent(search.users) < problem.spent(best) * POWER_TIE
-        if climbing := score > to_beat or (cheaper and score >= record * (1 - TIE)):
+        saved_power = climbing and move is not None and move.thrifty
+        if climbing := problem.score(search.users) > to_beat or saved_power:
             best = search.users
         step += 1
     search.users = best

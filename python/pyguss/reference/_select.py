@@ -1,8 +1,8 @@
 """From select()'s arguments to a problem for each subband, and back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from pyguss.reference import _baselines, _multi_antenna, _search
 from pyguss.reference._power import Array
 from pyguss.reference._problem import Problem, Set
 from pyguss.reference._regularised import regularise
+from pyguss.reference._result import Result, Stats
+from pyguss.reference._tapers import best_taper
 
 _METHODS: dict[str, Callable[..., None]] = {
     "guss": _search.guss,
@@ -24,27 +26,6 @@ _METHODS: dict[str, Callable[..., None]] = {
     "tabu": _search.tabu,
     "exhaustive": _search.exhaustive,
 }
-
-
-class Stats(NamedTuple):
-    adds: Any
-    deletes: Any
-    swaps: Any
-
-
-@dataclass(frozen=True)
-class Result:
-    """The fields of `pyguss.Selection`."""
-
-    users: Array
-    precoder: Array
-    combiner: Array
-    mask: Array
-    rates: Array
-    powers: Array
-    sum_rate: Any
-    objective: Any
-    stats: Stats
 
 
 def _mask(given: Any, default: bool, shape: tuple[int, ...]) -> Array:
@@ -111,7 +92,28 @@ def select(
 
     H is (..., K, M), or (..., K, N, M) with `rx`. Subbands run along the last batch axis.
     """
+    options = {name: value for name, value in locals().items() if name not in ("H", "snr_db")}
+    options["power"] = np.asarray(power if snr_db is None else 10 ** (np.asarray(snr_db) / 10))
     channels = np.asarray(H, dtype=complex)
+    if antenna_power is None:
+        return _select(channels, **options)
+    return best_taper(_select, channels, options)
+
+
+def _select(
+    channels: Array,
+    *,
+    power: Array,
+    rx: bool,
+    method: Any,
+    subband: int,
+    precoding: str,
+    max_streams_per_user: int | None,
+    **given: Any,
+) -> Result:
+    def option(name: str, default: Any) -> Any:
+        return default if given[name] is None else given[name]
+
     channels = channels if rx else channels[..., None, :]
     *batch, users, rx_antennas, antennas = channels.shape
     modes = min(rx_antennas, antennas, max_streams_per_user or antennas)
@@ -120,20 +122,21 @@ def select(
     def by_stream(values: ArrayLike) -> Array:
         return np.repeat(np.broadcast_to(values, per_user), modes, axis=-1)
 
-    limits = np.broadcast_to(np.inf if antenna_power is None else antenna_power, (*batch, antennas))
-    given = np.asarray(power if snr_db is None else 10 ** (np.asarray(snr_db) / 10))
-    budget = np.minimum(given, limits.sum(axis=-1))[..., None]
-    scale = np.sqrt(budget / by_stream(np.asarray(noise) + np.asarray(csi_error) * budget))
+    limits = np.broadcast_to(option("antenna_power", np.inf), (*batch, antennas))
+    budget = np.minimum(power, limits.sum(axis=-1))[..., None]
+    scale = np.sqrt(budget / by_stream(given["noise"] + np.asarray(given["csi_error"]) * budget))
     combiners = _multi_antenna.eigenmodes(channels, modes)
     rows = _multi_antenna.mode_rows(combiners, channels).reshape(*batch, streams, antennas)
     rows = rows * scale[..., None]
-    worth = by_stream(1.0 if weights is None else weights).astype(float)
-    floors = np.expm1(by_stream(0.0 if min_rate is None else min_rate) * np.log(2))
-    caps = np.expm1(by_stream(np.inf if max_rate is None else max_rate) * np.log(2))
-    may = by_stream(_mask(eligible, True, per_user))
+    worth = by_stream(option("weights", 1.0)).astype(float)
+    floors = np.expm1(by_stream(option("min_rate", 0.0)) * np.log(2))
+    caps = np.expm1(by_stream(option("max_rate", np.inf)) * np.log(2))
+    may = by_stream(_mask(given["eligible"], True, per_user))
     strongest = np.arange(streams) % modes == 0
-    must, starts = (by_stream(_mask(m, False, per_user)) & strongest for m in (required, start))
-    most = np.broadcast_to(antennas if max_users is None else max_users, batch)
+    must, starts = (
+        by_stream(_mask(given[m], False, per_user)) & strongest for m in ("required", "start")
+    )
+    most = np.broadcast_to(option("max_users", antennas), batch)
 
     chosen = np.zeros((*batch, streams), dtype=bool)
     sinr = np.zeros(chosen.shape)
@@ -145,7 +148,9 @@ def select(
         group = (*index[:-1], slice(index[-1], index[-1] + subband)) if index else (None,)
         useful = rows[group].any(axis=-1) & (worth[group] * np.minimum(caps[group], 1) > 0)
         shares = (
-            None if antenna_power is None else limits[group] / np.maximum(budget[group], 1e-300)
+            None
+            if given["antenna_power"] is None
+            else limits[group] / np.maximum(budget[group], 1e-300)
         )
         problem = Problem(
             H=rows[group],

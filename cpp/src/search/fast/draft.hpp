@@ -16,7 +16,10 @@ class Draft {
   static constexpr float kHopeless = -std::numeric_limits<float>::infinity();
 
   explicit Draft(const Dimensions& size)
-      : merits(padded<Singles>(size.users)), open_(merits.size()), slots_(size.users), members_(padded<Few>(size.capacity() + 1)) {
+      : merits(padded<Singles>(size.users)),
+        open_(merits.size()),
+        slots_(size.users),
+        members_(padded<Few>(size.capacity() + 1)) {
     members_.users.setZero();
     tableaus_.reserve(size.carriers);
     for (Index f = 0; f < size.carriers; ++f) tableaus_.emplace_back(size.users, size.capacity());

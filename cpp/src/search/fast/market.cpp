@@ -22,7 +22,7 @@ bool Market::floors_fit() const {
 
 // Newton's method on the power spent, which is piecewise linear in the level, within a bracket.
 bool Market::water_fill(float top) {
-  constexpr int kMostSteps = 24;    // 2 to 4 are usual
+  constexpr int kMostSteps = 24;   // 2 to 4 are usual
   constexpr float kClose = 1e-3F;  // the error in the objective is about its square
   if (!floors_fit()) return false;
   float low = 1e-12F;
@@ -34,7 +34,8 @@ bool Market::water_fill(float top) {
     for (Index first = 0; first < size; first += Few::kSize) {
       const Few own = Few::load(&cost[first]);
       const Few wanted = (Few::load(&weight[first]) * level) - own;
-      const Few power = min(max(wanted, own * Few::load(&floor[first])), own * Few::load(&cap[first]));
+      const Few power =
+          min(max(wanted, own * Few::load(&floor[first])), own * Few::load(&cap[first]));
       powers = powers + power;
       slopes = slopes + ((power == wanted) & Few::load(&weight[first]));
     }
@@ -42,7 +43,9 @@ bool Market::water_fill(float top) {
     if (std::abs(missing) < kClose || (missing > 0.0F && level == top)) break;
     (missing > 0.0F ? low : high) = level;
     const float next = std::min(level + (missing / sum(slopes)), top);
-    level = low < next && next < high ? next : std::min(std::sqrt(std::max(low, high / 16.0F) * high), top);
+    level = low < next && next < high
+                ? next
+                : std::min(std::sqrt(std::max(low, high / 16.0F) * high), top);
   }
   return true;
 }
@@ -52,7 +55,8 @@ void Market::settle() {
   for (Index first = 0; first < size; first += Few::kSize) {
     const Few own = Few::load(&cost[first]);
     const Few weights = Few::load(&weight[first]);
-    const Few snr = min(max((weights * level / own) - 1.0F, Few::load(&floor[first])), Few::load(&cap[first]));
+    const Few snr =
+        min(max((weights * level / own) - 1.0F, Few::load(&floor[first])), Few::load(&cap[first]));
     (weights * rough_log(snr + 1.0F)).store(&worth[first]);
     powers = powers + (snr * own);
   }

@@ -55,7 +55,8 @@ void PlainRanking::scan(float scale) {
     const Singles level = (total + own) * per_user;
     const Singles relative = own * per_level_;
     const Singles ratio = integer_power(level, after) * scale / (relative * growth);
-    const Singles valid = draft_.open(first) & (Draft::kLeastResidual < residual) & (relative < level);
+    const Singles valid =
+        draft_.open(first) & (Draft::kLeastResidual < residual) & (relative < level);
     (valid & ratio).store(&draft_.merits[first]);
   }
 }
@@ -66,7 +67,8 @@ bool PlainRanking::powers_all(Index user, Index size) {
   Few total = 0.0F;
   Few highest = 0.0F;
   for (Index first = 0; first < draft_.size(); first += Few::kSize) {
-    const Few cost = Few::load(&trial_[first]) * Few::load(&gains_[first]) * Few::load(&costs_[first]);
+    const Few cost =
+        Few::load(&trial_[first]) * Few::load(&gains_[first]) * Few::load(&costs_[first]);
     total = total + cost;
     highest = max(highest, cost);
   }
@@ -78,7 +80,8 @@ float PlainRanking::score() {
   Few total = 0.0F;
   for (Index first = 0; first < draft_.size(); first += Few::kSize) {
     const Few is_member = Few::count_from(first) < static_cast<float>(draft_.size());
-    total = total + (is_member & rough_log(max(1.0F / (Few::load(&costs_[first]) * per_level_), 1.0F)));
+    total =
+        total + (is_member & rough_log(max(1.0F / (Few::load(&costs_[first]) * per_level_), 1.0F)));
   }
   return sum(total);
 }
@@ -105,7 +108,8 @@ Move PlainRanking::best_move(Index out) {
       growth = growth * kept;
     }
     scan<true>(scale);
-    const float level = (1.0F + sum(total)) * per_level_ / static_cast<float>(std::max<Index>(size - 1, 1));
+    const float level =
+        (1.0F + sum(total)) * per_level_ / static_cast<float>(std::max<Index>(size - 1, 1));
     const float ratio = integer_power(level, size - 1) * scale / product(growth);
     if (size > 1 && (ratio > to_beat || scale >= 1.0F)) {
       best = {out, kNobody, ratio - 1.0F};
@@ -113,7 +117,8 @@ Move PlainRanking::best_move(Index out) {
     }
   }
   for (Index user = draft_.favourite(to_beat); user != kNobody; user = draft_.favourite(to_beat)) {
-    if (powers_all(user, size + (out == kNobody ? 1 : 0))) return {out, user, draft_.merits[user] - 1.0F};
+    if (powers_all(user, size + (out == kNobody ? 1 : 0)))
+      return {out, user, draft_.merits[user] - 1.0F};
     draft_.merits[user] = 0.0F;
   }
   return best;

@@ -30,8 +30,8 @@ class PlainRanking {
 
   Draft& draft_;
   Floats weaknesses_;  // by user: one over its SNR alone
-  Floats gains_;  // by slot, as the rest: 1 / a_i
-  Floats kept_;   // the share of its cost that each keeps without the leaver
+  Floats gains_;       // by slot, as the rest: 1 / a_i
+  Floats kept_;        // the share of its cost that each keeps without the leaver
   Floats costs_;
   Floats staying_;  // the same, with 0 for the leaver
   Floats trial_;

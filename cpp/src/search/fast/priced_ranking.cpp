@@ -1,11 +1,9 @@
 #include "search/fast/priced_ranking.hpp"
 
 #include <cmath>
-#include <cstdlib>
 #include <utility>
 
 namespace guss {
-inline float knob(const char* name, float value) { const char* s = std::getenv(name); return s ? std::strtof(s, nullptr) : value; }
 namespace {
 
 constexpr double kFaintest = 1e-15;
@@ -14,8 +12,7 @@ constexpr float kRoughness = 1e-5F;
 // The least that the whole budget is worth, as a share of what the least member is.
 constexpr float kLeastPrice = 4e-3F;
 constexpr float kHighestLevel = 1e15F;
-const int kMostTrials = static_cast<int>(knob("TRIALS", 4));
-const int kRounds = static_cast<int>(knob("ROUNDS", 7));
+constexpr int kMostTrials = 4;
 
 }  // namespace
 
@@ -61,7 +58,8 @@ float PricedRanking::choose_likely_members(Index count, float share) {
       const Market& users = terms_[f].users;
       total = total + rough_surplus(Singles::load(&terms_[f].strengths[first]) * share,
                                     Singles::load(&users.cost[first]) * (1.0F / share),
-                                    Singles::load(&users.weight[first]), Singles::load(&users.floor[first]),
+                                    Singles::load(&users.weight[first]),
+                                    Singles::load(&users.floor[first]),
                                     Singles::load(&users.cap[first]), terms_[f].members.level);
     }
     total = draft_.open(first) & total;
@@ -82,17 +80,20 @@ float PricedRanking::choose_likely_members(Index count, float share) {
   return low;
 }
 
+// Bisects for the levels at which the likely members would spend the budgets.
 void PricedRanking::hold_price() {
   const Index count = std::min(draft_.room(), ((3 * antennas_) + 3) / 4);
   if (count < 2 || draft_.size() > 0) return;
   held_ = true;
   // Among independent channels a member keeps (M - n + 1) / M of its gain. Chosen ones keep more.
-  const float share = std::sqrt(static_cast<float>(antennas_ - count + 1) / static_cast<float>(antennas_));
-  for (Index f = 0; f < draft_.carriers(); ++f) terms_[f].members.level = 4.0F / static_cast<float>(count);
+  const float share =
+      std::sqrt(static_cast<float>(antennas_ - count + 1) / static_cast<float>(antennas_));
   for (Index f = 0; f < draft_.carriers(); ++f) {
+    terms_[f].members.level = 4.0F / static_cast<float>(count);
     terms_[f].low = 1.0F / static_cast<float>(count);
     terms_[f].high = 0.0F;
   }
+  constexpr int kRounds = 7;
   for (int round = 0; round < kRounds; ++round) {
     const float least = choose_likely_members(count, share);
     for (Index f = 0; f < draft_.carriers(); ++f) {
@@ -102,12 +103,14 @@ void PricedRanking::hold_price() {
       for (Index first = 0; first < draft_.users(); first += Singles::kSize) {
         const Singles cost = Singles::load(&terms.users.cost[first]) * (1.0F / share);
         const Singles wanted = (Singles::load(&terms.users.weight[first]) * level) - cost;
-        const Singles power = min(max(wanted, cost * Singles::load(&terms.users.floor[first])), cost * Singles::load(&terms.users.cap[first]));
+        const Singles power = min(max(wanted, cost * Singles::load(&terms.users.floor[first])),
+                                  cost * Singles::load(&terms.users.cap[first]));
         powers = powers + ((least < Singles::load(&draft_.merits[first])) & power);
       }
       const float demand = sum(powers);
       (demand > 1.0F ? terms.high : terms.low) = level;
-      level = terms.high > 0.0F ? std::sqrt(terms.low * terms.high) : level * std::clamp(std::sqrt(1.0F / demand), 2.0F, 8.0F);
+      level = terms.high > 0.0F ? std::sqrt(terms.low * terms.high)
+                                : level * std::clamp(std::sqrt(1.0F / demand), 2.0F, 8.0F);
     }
   }
 }
@@ -128,9 +131,11 @@ void PricedRanking::study() {
     for (Index first = 0; first <= size; first += Few::kSize) {
       const Few weakness = draft_.of_members(terms.users.cost, first);
       weakness.store(&terms.weaknesses[first]);
-      where(0.0F < weakness, weakness * Few::load(draft_[f].costs() + first), 1.0F).store(&members.cost[first]);
+      where(0.0F < weakness, weakness * Few::load(draft_[f].costs() + first), 1.0F)
+          .store(&members.cost[first]);
       draft_.of_members(terms.users.weight, first).store(&members.weight[first]);
-      (has_floors_ ? draft_.of_members(terms.users.floor, first) : 0.0F).store(&members.floor[first]);
+      (has_floors_ ? draft_.of_members(terms.users.floor, first) : 0.0F)
+          .store(&members.floor[first]);
       draft_.of_members(terms.users.cap, first).store(&members.cap[first]);
       Few(0.0F).store(&members.worth[first]);
     }
@@ -141,7 +146,8 @@ void PricedRanking::study() {
     for (Index slot = 0; slot < size; ++slot) {
       if (members.worth[slot] > 0.0F) least = std::min(least, members.worth[slot]);
     }
-    terms.top_level = least < kHighestLevel ? std::min(1.0F / (kLeastPrice * least), kHighestLevel) : kHighestLevel;
+    terms.top_level = least < kHighestLevel ? std::min(1.0F / (kLeastPrice * least), kHighestLevel)
+                                            : kHighestLevel;
     if (members.level > terms.top_level) {
       members.level = terms.top_level;
       members.settle();
@@ -149,7 +155,9 @@ void PricedRanking::study() {
   }
 }
 
-// Returns how much the sum of surpluses rises when the member in `out` leaves.
+// Returns how much the sum of surpluses rises when the member in `out` leaves. A newcomer's harm is
+// first taken at the members' present slopes, and then softened, since those below their cap would
+// turn down their power.
 float PricedRanking::expose(Index carrier, Index out) {
   Terms& terms = terms_[carrier];
   const Market& members = terms.members;
@@ -171,12 +179,12 @@ float PricedRanking::expose(Index carrier, Index out) {
     const Few snr = min(max(wanted, floor), cap);
     const Few slope = stays & (snr * price);
     (slope * Few::load(&terms.weaknesses[first])).store(&terms.slopes[first]);
-    const Few share = slope * cost;
-    total = total + share;
+    total = total + (slope * cost);
     curvature = curvature + ((stays & (snr == wanted)) & weight);
     if (out == kNobody) continue;
     const Few worth = (weight * rough_log(snr + 1.0F)) - Few::load(&members.worth[first]);
-    change = change + where(stays, worth - (snr * cost * price), 0.0F - Few::load(&members.worth[first]));
+    change = change +
+             where(stays, worth - (snr * cost * price), 0.0F - Few::load(&members.worth[first]));
   }
   terms.softness = sum(curvature) / ((sum(total) * sum(total)) + 1e-30F);
   return out == kNobody ? 0.0F : sum(change) + (members.spent * price);
@@ -194,8 +202,9 @@ void PricedRanking::scan(float base, float least) {
       const Singles gain = residual * Singles::load(&terms.strengths[first]);
       const Singles floor = Singles::load(&terms.users.floor[first]);
       valid = valid & (Draft::kLeastResidual < residual) & (floor < gain);
-      merit = merit + rough_surplus(gain, 1.0F / gain, Singles::load(&terms.users.weight[first]), floor,
-                                    Singles::load(&terms.users.cap[first]), terms.members.level);
+      merit =
+          merit + rough_surplus(gain, 1.0F / gain, Singles::load(&terms.users.weight[first]), floor,
+                                Singles::load(&terms.users.cap[first]), terms.members.level);
     }
     merit = where(valid, merit, Draft::kHopeless);
     for (Index f = 0; f < carriers && any(least < merit); ++f) {
@@ -203,7 +212,8 @@ void PricedRanking::scan(float base, float least) {
       const Singles inverse = 1.0F / draft_[f].residuals<IsSwap>(first);
       Singles harm = 0.0F;
       const float* slopes = terms.slopes.data();
-      draft_[f].each_square<IsSwap>(first, [&](Index slot, const Singles& square) { harm = harm + (square * slopes[slot]); });
+      draft_[f].each_square<IsSwap>(
+          first, [&](Index slot, const Singles& square) { harm = harm + (square * slopes[slot]); });
       harm = harm * inverse;
       merit = merit - (harm / ((harm * terms.softness) + 1.0F));
     }
@@ -228,10 +238,14 @@ void PricedRanking::describe_trial(Index carrier, Index out, Index in) {
     const Few slots = Few::count_from(first);
     const Few is_new = slots == static_cast<float>(changed);
     const Few cost = Few::load(costs + first) * Few::load(&terms.weaknesses[first]);
-    where(is_new, own, where(slots < static_cast<float>(members.size), cost, 1.0F)).store(&trial_.cost[first]);
-    where(is_new, of_newcomer(terms.users.weight), Few::load(&members.weight[first])).store(&trial_.weight[first]);
-    where(is_new, of_newcomer(terms.users.floor), Few::load(&members.floor[first])).store(&trial_.floor[first]);
-    where(is_new, of_newcomer(terms.users.cap), Few::load(&members.cap[first])).store(&trial_.cap[first]);
+    where(is_new, own, where(slots < static_cast<float>(members.size), cost, 1.0F))
+        .store(&trial_.cost[first]);
+    where(is_new, of_newcomer(terms.users.weight), Few::load(&members.weight[first]))
+        .store(&trial_.weight[first]);
+    where(is_new, of_newcomer(terms.users.floor), Few::load(&members.floor[first]))
+        .store(&trial_.floor[first]);
+    where(is_new, of_newcomer(terms.users.cap), Few::load(&members.cap[first]))
+        .store(&trial_.cap[first]);
   }
 }
 
@@ -270,7 +284,8 @@ float PricedRanking::gain_of(Index out, Index in) {
 float PricedRanking::score() {
   study();
   float total = 0.0F;
-  for (Index f = 0; f < draft_.carriers(); ++f) total += terms_[f].members.worth.head(draft_.size()).sum();
+  for (Index f = 0; f < draft_.carriers(); ++f)
+    total += terms_[f].members.worth.head(draft_.size()).sum();
   return total;
 }
 

@@ -37,10 +37,11 @@ class PricedRanking {
     Floats strengths;
     Market members;
     Floats weaknesses;  // by slot
-    Floats slopes;
+    Floats slopes;      // by slot: the surplus lost for a unit of a_i
     float softness = 0.0F;
     float top_level = 1.0F;
-    float low = 0.0F, high = 0.0F;
+    float low = 0.0F;  // these two bracket the level to hold; 0 for not yet
+    float high = 0.0F;
   };
 
   void study();

@@ -25,7 +25,7 @@ class Correlation final : public Method {
     return false;
   }
 
-  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
+  [[nodiscard]] Needs needs() const override { return Needs::none(); }
 
  private:
   void bar_correlated(Group& group, Index slot) const {
@@ -35,6 +35,7 @@ class Correlation final : public Method {
     const double allowed =
         ((threshold_ * threshold_) + kDependent) * (1.0 + kTie) * selected.norms()[slot];
     for (Index first = 0; first < group.users(); first += kBlock) {
+      if (!any(0.0 < Lanes::load(&group.open()[first]))) continue;
       const auto overlap =
           dot(channels.rows().block(first), selected.channel(slot), selected.antennas());
       const auto squares = overlap.norm().values();

@@ -13,7 +13,9 @@ struct Decremental final : Method {
     return false;
   }
 
-  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true, /*scans=*/true, /*scores=*/false}; }
+  [[nodiscard]] Needs needs() const override {
+    return {/*idle_members=*/true, /*scans=*/true, /*scores=*/false};
+  }
 };
 
 }  // namespace

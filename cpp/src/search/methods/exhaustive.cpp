@@ -80,12 +80,14 @@ bool Exhaustive::trial_precedes_best() {
 }
 
 void Exhaustive::record_if_best(Group& group) {
-  const double value = group.value_if_valid();
+  const double value = group.value_if_valid(record_ * (1.0 - 1e-8));
   if (value < record_ * (1.0 - kTie)) return;
   group.save(trial_);
   const double spent = group.spent();
-  const bool precedes = trial_precedes_best() && !spends_less(spent_, spent);
-  if (precedes || spends_less(spent, spent_) || value > record_ * (1.0 + kTie)) {
+  // A smaller set that ties on less power has only left out somebody too light to count.
+  const bool cheaper = spends_less(spent, spent_);
+  const bool precedes = trial_precedes_best() && !cheaper && !spends_less(spent_, spent);
+  if (precedes || (cheaper && trial_.size >= best_.size) || value > record_ * (1.0 + kTie)) {
     best_ = trial_;
     spent_ = spent;
     record_ = std::max(record_, value);
@@ -208,8 +210,7 @@ bool Exhaustive::run(Search& search) {
     if (optional_member || group.open()[user] > 0.0) branches_[count++].user = user;
     room += optional_member ? 1 : 0;
   }
-  if (!group.has_deadline() &&
-      count_sets(static_cast<double>(count), room) > kMostSets) {
+  if (!group.has_deadline() && count_sets(static_cast<double>(count), room) > kMostSets) {
     throw Unsolvable(Unsolvable::Cause::kTooManySets,
                      "too many sets for an exhaustive search: set a time_limit or use \"tabu\"");
   }

@@ -29,7 +29,8 @@ bool suits_single_precision(Search& search) {
       highest_cap = max(highest_cap, open & Lanes::load(&carrier.cap[first]));
       too_light = max(too_light, open & (0.0 < weight) & (weight < kLightWeight) & 1.0);
     }
-    if (largest(strongest) < kLowSnr || largest(highest_cap) < kLowCap || any(0.0 < too_light)) return false;
+    if (largest(strongest) < kLowSnr || largest(highest_cap) < kLowCap || any(0.0 < too_light))
+      return false;
   }
   return true;
 }
@@ -105,7 +106,8 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
     if (std::find(round_.begin(), round_.end(), user) == round_.end()) order[round_.size++] = user;
   }
   double gain = 0.0;
-  for (Index turn = 0; turn < round_.size && settled_ < draft_.size() && !must_stop(search); ++turn) {
+  for (Index turn = 0; turn < round_.size && settled_ < draft_.size() && !must_stop(search);
+       ++turn) {
     ++settled_;
     if (search.group.is_required(order[turn])) continue;
     const Move move = ranking.best_move(draft_.slot(order[turn]));
@@ -122,7 +124,7 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
 
 template <class Ranking>
 void FastGuss::exchange(Search& search, Ranking& ranking, Index passes) {
-  static const double kWorthAnother = knob("ANOTHER", 0.005F);
+  constexpr double kWorthAnother = 0.005;  // of the score; the next pass gains a tenth as much
   round_.size = settled_ = 0;
   for (; passes > 0; --passes) {
     const double gain = pass(search, ranking);
@@ -166,7 +168,8 @@ bool FastGuss::overlooked_somebody(Group& group) {
     const double* norms = group[f].state.channels().norms();
     for (Index user = 0; user < group.users(); ++user) {
       const bool unresolved = !(draft_[f].residual(user) > Draft::kLeastResidual);
-      if (unresolved && draft_.is_open(user) && norms[user] * Draft::kLeastResidual > 1.0) return true;
+      if (unresolved && draft_.is_open(user) && norms[user] * Draft::kLeastResidual > 1.0)
+        return true;
     }
   }
   return false;

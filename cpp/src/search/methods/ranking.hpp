@@ -15,15 +15,12 @@ namespace guss {
 template <class Rank>
 bool add_highest(Search& search, const Rank& rank) {
   Group& group = search.group;
-  const RemainingSet& remaining = group[0].state.remaining();
-  const double* norms = group[0].state.channels().norms();
-  while (group.room() > 0 && !search.must_stop()) {
+  while (group.room() > 0 && !group[0].state.selected().spans_everything() && !search.must_stop()) {
     group.spend(group.users());
     Index best = kNobody;
     double highest = 0.0;
     for (Index user = 0; user < group.users(); ++user) {
-      const bool independent = remaining.residuals()[user] > kDependent * norms[user];
-      if (group.open()[user] > 0.0 && independent && rank(user) > highest * (1.0 + kTie)) {
+      if (group.open()[user] > 0.0 && rank(user) > highest * (1.0 + kTie)) {
         highest = rank(user);
         best = user;
       }
@@ -37,7 +34,10 @@ bool add_highest(Search& search, const Rank& rank) {
 // The user that multiplies det(H H*) by the most.
 inline bool add_largest_residual(Search& search) {
   const double* residuals = search.group[0].state.remaining().residuals();
-  return add_highest(search, [residuals](Index user) { return residuals[user]; });
+  const double* norms = search.group[0].state.channels().norms();
+  return add_highest(search, [=](Index user) {
+    return residuals[user] > kDependent * norms[user] ? residuals[user] : 0.0;
+  });
 }
 
 inline void require_one_carrier(const Dimensions& size, const Settings& settings) {

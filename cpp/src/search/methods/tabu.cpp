@@ -43,13 +43,13 @@ void Tabu::walk(Search& search) {
   frozen_until_.setZero();
   search.group.save(best_);
   double record = scorer.score();
-  double least_spent = scorer.spent();
   double score = record;
   Index fruitless = 0;
   bool climbing = false;  // the last move set a record, so the next may as well
   for (Index step = 0; (step < moves_ || climbing) && !search.group.late(); ++step) {
     search.group.spend(search.group.users() + kBlock);
     const double to_beat = record * (1.0 + kTie);
+    bool saved_power = false;  // on the record set, which makes this one the record
     if (++fruitless > kPatience) {
       fruitless = 0;
       kick(search, step);
@@ -58,14 +58,15 @@ void Tabu::walk(Search& search) {
       contest.freeze(frozen_until_.data(), step, scorer.merit_of(to_beat - score));
       search.scan_all_moves(contest);
       const Move move = contest.winner();
-      if (move.exists() && search.make(move)) freeze(move, step);
+      if (move.exists() && search.make(move)) {
+        freeze(move, step);
+        saved_power = climbing && move.thrifty;
+      }
     }
     score = scorer.score();
-    climbing = score > to_beat ||
-               (score >= record * (1.0 - kTie) && spends_less(scorer.spent(), least_spent));
+    climbing = score > to_beat || saved_power;
     if (climbing) {
       record = std::max(record, score);
-      least_spent = scorer.spent();
       fruitless = 0;
       search.group.save(best_);
     }

@@ -1,0 +1,86 @@
+#include "search/swap_sieve.hpp"
+
+#include "state/limits.hpp"
+
+namespace guss {
+
+SwapSieve::SwapSieve(const Dimensions& size)
+    : slopes_(padded(size.capacity() + 1)),
+      reaches_(slopes_.size()),
+      inverses_(padded(size.users)),
+      surpluses_(inverses_.size()),
+      growths_(inverses_.size()),
+      savings_(inverses_.size()),
+      harms_(inverses_.size()) {}
+
+void SwapSieve::prepare(Carrier& carrier, const Streams& streams) {
+  constexpr double kReach = 1.0;    // of a member's cost
+  constexpr double kMargin = 1e-9;  // for rounding
+  const double price = streams.price;
+  const double level = level_at(price);
+  const Index size = streams.size;
+  for (Index first = 0; first < size; first += Pack::kSize) {
+    const Pack cost = Pack::load(&streams.cost[first]);
+    const Pack cap = Pack::load(&streams.cap[first]);
+    const Pack reach = Pack::load(&streams.weight[first]) * level / cost;
+    const Pack far = where(cap < reach - 1.0, 1.0 / (1.0 + kReach), 1.0 / (1.0 + (0.5 * kReach)));
+    const Pack snr = min(max((reach * far) - 1.0, Pack::load(&streams.floor[first])), cap);
+    (is_before(first, size) & (snr * (price * (1.0 - kMargin)))).store(&slopes_[first]);
+    (cost * kReach).store(&reaches_[first]);
+  }
+  const RemainingSet& remaining = carrier.state.remaining();
+  for (Index first = 0; first < carrier.state.channels().users(); first += kBlock) {
+    const Lanes residual = max(Lanes::load(remaining.residuals() + first), kSilentGain);
+    const Lanes inverse = 1.0 / residual;
+    const Lanes weight = Lanes::load(&carrier.weight[first]);
+    const Lanes floor = Lanes::load(&carrier.floor[first]);
+    const Lanes cap = Lanes::load(&carrier.cap[first]);
+    const Lanes own = surplus(residual, weight, floor, cap, price);
+    const Lanes wanted = (weight * residual * level) - 1.0;
+    const Lanes capped = cap < min(wanted, residual);
+    const Lanes free = (floor < wanted) & (wanted < residual);
+    const Lanes growth = where(capped, 0.0, max(weight, min(floor * inverse, 1.0) * price));
+    const Lanes saving = where(capped, cap, free & -1.0) * inverse * price;
+    const auto c = remaining.coordinates().block(first);
+    Lanes harm = 0.0;
+    for (Index slot = 0; slot < size; ++slot) {
+      harm = harm + (min(c[slot].norm() * inverse, reaches_[slot]) * slopes_[slot]);
+    }
+    inverse.store(&inverses_[first]);
+    (own + (max(own, 0.0 - own) * kMargin) + (weight * (kMargin * kMargin)))
+        .store(&surpluses_[first]);
+    (growth * (0.5 + kMargin)).store(&growths_[first]);
+    saving.store(&savings_[first]);
+    harm.store(&harms_[first]);
+  }
+}
+
+void SwapSieve::add_bounds(ChannelState& state, Index out, Reals& surpluses, Reals& bounds) const {
+  const SelectedSet& selected = state.selected();
+  const double gain = selected.gains()[out];
+  Pack shifts = 0.0;
+  for (Index first = 0; first < selected.size(); first += Pack::kSize) {
+    const Pack square = selected.gram(out).pack(first).scaled(gain).norm();
+    shifts = shifts + where(is_slot(first, out), 0.0, square * Pack::load(&slopes_[first]));
+  }
+  const double shift = sum(shifts);
+  const double slope = slopes_[out];
+  const double reach = reaches_[out];
+  const Blocks<Lanes>& coordinates = state.remaining().coordinates();
+  for (Index first = 0, users = state.channels().users(); first < users; first += kBlock) {
+    const Lanes rise = coordinates.block(first)[out].norm() * Lanes::load(&inverses_[first]);
+    const Lanes freed = min(rise * gain, kHighestSnr);
+    const Lanes shrunk = 1.0 / (freed + 1.0);
+    const Lanes others = max(Lanes::load(&harms_[first]) - (min(rise, reach) * slope), 0.0);
+    const Lanes moved = rise * shift;
+    const Lanes harm =
+        (moved < others) & (((others + moved) - (sqrt(others * moved) * 2.0)) * shrunk);
+    const Lanes own = Lanes::load(&surpluses_[first]) +
+                      (freed * ((Lanes::load(&growths_[first]) * (shrunk + 1.0)) +
+                                (Lanes::load(&savings_[first]) * shrunk)));
+    (Lanes::load(&surpluses[first]) + own).store(&surpluses[first]);
+    (Lanes::load(&bounds[first]) + (own - harm)).store(&bounds[first]);
+  }
+}
+
+}  // namespace guss
