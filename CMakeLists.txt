@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18...4.0)
-project(guss VERSION 0.2.0 LANGUAGES CXX)
+project(guss VERSION 0.3.0 LANGUAGES CXX)
 
 option(GUSS_PYTHON "Build the Python modules instead of the C++ library" OFF)
 option(GUSS_AVX2 "Build the C++ library for processors with AVX2 and FMA" OFF)
@@ -20,7 +20,32 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 
-add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${GUSS_WERROR}>:-Werror>)
+if(MSVC)  # clang-cl too
+  add_compile_options(/W3 /permissive- /bigobj /utf-8 /Zc:__cplusplus $<$<BOOL:${GUSS_WERROR}>:/WX>)
+  set(GUSS_MATH_FLAGS "")
+  set(GUSS_AVX2_FLAGS /arch:AVX2)  # which includes FMA
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC" AND MSVC_VERSION GREATER_EQUAL 1930)
+    set(GUSS_MATH_FLAGS /fp:contract)
+  endif()
+else()
+  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${GUSS_WERROR}>:-Werror>)
+  set(GUSS_MATH_FLAGS -ffp-contract=fast -fno-math-errno -Wno-ignored-attributes)
+  set(GUSS_AVX2_FLAGS -mavx2 -mfma)
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag("-Werror -falign-loops=32" GUSS_ALIGNS_LOOPS)
+  if(GUSS_ALIGNS_LOOPS)
+    list(APPEND GUSS_MATH_FLAGS -falign-loops=32)
+  endif()
+endif()
+
+# The compiler knows its target, where the host's processor may be another or one of two.
+# GCC cannot align AVX registers on Windows' stack.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+  #if !(defined(__x86_64__) || defined(_M_X64)) || defined(_M_ARM64EC) || defined(__MINGW32__)
+  #error
+  #endif
+  int main() {}" GUSS_CAN_TARGET_AVX2)
 
 # The core and the benchmarks' baseline share these flags.
 function(guss_use_eigen target avx2)
@@ -28,10 +53,9 @@ function(guss_use_eigen target avx2)
   # Renaming Eigen's namespace keeps the linker from merging our copy of its templates with a
   # program's own, which may be another version or built for another instruction set.
   target_compile_definitions(${target} PRIVATE Eigen=guss_eigen)
-  target_compile_options(${target} PRIVATE
-    -ffp-contract=fast -fno-math-errno -falign-loops=32 -Wno-ignored-attributes)
+  target_compile_options(${target} PRIVATE ${GUSS_MATH_FLAGS})
   if(avx2)
-    target_compile_options(${target} PRIVATE -mavx2 -mfma)
+    target_compile_options(${target} PRIVATE ${GUSS_AVX2_FLAGS})
   endif()
 endfunction()
 
@@ -65,7 +89,7 @@ if(GUSS_PYTHON)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   guss_add_module(baseline OFF)
-  if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  if(GUSS_CAN_TARGET_AVX2)
     guss_add_module(avx2 ON)
     Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
     install(TARGETS _cpu DESTINATION pyguss)

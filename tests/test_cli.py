@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 import sysconfig
@@ -104,7 +105,8 @@ def test_output_counts_users_as_its_reader_does(name, first, run):
     run(f"select h.npy --snr-db 3 --output {name}")
     saved = scipy.io.loadmat(name) if first else dict(np.load(name))
     expected = pyguss.select(H, snr_db=3)
-    assert (saved["format_version"], saved["first_user"]) == (1, first)
+    assert (saved["format_version"], saved["first_user"]) == (1 + first, first)
+    assert not first or all(v.dtype.kind != "i" for k, v in saved.items() if k[0] != "_")
     assert_array_equal(saved["users"], expected.users + first)
     for field in ("precoder", "rates", "powers", "sum_rate", "mask"):
         assert_array_equal(saved[field], getattr(expected, field))
@@ -138,13 +140,20 @@ def test_the_input_is_never_overwritten(run):
         ("select h.npy --snr-db ten", 2, "ten"),
         ("select absent.npy --snr-db 1", 1, "absent.npy"),
         ("select h.npy --snr-db nan", 1, "snr_db"),
-        ("select h.npy --snr-db 1 --method best", 1, "guss"),
+        ("select h.npy --snr-db 1 --method best", 2, "guss"),
         ("select h.npy --snr-db 1 --axes sionna", 1, "axes"),
         ("select h.npy --snr-db 1 --weights 1,2", 1, "weights"),
         ("select h.npy --snr-db 1 --sus-alpha 0.4", 1, "--sus-alpha"),
         ("select h.npy --snr-db 1 --output out.txt", 1, ".npz"),
         ("select h.npy --snr-db 1 --output nowhere/out.npz", 1, "nowhere"),
         ("compare --users 200 --antennas 16 --methods exhaustive", 1, "time_limit"),
+        ("compare --methods guss,best", 2, "best"),
+        ("select h.npy --snr-db 44 --noise-dbm -85", 2, "--power-dbm"),
+        ("sweep --snr-db 44 --noise-dbm -85", 2, "--noise"),
+        ("select h.npy --snr-db 1 --link 4", 2, "--link"),
+        ("select h.npy --snr-db 1 --thresholds-db 1,2", 2, "--link"),
+        ("schedule --slots 5 --link 2 --precoding rzf", 1, "link"),
+        ("schedule h.npy --age 99", 1, "age"),
         ("compare h.npy --users 3", 1, "--users"),
         ("sweep --trials 1", 1, "trials"),
         ("sweep --plot figure.bmp", 1, ".png"),
@@ -160,14 +169,15 @@ def test_errors_are_one_line(line, status, named, run):
 def test_compare_ranks_every_method(run):
     rows = [line.split() for line in run("compare example.csv --snr-db 10").out.splitlines()[2:]]
     results = {name: (float(rate), float(share)) for name, rate, share, *_ in rows}
-    assert set(results) == set(METHODS)
-    assert_allclose(results["exhaustive"], (5.808, 100), atol=1e-3)
-    assert_allclose(results["guss"], (3.929, 100 * 3.929 / 5.808), atol=1e-2)
+    assert set(results) == {*METHODS, "guss-fast", "wmmse"}
+    best = max(rate for rate, _ in results.values())
+    assert_allclose(results["exhaustive"], (5.808, 100 * 5.808 / best), atol=1e-2)
+    assert_allclose(results["guss"], (3.929, 100 * 3.929 / best), atol=1e-2)
 
 
 def test_compare_without_a_file_says_what_it_leaves_out(run):
     printed = run("compare --users 40 --antennas 4 --trials 3 --min-rate 1").out
-    assert printed.startswith("3 channels, 40 users, 4 antennas (Rayleigh)")
+    assert printed.startswith("3 channels, 40 users, 4 antennas (Rayleigh), transmit SNR 15 dB")
     assert "Left out: sus cannot honour min_rate" in printed
     assert "Left out: exhaustive" in printed
 
@@ -188,3 +198,57 @@ def test_paper_regenerates_the_table_and_every_figure(run):
     assert not list(Path("out").glob("checkpoint*"))
     exact = [line for line in printed.splitlines() if line.startswith(("Table I thr", "Power of"))]
     assert [line.split()[-1] for line in exact] == ["yes"] * 6
+
+
+def test_schedule_compares_methods_and_draws(run):
+    printed = run("schedule --slots 40 --users 6 --antennas 4 --link 2 --load 0.5 --plot s.png").out
+    H = pyguss.channels.correlated(
+        6, 4, 40, correlation=0.995, path_loss_db=np.linspace(0, 30, 6), size=4, seed=0
+    )
+    expected = pyguss.schedule(H, snr_db=30, methods="guss-fast", link=pyguss.NRLink(), load=0.5)
+    fast, correlation = (line.split() for line in printed.splitlines()[2:])
+    assert fast[:2] == ["guss-fast", f"{expected['guss-fast'].cell_throughput:.3f}"]
+    assert correlation[0] == "correlation"
+    assert b"format version 1" in Path("s.png").read_bytes()
+
+
+def test_select_and_schedule_take_cells(run):
+    cells = pyguss.channels.rayleigh(2, 4, 6, seed=1)
+    np.save("cells.npy", cells)
+    flags = "cells.npy --snr-db 10 --axes user,cell,tx"
+    assert "serving" in run(f"select {flags}").err
+    expected = pyguss.select(cells, 10.0, axes="user cell tx", serving="strongest")
+    assert f"{expected.sum_rate.mean():.4f}" in run(f"select {flags} --serving strongest").out
+    assert "in 2 cells" in run(f"schedule {flags} --serving 0,0,0,1,1,1 --slots 9").out
+
+
+def test_it_says_what_it_read(run):
+    np.savez("parts.npz", csi=np.stack([H.real, H.imag], axis=1), snr=3)
+    told = run("select parts.npz --snr-db 3").err
+    assert all(words in told for words in ("variable csi", "is real", "--parts 1"))
+    assert run("select parts.npz --snr-db 3 --parts 1").out == run("select h.npy --snr-db 3").out
+
+
+def test_missing_users_can_be_skipped(run):
+    np.save("gap.npy", np.array([[np.nan, 1], [1j, 0], [0, 1]]))
+    assert "eligible" in run("select gap.npy --snr-db 10", status=1).err
+    assert '"users": [1, 2]' in run("select gap.npy --snr-db 10 --skip-missing --json").out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there are no pseudo-terminals")
+@pytest.mark.parametrize("command", ["select", "compare", "sweep"])
+def test_a_terminal_shows_progress_before_the_work_ends(command, tmp_path):
+    np.save(tmp_path / "slow.npy", pyguss.channels.rayleigh(40, 40, 2, seed=0))
+    line = f"{command} slow.npy --snr-db 15 --time-limit 1e5 --method{'s' * (command != 'select')}"
+    reader, terminal = os.openpty()
+    arguments = [sys.executable, "-m", "pyguss", *line.split(), "exhaustive"]
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        try:
+            while b"%" not in shown:
+                shown += os.read(reader, 100)
+            assert process.poll() is None
+        finally:
+            process.kill()
+            os.close(reader)

@@ -9,6 +9,7 @@ from pyguss.channels import rayleigh
 H = np.array([[1.5 + 2j, -3 - 0.25j], [0.5 - 1j, 4e-3 + 7j], [-2 + 0j, 6 - 8.5j]])
 PLAIN = "1.5+2i,-3-0.25i\n0.5-1i,4e-3+7i\n-2+0i,6-8.5i\n"
 PAIRS = "1.5,2,-3,-0.25\n0.5,-1,4e-3,7\n-2,0,6,-8.5\n"
+ROWS = PLAIN.splitlines(True)
 
 
 def indexed(text, first=0):
@@ -49,6 +50,21 @@ UNAMBIGUOUS = {
     "named pairs": "re0,im0,re1,im1\n" + PAIRS,
     "named pairs and index": "user,h1_re,h1_im,h2_re,h2_im\n" + indexed(PAIRS, 1),
     "repeated names": "re,im,re,im\n" + PAIRS,
+    "C++": "(1.5,2) (-3,-0.25)\n(0.5,-1) (4e-3,7)\n(-2,0) (6,-8.5)\n",
+    "C++ with commas": "(1.5, 2),(-3, -0.25)\n(0.5, -1),(4e-3, 7)\n(-2, 0),(6, -8.5)\n",
+    "row labels": "name,a,b\n" + "".join(f"UE#{n},{row}" for n, row in enumerate(ROWS)),
+    "labels and decimal commas": "".join(f"UE A,{row}" for row in ROWS)
+    .replace(",", ";")
+    .replace(".", ","),
+    "dates": "".join(f"2026-05-0{n} 12:00,{row}" for n, row in enumerate(ROWS, 1)),
+    "remarks": "a,b,remark\n" + PLAIN.replace("\n", ",checked\n", 2),
+    "numbers as remarks": "a,b,note\n" + PLAIN.replace("\n", ",3\n"),
+    "units": "re0,im0,re1,im1\nV,V,V,V\n" + PAIRS,
+    "imaginary first": "im,re,im,re\n2,1.5,-0.25,-3\n-1,0.5,7,4e-3\n0,-2,-8.5,6\n",
+    "long": "tx,user,re,im\n"
+    + "".join(
+        f"{m + 1},U{9 + k},{H[k, m].real},{H[k, m].imag}\n" for m in (1, 0) for k in range(3)
+    ),
     "all real parts first": "re0,re1,im0,im1\n1.5,-3,2,-0.25\n0.5,4e-3,-1,7\n-2,6,0,-8.5\n",
 }
 
@@ -91,6 +107,13 @@ def test_what_numpy_and_pandas_write(shape, tmp_path):
         lambda: pd.DataFrame(expected).to_csv(path),
         lambda: pd.DataFrame(expected).to_csv(path, index=False),
         lambda: pd.DataFrame(expected).to_csv(path, index=False, header=False, sep="\t"),
+        lambda: pd.DataFrame(expected).rename_axis("user").to_csv(path),
+        lambda: pd.DataFrame(expected).rename(columns=lambda n: n + 1).to_csv(path, index=False),
+        lambda: pd.DataFrame(expected).rename(index="UE{}".format).to_csv(path),
+        lambda: pd.DataFrame(expected).to_csv(path, compression="gzip"),
+        lambda: pd.DataFrame(expected).to_csv(path, compression="zip"),
+        lambda: pd.DataFrame(expected).to_csv(path, compression="xz"),
+        lambda: pd.DataFrame(expected).stack().rename_axis(["user", "tx"]).rename("H").to_csv(path),
     ):
         write()
         assert_array_equal(pyguss.load(path), expected)
@@ -106,7 +129,14 @@ def test_what_numpy_and_pandas_write(shape, tmp_path):
         (PLAIN.replace("1.5+2i", "1.5+2x"), "line 1, column 1"),
         (PLAIN.replace("0.5-1i", ""), "line 2, column 1"),
         (PLAIN.encode("utf-16")[:-1], "truncated"),
-        ("(1,2) (3,4)\n(5,6) (7,8)\n", "no row of numbers"),
+        ("mag0,phase0\n1.5,0.3\n", "magnitudes and phases"),
+        ("1,2,3\n0.5,0.6,0.7\n", "could number the columns"),
+        ("1.5+2i,NA\n0.5-1i,NA\n", "line 1, column 2"),
+        ("a,1+2i\n3+4i,5+6i\n", "line 1, column 1"),
+        ("1.5x,2.5x,3.5x\n0.5,0.6,0.7\n", "line 1, column 1"),
+        ("0,0,1+2i\n0,1,3+4i\n1,0,5+6i\n1,1,7+8i\n", "look like indices"),
+        ("user,tx,H\n0,0,1+2i\n0,1,3+4i\n1,0,5+6i\n", "each combination"),
+        ("user,tx,H,distance\n0,0,1+2i,5\n", "one column of values"),
         (PLAIN.replace("-2+0i", "(2)"), "line 3, column 1"),
         (PLAIN.replace("0.5-1i", "#DIV/0!"), "line 2, column 1: '#DIV/0!'"),
         ("1 -2i 3 -4i\n", "one number or two"),

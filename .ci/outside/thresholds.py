@@ -1,16 +1,18 @@
 """Prints NRLink's default thresholds: the SNR at which 10 % of blocks fail in white noise.
 
-A block has 528 symbols, the data of four resource blocks. Each round sends blocks at SNRs spread
-around the last estimate, and a normal error curve is fitted to all so far. It takes ten minutes.
+A block has 528 symbols, the data of four resource blocks, or at the lowest rates as many as hold
+120 bits. Each round sends blocks at SNRs spread around the last estimate, and a normal error curve
+is fitted to all so far. It takes ten minutes.
 """
 
 import numpy as np
 import scipy.optimize
 import scipy.stats
 from sionna.phy.nr.utils import decode_mcs_index
+
 from transport import Transport, gaussian
 
-LENGTH, TARGET = 528, 0.1
+LENGTH, LEAST_BITS, TARGET = 528, 123, 0.1
 ROUNDS = ((60, 3.5), (100, 1.0), (300, 0.5), (300, 0.5))  # blocks, and their spread in dB
 SIZES = {1: 29, 2: 28, 3: 29}
 
@@ -29,7 +31,7 @@ def fitted(snr_db: np.ndarray, failed: np.ndarray, start: float) -> tuple[float,
 
 def threshold(bits: int, code_rate: float) -> float:
     rng = np.random.default_rng([bits, round(2048 * code_rate)])
-    transport = Transport(bits, code_rate, LENGTH)
+    transport = Transport(bits, code_rate, max(LENGTH, round(LEAST_BITS / (bits * code_rate))))
     estimate = 10 * np.log10(2 ** (bits * code_rate) - 1) + 2.5
     snr_db, failed = np.zeros(0), np.zeros(0, dtype=bool)
     for blocks, spread in ROUNDS:

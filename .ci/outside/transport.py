@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from sionna.phy.mapping import Demapper, Mapper
 from sionna.phy.nr import TBDecoder, TBEncoder
+from sionna.phy.nr.utils import calculate_tb_size
 
 _LOWEST_RATE = 0.24  # Sionna's code goes down to 1/5, checksum included
 
@@ -14,15 +15,17 @@ Channel = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Transport:
-    """Blocks of `length` symbols. Below the code's lowest rate they repeat, as the standard's do."""
+    """Blocks of `length` symbols. Below the code's lowest rate they repeat, as in the standard."""
 
     def __init__(self, bits: int, code_rate: float, length: int) -> None:
         self._distinct = min(length, round(length * code_rate / _LOWEST_RATE))
         self._order = np.arange(length) % self._distinct
+        coded, rate = bits * self._distinct, code_rate * length / self._distinct
+        size = calculate_tb_size(bits, rate, num_coded_bits=coded)[0]
         self._encoder = TBEncoder(
-            target_tb_size=max(round(code_rate * bits * length), 24),
-            num_coded_bits=bits * self._distinct,
-            target_coderate=code_rate * length / self._distinct,
+            target_tb_size=int(size),
+            num_coded_bits=coded,
+            target_coderate=rate,
             num_bits_per_symbol=bits,
             channel_type="PDSCH",
         )

@@ -193,7 +193,21 @@ class Batch {
       result = method.attr(GUSS_NAME(settings)).cast<Settings>();
     }
     given.read(GUSS_NAME(precoding), precoding);
-    if (precoding == "rzf") result.precoding = Precoding::kRegularised;
+    if (!precoding.empty() && precoding != "zf")
+      result.precoding = Precoding::kRegularised;  // WMMSE starts from it
+    return result;
+  }
+
+  [[nodiscard]] SlotSettings slot_settings() const {
+    SlotSettings result;
+    given.read(GUSS_NAME(max_scheduled), result.max_scheduled);
+    if (const py::handle link = given.find(GUSS_NAME(link))) {
+      const auto schemes = link.attr(GUSS_NAME(_schemes)).cast<py::array_t<double>>();
+      for (Index mcs = 0; mcs < schemes.shape(0); ++mcs) {
+        result.link.push_back(
+            {static_cast<int>(schemes.at(mcs, 0)), schemes.at(mcs, 1), schemes.at(mcs, 2)});
+      }
+    }
     return result;
   }
 

@@ -10,6 +10,7 @@
 #include "guss/capacity.hpp"
 #include "guss/user_set.hpp"
 #include "select.hpp"
+#include "wmmse.hpp"
 
 namespace guss::python {
 namespace {
@@ -69,6 +70,21 @@ void register_failure(py::module_& module) {
   module.attr("REQUIRED") = static_cast<int>(Unsolvable::Cause::kRequired);
 }
 
+// Schemes travel as rows of bits, code rate and threshold.
+void define_link(py::module_& module) {
+  module.def("nr_link", [](int table) {
+    std::vector<double> rows;
+    for (const Mcs& mcs : nr_link(table)) {
+      rows.insert(rows.end(), {static_cast<double>(mcs.bits), mcs.code_rate, mcs.threshold_db});
+    }
+    return to_array(rows).reshape({-1, 3});
+  });
+  module.def("mutual_information", [](int bits) {
+    using Curve = MutualInformation;
+    return py::make_tuple(Curve::kLowestDb, Curve::kStepDb, to_array(Curve::of(bits).samples));
+  });
+}
+
 void define(py::module_& module) {
   register_failure(module);
   module.attr("MAX_USERS") = kMaxUsers;
@@ -87,6 +103,10 @@ void define(py::module_& module) {
       .def_readwrite("equal_power", &Settings::equal_power)
       .def_readwrite("fast_passes", &Settings::fast_passes);
 
+  define_link(module);
+  py::class_<WmmseSettings>(module, "WmmseSettings", py::module_local())
+      .def(py::init<bool, Index, double, double>());
+  module.def("wmmse", &wmmse);
   py::class_<Engine>(module, "Engine", py::module_local()).def(py::init<>());
 
   py::class_<UserSet>(module, "UserSet", py::module_local())
@@ -102,6 +122,7 @@ void define(py::module_& module) {
 
   module.def("select", &select);
   module.def("gathered", &gathered);
+  module.def("progress", [] { return progress.load(); });
   module.def("now", &steady_seconds);
   module.def("within", &within);
   module.def("sum_capacity", &capacities);

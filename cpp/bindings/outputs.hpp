@@ -49,14 +49,15 @@ py::handle dtype_of() {
 // Read-only to Python, as the fields of its named tuple Solution.
 class Outputs {
  public:
-  Outputs(const Batch& batch, py::handle solution_type)
+  Outputs(const Batch& batch, bool has_link, py::handle solution_type)
       : batch_(batch), size_(batch.size), type_(solution_type) {
     using Entry = std::complex<double>;
     const Index n = size_.capacity();
     first_.users = create<std::int64_t>(kUsers, {n});
     first_.precoder = create<Entry>(kBeams, {n, size_.antennas});
     if (batch.has_rx) first_.combiner = create<Entry>(kCombiner, {n, size_.receive_antennas});
-    if (batch.has_rx) first_.sinr = create<double>(kSinr, {n});
+    if (batch.has_rx || has_link) first_.sinr = create<double>(kSinr, {n});
+    if (has_link) first_.mcs = create<std::int64_t>(kMcs, {size_.users});
     first_.rates = create<double>(kRates, {size_.users});
     first_.powers = create<double>(kPowers, {size_.users});
     first_.summary = create<Summary>(kSummary, {});
@@ -69,7 +70,7 @@ class Outputs {
     const Dimensions& size = batch.size;
     const Index per_stream = 16 * (1 + size.antennas + size.receive_antennas);
     const Index per_item =
-        (size.capacity() * per_stream) + (16 * size.users) + static_cast<Index>(sizeof(Summary));
+        (size.capacity() * per_stream) + (24 * size.users) + static_cast<Index>(sizeof(Summary));
     return static_cast<double>(batch.items) * static_cast<double>(per_item);
   }
 
@@ -80,6 +81,7 @@ class Outputs {
     output.precoder += stream * size_.antennas;
     if (output.combiner != nullptr) output.combiner += stream * size_.receive_antennas;
     if (output.sinr != nullptr) output.sinr += stream;
+    if (output.mcs != nullptr) output.mcs += item * size_.users;
     output.rates += item * size_.users;
     output.powers += item * size_.users;
     output.summary += item;
@@ -106,6 +108,7 @@ class Outputs {
     kRates,
     kPowers,
     kSinr,
+    kMcs,
     kSummary,
     kFields
   };

@@ -3,6 +3,7 @@
 
 #include <pybind11/pybind11.h>
 
+#include <atomic>
 #include <chrono>
 #include <exception>
 #include <functional>
@@ -41,11 +42,20 @@ class SignalWatch {
   Clock::time_point last_;
 };
 
+// The share of the latest batch that has been begun, for a progress bar to read.
+inline std::atomic<double> progress{0.0};
+
 inline void run_released(Index count, Index threads, const Task& task) {
   SignalWatch watch;
   try {
     const py::gil_scoped_release released;
-    parallel_for(count, threads, task, std::ref(watch));
+    const auto counted = [&](Index item, Index thread, const Poll& poll) {
+      if (thread == 0)
+        progress.store(static_cast<double>(item) / static_cast<double>(count),
+                       std::memory_order_relaxed);
+      task(item, thread, poll);
+    };
+    parallel_for(count, threads, std::cref(counted), std::ref(watch));
   } catch (const Cancelled&) {
     throw py::error_already_set();
   }

@@ -45,14 +45,15 @@ struct Engine {
   std::unique_ptr<Crew> crew;
 };
 
-// Cuts a batch into calls: a subband each, or as many subcarriers as are tied together.
+// Cuts a batch into calls: a subband each, or as many channels as are tied together.
 class Cuts {
  public:
-  Cuts(const Batch& batch, Index subband, bool whole_batch, bool whole_rows)
+  // `tied` is that number: the whole batch, a row of its last axis, or 1; 0 for a subband.
+  Cuts(const Batch& batch, Index subband, Index tied)
       : row(batch.shape.empty() ? 1 : std::max<Index>(batch.shape.back(), 1)),
         width(std::clamp<Index>(subband, 1, row)),
-        longest(whole_rows ? row : width),
-        span_(whole_batch&& !whole_rows ? longest = std::max<Index>(batch.items, 1) : row),
+        longest(std::max(tied, width)),
+        span_(std::max(longest, row)),
         per_span_((span_ + longest - 1) / longest) {
     calls = batch.items / span_ * per_span_;
     subbands = batch.items / row * ((row + width - 1) / width);
@@ -90,7 +91,7 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   constexpr double kSurelyFits = 64e6;  // bytes; also the most that is kept between calls
   static auto* const common = new Engine;
   const Batch batch(problem);
-  Blueprint blueprint{batch.size, batch.settings(), {}};
+  Blueprint blueprint{batch.size, batch.settings(), batch.slot_settings()};
   Engine* engine = nullptr;
   Index subband = 1;
   Slot slot = batch.slot();
@@ -102,7 +103,9 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   // A scheduler's slot is one call, so that the work on its channel is there for the next.
   constexpr double kMostEntriesKept = 1e6;
   const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept && !optional;
-  const Cuts cuts(batch, subband, kept || !slot.backlog.all(Problem::kUnlimited), false);
+  Index tied = kept || !slot.backlog.all(Problem::kUnlimited) ? batch.items : 0;
+  batch.given.read(GUSS_NAME(slot_length), tied);
+  const Cuts cuts(batch, subband, tied);
   blueprint.size.carriers = cuts.longest;
   blueprint.slot.subband = cuts.width;
   blueprint.slot.row = cuts.longest > cuts.row ? cuts.row : 0;
@@ -119,7 +122,7 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
     blueprint.slot.threads = std::exchange(threads, 1);
     blueprint.slot.keep_awake = engine != nullptr;
   }
-  Outputs outputs(batch, solution_type);
+  Outputs outputs(batch, !blueprint.slot.link.empty(), solution_type);
 
   std::unique_ptr<Crew>& home = (engine != nullptr ? engine : common)->crew;
   std::unique_ptr<Crew> crew = std::move(home);

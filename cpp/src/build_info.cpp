@@ -5,7 +5,7 @@
 namespace guss {
 
 BuildInfo build_info() {
-#if defined(__AVX2__) && defined(__FMA__)
+#ifdef __AVX2__
   const char* isa = "avx2";
 #else
   const char* isa = "baseline";

@@ -1,8 +1,9 @@
 #include "guss/selector.hpp"
 
+#include <optional>
 #include <stdexcept>
 
-#include "slot/queues.hpp"
+#include "slot/link_plan.hpp"
 #include "state/limits.hpp"
 
 namespace guss {
@@ -10,7 +11,16 @@ namespace guss {
 class Selector::Workspace {
  public:
   Workspace(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
-      : size_(checked(size)), band_(size, settings, slot_settings), queues_(band_) {}
+      : size_(checked(size)),
+        band_(size, settings, slot_settings),
+        queues_(band_),
+        quota_(band_, queues_, slot_settings.max_scheduled) {
+    if (slot_settings.link.empty()) return;
+    if (settings.precoding != Precoding::kZeroForcing) {
+      throw std::invalid_argument("a link needs zero-forcing");
+    }
+    link_.emplace(band_, quota_, queues_, slot_settings.link);
+  }
 
   void schedule(const Problem* problems, const Output* outputs, Index carriers, const Slot& slot,
                 const Poll& poll) {
@@ -19,7 +29,11 @@ class Selector::Workspace {
           "carriers must be from 1 to the number the selector was built for");
     }
     const Band::Call call(band_, problems, outputs, carriers, slot, poll);
-    queues_.serve(band_.pose(), slot.backlog, Effort::kFull);
+    if (link_) {
+      link_->serve(band_.pose(), slot.backlog);
+    } else {
+      quota_.serve(band_.pose(), slot.backlog, 1.0);
+    }
     band_.finish();
   }
 
@@ -29,6 +43,7 @@ class Selector::Workspace {
     };
     return holds(result.users, size_.capacity()) && holds(result.rates, size_.users) &&
            holds(result.powers, size_.users) && holds(result.sinr, size_.capacity()) &&
+           holds(result.mcs, size_.users) &&
            holds(result.precoder, size_.capacity() * size_.antennas) &&
            holds(result.combiner, size_.capacity() * size_.receive_antennas);
   }
@@ -37,6 +52,8 @@ class Selector::Workspace {
   Dimensions size_;
   Band band_;
   Queues queues_;
+  Quota quota_;
+  std::optional<LinkPlan> link_;
 };
 
 Selector::Selector(const Dimensions& size, const Settings& settings)
@@ -74,7 +91,9 @@ double Selector::workspace_bytes(const Dimensions& size, const Settings& setting
 
 double Selector::workspace_bytes(const Dimensions& size, const Settings& settings,
                                  const SlotSettings& slot_settings) {
-  return Band::bytes(size, settings, slot_settings) + Overlay::bytes(size) + Snapshot::bytes(size);
+  return Band::bytes(size, settings, slot_settings) +
+         ((slot_settings.link.empty() ? 2 : 4) * Overlay::bytes(size)) +
+         (2 * Snapshot::bytes(size));
 }
 
 }  // namespace guss

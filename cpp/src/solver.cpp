@@ -21,11 +21,7 @@ void Solver::solve(const Subband& subband, const Output* outputs, Effort effort,
   } else {
     heartbeat.stop_at(end, time_limit_);
     search_.begin(subband, needs_);
-    if (effort == Effort::kFull) {
-      optimal = method_->run(search_);
-    } else {
-      method_->run_quickly(search_);
-    }
+    optimal = method_->run(search_);
   }
   search_.finish();
   write(subband.problems, outputs, optimal);

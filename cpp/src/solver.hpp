@@ -10,8 +10,7 @@ namespace guss {
 
 enum class Effort : std::uint8_t {
   kFull,
-  kQuick,  // adds only
-  kNone,   // whatever fits of the start set
+  kNone,  // whatever fits of the start set
 };
 
 // One thread's way from a subband's candidate streams to its result: search, power, beams.

@@ -20,9 +20,9 @@ using guss::Index;
 using Complex = std::complex<double>;
 using Vector = std::vector<Complex>;
 
-inline constexpr std::array kMethods{"guss",  "gus-ns",      "zfs",        "swf",
-                                     "tabu",  "exhaustive",  "sus",        "determinant",
-                                     "given", "decremental", "correlation"};
+inline constexpr std::array kMethods{
+    "guss",        "gus-ns", "zfs",         "swf",         "tabu",      "exhaustive", "sus",
+    "determinant", "given",  "decremental", "correlation", "guss-fast", "in-turn"};
 
 inline void check(bool holds, const char* condition, const char* file, int line) {
   if (holds) return;
@@ -107,6 +107,31 @@ inline double sum_rate(const Channel& channel, const std::vector<Index>& members
   }
   return rate;
 }
+
+// Some subcarriers, with their results.
+struct Slot {
+  Slot(Index users, Index antennas) : size{users, antennas, kCarriers} {
+    for (unsigned f = 0; f < kCarriers; ++f) {
+      channels.emplace_back(users, antennas, f);
+      results.emplace_back(size);
+    }
+    for (Index f = 0; f < kCarriers; ++f) {
+      problems.push_back(channels[f].problem(100.0));
+      outputs.push_back(results[f].output());
+    }
+  }
+
+  void run(const guss::Settings& settings, const guss::SlotSettings& ties, const guss::Slot& slot) {
+    guss::Selector(size, settings, ties).schedule(problems.data(), outputs.data(), kCarriers, slot);
+  }
+
+  static constexpr Index kCarriers = 7;
+  guss::Dimensions size;
+  std::vector<Channel> channels;
+  std::vector<guss::Result> results;
+  std::vector<guss::Problem> problems;
+  std::vector<guss::Output> outputs;
+};
 
 // Every option at once, on two subcarriers.
 struct Constrained {

@@ -92,6 +92,21 @@ void eigenmodes_and_regularised_beams_take_nothing(Index users, Index receivers,
   CHECK(bytes_taken_by([&] { selector.select(problem, result); }) == 0.0);
 }
 
+void a_slot_takes_nothing(const char* method) {
+  Slot slot(20, 6);
+  guss::SlotSettings settings{2};
+  settings.max_scheduled = 9;
+  settings.link = guss::nr_link(2);
+  guss::Selector selector(slot.size, {method}, settings);
+  CHECK(bytes_taken_by([&] { guss::Selector(slot.size, {method}, settings); }) <
+        guss::Selector::workspace_bytes(slot.size, {method}, settings));
+  guss::Slot limits;
+  limits.backlog.constant = 1.5;
+  CHECK(bytes_taken_by([&] {
+          selector.schedule(slot.problems.data(), slot.outputs.data(), Slot::kCarriers, limits);
+        }) == 0.0);
+}
+
 }  // namespace
 }  // namespace testing
 
@@ -103,6 +118,8 @@ int main() {
     testing::plain_calls_take_nothing(method, 40, 40);
     testing::plain_calls_take_nothing(method, 2000, 3);
   }
-  for (const char* method : {"guss", "tabu", "exhaustive"})
+  for (const char* method : {"guss", "guss-fast", "tabu", "exhaustive"}) {
     testing::constrained_calls_take_nothing(method);
+    testing::a_slot_takes_nothing(method);
+  }
 }

@@ -2,8 +2,11 @@
 
 from pyguss import _core, channels, plot, reference
 from pyguss._files.load import load
+from pyguss._problem.link import NRLink
 from pyguss._problem.methods import SUS, Correlation, Exhaustive, FastGUSS, Tabu
+from pyguss._scheduling.runs import Run, Runs
 from pyguss._scheduling.scheduler import Scheduler
+from pyguss._scheduling.simulation import schedule
 from pyguss._solve.capacity import sum_capacity
 from pyguss._solve.evaluate import evaluate
 from pyguss._solve.select import precode, select
@@ -17,6 +20,9 @@ __all__ = [
     "Correlation",
     "Exhaustive",
     "FastGUSS",
+    "NRLink",
+    "Run",
+    "Runs",
     "Scheduler",
     "Selection",
     "Stats",
@@ -30,6 +36,7 @@ __all__ = [
     "plot",
     "precode",
     "reference",
+    "schedule",
     "select",
     "sum_capacity",
     "sweep",

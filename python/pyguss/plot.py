@@ -1,18 +1,23 @@
-"""Figures of sweeps, with matplotlib. Curves differ in dash and marker, so they survive grey."""
+"""Figures of sweeps and schedules, with matplotlib. Curves differ in dash and marker, so they survive grey."""
 
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pyguss._problem import checks
+from pyguss._scheduling.runs import Runs
 from pyguss._sweep.table import KEYS, SweepTable
 from pyguss._system.atomic import PathLike, atomic_writer, require_writable
 from pyguss._system.extras import require
 
-__all__ = ["save", "styles", "sweep"]
+__all__ = ["save", "schedule", "styles", "sweep"]
 
 _FORMAT_NOTE = "pyguss figure, format version 1"
+_WIDE = (11, 4.2)
 _NOTE_FIELD = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}
 _X_LABELS = {"users": "Users, K", "antennas": "Transmit antennas, M", "snr_db": "Transmit SNR (dB)"}
 _Y_LABELS = {
@@ -28,12 +33,40 @@ _Y_LABELS = {
 _KEY_FORMATS = {"users": "K = {}", "antennas": "M = {}", "snr_db": "{:g} dB", "method": "{}"}
 
 
-def styles() -> Iterator[dict[str, Any]]:
-    """Keyword arguments for `Axes.plot`, one distinct set for each curve."""
+_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+_LOOKS = {
+    "guss": ("#000000", "o"),
+    "guss-fast": ("#cc3311", "*"),
+    "gus-ns": ("#0072b2", "s"),
+    "zfs": ("#d55e00", "^"),
+    "swf": ("#009e73", "v"),
+    "sus": ("#8b3a8f", "D"),
+    "determinant": ("#8c6d1f", "x"),
+    "decremental": ("#666666", "+"),
+    "correlation": ("#3aa0d8", "<"),
+    "tabu": ("#c2548a", ">"),
+    "exhaustive": ("#332288", "p"),
+    "bd": ("#7a8a00", "h"),
+    "wmmse": ("#117733", "P"),
+}
+_ALIASES = {"fastguss": "guss-fast", "optimum": "exhaustive", "optimal": "exhaustive"}
+
+
+def styles(labels: Iterable[str] | None = None) -> Iterator[dict[str, Any]]:
+    """Keyword arguments for `Axes.plot`, one distinct set for each curve.
+
+    A label that begins with a method's name gets that method's colour and marker in every figure.
+    """
     colours = ["#000000", "#0072b2", "#d55e00", "#009e73", "#8b3a8f", "#8c6d1f", "#666666"]
-    dashes = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
-    cycles = itertools.cycle(colours), itertools.cycle(dashes), itertools.cycle("os^vDx+<>p*")
-    for colour, dash, marker in zip(*cycles, strict=False):
+    markers = "os^vDx+<>p*" if labels is None else "dXH134"
+    others = zip(itertools.cycle(colours), itertools.cycle(markers), strict=False)
+    taken: list[tuple[str, str, Any]] = []
+    for turn, label in enumerate(itertools.repeat("") if labels is None else labels):
+        name = re.split(r"[^a-z-]", label.lower())[0]
+        colour, marker = _LOOKS.get(_ALIASES.get(name, name)) or next(others)
+        dashes = _DASHES[turn % len(_DASHES) :] + _DASHES[: turn % len(_DASHES)]
+        dash = next((d for d in dashes if (colour, marker, d) not in taken), dashes[0])
+        taken.append((colour, marker, dash))
         yield {"color": colour, "linestyle": dash, "marker": marker, "fillstyle": "none"}
 
 
@@ -63,7 +96,8 @@ def sweep(table: SweepTable, x: str | None = None, y: str = "sum_rate", *, ax: A
 
     varying = [key for key in reversed(KEYS) if key != x and len(values[key]) > 1] or ["method"]
     curves = dict.fromkeys(tuple(row[key] for key in varying) for row in table)
-    for curve, style in zip(curves, styles(), strict=False):
+    by_method = styles(curve[0] for curve in curves) if varying[0] == "method" else styles()
+    for curve, style in zip(curves, by_method, strict=False):
         chosen = dict(zip(varying, curve, strict=True))
         rows = SweepTable(sorted(table.where(**chosen), key=lambda row: row[x]))
         label = ", ".join(_KEY_FORMATS[key].format(value) for key, value in chosen.items())
@@ -83,9 +117,46 @@ def sweep(table: SweepTable, x: str | None = None, y: str = "sum_rate", *, ax: A
     return ax
 
 
-def _new_axes() -> Any:
+def schedule(runs: Runs, *, axes: Any = None) -> Any:
+    """Draws the users' throughput distribution for each method, and the first one's last slot.
+
+    Returns the two matplotlib axes. Without `axes`, pyplot makes a figure.
+    """
+    if not isinstance(runs, Runs):
+        raise TypeError(f"runs is a {type(runs).__name__}; it must be what schedule() returns")
+    if axes is None:
+        pyplot = require("matplotlib.pyplot", "plotting")
+        axes = pyplot.subplots(1, 2, figsize=_WIDE, layout="constrained")[1]
+    left, right = axes
+    for (label, run), style in zip(runs.items(), styles(runs), strict=False):
+        users = len(run.throughput)
+        shares = 100 * np.arange(1, users + 1) / users
+        left.plot(np.sort(run.throughput), shares, label=_literal(label), markevery=0.1, **style)
+    left.set(xlabel="Throughput (bit/s/Hz)", ylabel="Users at or below it (%)", ylim=(0, 102))
+    left.set_xlim(left=0)
+    left.grid(alpha=0.3)
+    left.legend(handlelength=3.5, loc="lower right")
+
+    label, run = next(iter(runs.items()))
+    last = run.selection
+    values = last.rates if last.mcs is None else last.mcs
+    grid = np.where(last.rates > 0, values, -1.0)
+    if (cell_axis := last._setting.cell_axis) is not None:
+        grid = grid.max(axis=cell_axis - 1)
+    grid = np.ma.masked_less(grid.reshape(-1, grid.shape[-1]).T, 0)
+    image = right.imshow(grid, aspect="auto", origin="lower", interpolation="nearest", vmin=0)
+    right.figure.colorbar(image, ax=right, label="bit/s/Hz" if last.mcs is None else "MCS")
+    right.set(xlabel="Subcarrier", ylabel="User", title=_literal(f"The last slot of {label}"))
+    for axis in (right.xaxis, right.yaxis):
+        axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    return axes
+
+
+def _new_axes(columns: int = 1) -> Any:
     """Axes that belong to no window, for figures that go straight to a file."""
-    return require("matplotlib.figure", "plotting").Figure(layout="constrained").subplots()
+    size = None if columns == 1 else _WIDE
+    figure = require("matplotlib.figure", "plotting").Figure(size, layout="constrained")
+    return figure.subplots(1, columns)
 
 
 def _check_target(path: PathLike) -> str:

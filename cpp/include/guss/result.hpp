@@ -35,6 +35,7 @@ struct Output {
   bool pad_precoder = true;  // with zeros; if false, rows past the last stream are left as they are
   std::complex<double>* combiner = nullptr;  // n x receive antennas, of unit norm; optional
   double* sinr = nullptr;                    // n: linear, then 0; optional
+  std::int64_t* mcs = nullptr;               // users: with a link, the index or -1; optional
 };
 
 // An Output with storage of its own, to be reused from call to call.
@@ -45,11 +46,12 @@ struct Result {
         rates(size.users),
         powers(size.users),
         combiner(size.capacity() * size.receive_antennas),
-        sinr(size.capacity()) {}
+        sinr(size.capacity()),
+        mcs(size.users, -1) {}
 
   Output output() {
     return {users.data(), precoder.data(), rates.data(), powers.data(), &summary,
-            true,         combiner.data(), sinr.data()};
+            true,         combiner.data(), sinr.data(),  mcs.data()};
   }
 
   std::vector<std::int64_t> users;
@@ -59,6 +61,7 @@ struct Result {
   Summary summary;
   std::vector<std::complex<double>> combiner;
   std::vector<double> sinr;
+  std::vector<std::int64_t> mcs;
 };
 
 }  // namespace guss

@@ -3,6 +3,7 @@
 
 #include <tuple>
 
+#include "guss/link.hpp"
 #include "guss/problem.hpp"
 
 namespace guss {
@@ -12,9 +13,13 @@ struct SlotSettings {
   Index subband = 0;  // so many neighbouring subcarriers share one user set; 0 for all
   Index row = 0;      // if not 0, subbands begin anew after so many subcarriers
   Index threads = 1;  // that share the subbands, the caller's among them; no result depends on it
-  bool keep_awake = false;  // they wait a millisecond for the next call before they end
+  bool keep_awake = false;          // they wait a millisecond for the next call before they end
+  Index max_scheduled = kMaxUsers;  // distinct users over all subcarriers
+  Link link{};  // if it has schemes, each user gets one of them and one rank; zero-forcing only
 
-  [[nodiscard]] auto fields() const { return std::tie(subband, row, threads, keep_awake); }
+  [[nodiscard]] auto fields() const {
+    return std::tie(subband, row, threads, keep_awake, max_scheduled, link);
+  }
 };
 
 // Given with each call.

@@ -7,14 +7,6 @@
 
 namespace guss {
 
-void Method::run_quickly(Search& search) {
-  if (needs().scores) {
-    run_zfs(search);
-  } else {
-    run(search);
-  }
-}
-
 std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& settings) {
   using Entry = std::pair<std::string_view, MethodFactory*>;
   constexpr std::array kMethods{

@@ -18,9 +18,6 @@ class Method {
   // Leaves the chosen set in the search. True if that set is proven to be the best.
   virtual bool run(Search& search) = 0;
 
-  // The same with little effort, for a first look at a slot.
-  virtual void run_quickly(Search& search);
-
   [[nodiscard]] virtual Needs needs() const { return {}; }
 };
 

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "state/reading.hpp"
+
 namespace guss {
 namespace {
 
@@ -42,6 +44,9 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
   for (Index thread = 0; thread < team_.size(); ++thread) {
     solvers_.push_back(std::make_unique<Solver>(solver_size(size, slot_settings), settings));
   }
+  if (slot_settings.max_scheduled < size.users && width_ < size.carriers && method_scores()) {
+    wide_solver_ = std::make_unique<Solver>(Candidates::by_stream(size), settings);
+  }
   candidates_.reserve(size.carriers);
   for (Index f = 0; f < size.carriers; ++f) candidates_.emplace_back(size);
   if (!solvers_[0]->needs().correlations) return;
@@ -56,7 +61,10 @@ double Band::bytes(const Dimensions& size, const Settings& settings,
     by_carrier += Correlations::bytes(size.users * size.modes(), size.antennas);
   }
   const auto threads = static_cast<double>(std::min(slot_settings.threads, size.carriers));
-  return (threads * Solver::bytes(solver_size(size, slot_settings), settings)) +
+  const double wide = slot_settings.max_scheduled < size.users
+                          ? Solver::bytes(Candidates::by_stream(size), settings)
+                          : 0.0;
+  return wide + (threads * Solver::bytes(solver_size(size, slot_settings), settings)) +
          (static_cast<double>(size.carriers) * by_carrier);
 }
 
@@ -68,11 +76,7 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
   band.outputs_ = outputs;
   band.poll_ = &poll;
   band.carriers_ = carriers;
-  band.subbands_ = 1;
-  if (carriers > band.width_) {
-    band.subbands_ = (carriers / band.row_ * parts(band.row_, band.width_)) +
-                     parts(carriers % band.row_, band.width_);
-  }
+  band.use_one_set(false);
   band.deadline_ = slot.deadline;
   band.same_channel_ = slot.same_channel && carriers == band.known_carriers_;
   band.known_carriers_ = 0;
@@ -82,6 +86,28 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
 
 Band::Call::~Call() {
   if (!band_.keep_awake_) band_.team_.dismiss();
+}
+
+void Band::use_one_set(bool wanted) {
+  one_set_ = wanted && wide_solver_;
+  subbands_ = 1;
+  if (wanted || carriers_ <= width_) return;
+  subbands_ = (carriers_ / row_ * parts(row_, width_)) + parts(carriers_ % row_, width_);
+}
+
+double Band::squared_norm(Index carrier, Index row) const {
+  if (!correlations_.empty() && correlations_[carrier].usable())
+    return correlations_[carrier].norms()[row];
+  const ChannelView& channel = posed_[carrier].channel;
+  double norm = 0.0;
+  in_precision_of(channel, [&](auto zero) {
+    for (Index m = 0; m < size_.antennas; ++m) {
+      const auto entry =
+          entry_at<decltype(zero)>(row_of(channel, row) + (m * channel.antenna_stride));
+      norm += Complex{entry.re, entry.im}.norm();
+    }
+  });
+  return norm;
 }
 
 Band::Span Band::span(Index subband) const {
@@ -149,8 +175,9 @@ void Band::solve(const Problem* problems, Effort effort, double share) {
 }
 
 void Band::solve_one(Index subband, const Problem* problems, Effort effort, double share) {
-  solvers_[0]->heartbeat.listen_to(*poll_);
-  solve_on(*solvers_[0], subband, problems, effort, end_of(share));
+  Solver& solver = one_set_ ? *wide_solver_ : *solvers_[0];
+  solver.heartbeat.listen_to(*poll_);
+  solve_on(solver, subband, problems, effort, end_of(share));
 }
 
 double Band::objective(Index carrier) const {

@@ -44,6 +44,13 @@ class Band {
   // One subband, on the caller's thread.
   void solve_one(Index subband, const Problem* problems, Effort effort, double share);
 
+  // Makes the whole band one subband, or undoes that. It takes a method that chooses by the
+  // objective, and a selector built with max_scheduled.
+  [[nodiscard]] bool can_use_one_set() const {
+    return method_scores() && (wide_solver_ || subbands_ == 1);
+  }
+  void use_one_set(bool wanted);
+
   // Words the results by user again.
   void finish();
 
@@ -61,6 +68,7 @@ class Band {
   [[nodiscard]] Index carriers() const { return carriers_; }
   [[nodiscard]] Index subbands() const { return subbands_; }
   [[nodiscard]] Span span(Index subband) const;
+  [[nodiscard]] double squared_norm(Index carrier, Index row) const;  // once it is solved
   [[nodiscard]] bool method_scores() const { return solvers_[0]->needs().scores; }
 
   static double bytes(const Dimensions& size, const Settings& settings,
@@ -78,6 +86,7 @@ class Band {
   Clock clock_;
   bool keep_awake_;
   Team team_;
+  std::unique_ptr<Solver> wide_solver_;
   std::vector<std::unique_ptr<Solver>> solvers_;  // by thread; the rest are by subcarrier
   std::vector<Candidates> candidates_;
   std::vector<Correlations> correlations_;  // if the method works from them
@@ -93,6 +102,7 @@ class Band {
   double deadline_ = Problem::kUnlimited;
   bool same_channel_ = false;
   bool planned_ = false;
+  bool one_set_ = false;
   std::atomic<bool> cut_short_{false};
 };
 

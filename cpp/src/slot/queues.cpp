@@ -15,7 +15,7 @@ constexpr int kMostPins = 8;
 }  // namespace
 
 Queues::Queues(Band& band) : band_(band), overlay_(band.size()), best_(band.size()) {
-  for (Reals* values : {&allowance_, &left_, &taken_, &discount_, &done_after_}) {
+  for (Reals* values : {&allowance_, &sent_, &left_, &taken_, &discount_, &done_after_}) {
     values->resize(band.size().users);
   }
 }
@@ -43,12 +43,12 @@ void Queues::count(Band::Span span) {
 }
 
 void Queues::book(double sign) {
-  left_ -= sign * taken_;
-  left_ = (left_ < kCrumb * allowance_).select(0.0, left_);
+  sent_ += sign * taken_;
+  left_ = (allowance_ - sent_ < kCrumb * allowance_).select(0.0, allowance_ - sent_);
 }
 
-// The last of a queue may be less than a floor.
 void Queues::set_cap(Index f, Index row, double cap) {
+  if (keeps_floors_ && cap > 0.0) cap = std::max(cap, problems_[f].min_rate[row]);
   overlay_.max_rate(f)[row] = std::min(problems_[f].max_rate[row], cap);
   if (problems_[f].min_rate.all(0.0)) return;
   overlay_.min_rate(f)[row] = std::min(problems_[f].min_rate[row], cap);
@@ -94,8 +94,9 @@ bool Queues::pin(Band::Span span, bool everybody) {
 
 void Queues::visit(Index subband, Effort effort, double share, bool topping_up) {
   const Band::Span span = band_.span(subband);
+  const int most_pins = keeps_floors_ ? 2 : kMostPins;  // no pin removes padding
   set_caps(span, topping_up);
-  for (int pins = 0; pins == 0 || pin(span, pins >= kMostPins); ++pins) {
+  for (int pins = 0; pins == 0 || (pins <= most_pins && pin(span, pins == most_pins)); ++pins) {
     for (Index f = span.first; f < span.end; ++f) {
       if (topping_up || pins > 0) {
         overlay_.start_from(f, band_.result(f));
@@ -103,14 +104,16 @@ void Queues::visit(Index subband, Effort effort, double share, bool topping_up) 
         overlay_[f].start = problems_[f].start;
       }
     }
-    band_.solve_one(subband, overlay_.problems(), pins < kMostPins ? effort : Effort::kNone, share);
+    band_.solve_one(subband, overlay_.problems(), pins < most_pins ? effort : Effort::kNone, share);
   }
+  count(span);
   book(1.0);
 }
 
 void Queues::carry(Effort effort, double share) {
   const Index subbands = band_.subbands();
   left_ = allowance_;
+  sent_.setZero();
   done_after_.setOnes();
   for (Index subband = 0; subband < subbands; ++subband) {
     const double remaining = static_cast<double>(subbands - subband);
@@ -143,8 +146,8 @@ bool Queues::discount_early_finishers() {
   return true;
 }
 
-void Queues::serve(const Problem* problems, const Values<double>& backlog, Effort effort,
-                   double share) {
+void Queues::serve(const Problem* problems, const Values<double>& backlog, double share,
+                   Effort effort) {
   if (backlog.all(Problem::kUnlimited)) {
     band_.solve(problems, effort, share);
     return;

@@ -14,9 +14,12 @@ class Queues {
  public:
   explicit Queues(Band& band);
 
+  // The last of a queue is then sent at the floor, padded, where it would be sent below it.
+  void keep_floors() { keeps_floors_ = true; }
+
   // Leaves a plan for `problems` in the band, within this share of the time that is left.
-  void serve(const Problem* problems, const Values<double>& backlog, Effort effort,
-             double share = 1.0);
+  void serve(const Problem* problems, const Values<double>& backlog, double share,
+             Effort effort = Effort::kFull);
 
  private:
   void read(const Values<double>& backlog);
@@ -34,8 +37,10 @@ class Queues {
   Overlay overlay_;
   Snapshot best_;
   const Problem* problems_ = nullptr;
+  bool keeps_floors_ = false;
   // By user, in bit/s/Hz summed over subcarriers.
   Reals allowance_;
+  Reals sent_;
   Reals left_;
   Reals taken_;  // in the span last counted
   Reals discount_;

@@ -2,12 +2,17 @@
 
 import argparse
 import time
+from typing import Any
 
+import numpy as np
+
+from pyguss import _core
 from pyguss._cli import flags
 from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange
 from pyguss._problem.methods import REFUSED
 from pyguss._solve.select import select
+from pyguss._system.progress import working
 from pyguss._system.tables import format_table
 from pyguss._types import Array
 from pyguss.channels import rayleigh
@@ -27,14 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_select_flags(parser)
 
 
-def _channels(arguments: argparse.Namespace) -> Array:
+def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
     given = {name: value for name in _RAYLEIGH if (value := getattr(arguments, name)) is not None}
     if arguments.file is None:
         users, antennas, trials, seed = (_RAYLEIGH | given).values()
         return rayleigh(users, antennas, checks.integer("--trials", trials, 1), seed)
     if given:
         raise ValueError(f"--{next(iter(given))} is for built-in channels, not for a file")
-    return flags.read_channels(arguments)
+    return flags.read_channels(arguments, options)
 
 
 def _suitable(arguments: argparse.Namespace, H: Channels, used: set[str]) -> dict[str, str]:
@@ -47,15 +52,23 @@ def _suitable(arguments: argparse.Namespace, H: Channels, used: set[str]) -> dic
     count = H.array.size // (H.users * (H.rx or 1) * H.antennas)
     if arguments.time_limit is None and subsets * count > _MOST_EXACT_WORK:
         reasons["exhaustive"] = "could take long; name it in --methods, or give --time-limit"
+    if "precoding" in used and arguments.precoding != "zf":
+        reasons["wmmse"] = "takes no --precoding"
     if H.rx <= 1:
         del reasons["bd"]  # it is ZFS then
     return reasons
 
 
+def _snr(power: float, noise: Any) -> str:
+    with np.errstate(divide="ignore"):
+        decibels = 10 * (np.log10(power) - np.log10([np.max(noise), np.min(noise)]))
+    return f"transmit SNR {' to '.join(dict.fromkeys(f'{value:.4g}' for value in decibels))} dB"
+
+
 def run(arguments: argparse.Namespace) -> None:
     power, options = flags.power(arguments, _DEFAULT_SNR_DB), flags.select_options(arguments)
-    H = _channels(arguments)
-    channels = arrange(H, arguments.axes)
+    H = _channels(arguments, options)
+    channels = arrange(H, options.get("axes"))
     if H.size == 0:
         raise ValueError(f"there is nothing to compare on: {flags.describe(channels)}")
     names = flags.flattened(arguments.methods)
@@ -64,10 +77,14 @@ def run(arguments: argparse.Namespace) -> None:
     methods = flags.methods(arguments, [name for name, reason in left_out.items() if not reason])
 
     results = []
-    for name, method in methods.items():
-        started = time.perf_counter()
-        selection = select(H, power, method=method, **options)
-        seconds = (time.perf_counter() - started) / selection.sum_rate.size
+    for number, (name, method) in enumerate(methods.items(), 1):
+        with working(f"{name} ({number} of {len(methods)})", _core.progress):
+            select(
+                H, power, method=method, **options | {"deadline": 0.0}
+            )  # what only a first call costs
+            started = time.perf_counter()
+            selection = select(H, power, method=method, **options)
+            seconds = (time.perf_counter() - started) / selection.sum_rate.size
         streams = (selection.users >= 0).sum(axis=-1).mean()
         results.append(
             (selection.objective.mean(), name, selection.sum_rate.mean(), streams, seconds)
@@ -85,7 +102,8 @@ def run(arguments: argparse.Namespace) -> None:
         for score, name, rate, streams, seconds in results
     ]
 
-    print(flags.describe(channels) + ("" if arguments.file else " (Rayleigh)"))
+    source = "" if arguments.file else " (Rayleigh)"
+    print(f"{flags.describe(channels)}{source}, {_snr(power, options.get('noise', 1.0))}")
     share = "% of best (weighted)" if "weights" in options else "% of best"
     print(format_table(["method", "bit/s/Hz", share, "users", "us/channel"], rows), flush=True)
     for name, reason in left_out.items():

@@ -8,33 +8,44 @@ from typing import Any
 
 import numpy as np
 
-from pyguss._files.load import load
+from pyguss._files.load import read
 from pyguss._files.text import COLUMNS
 from pyguss._problem import checks
-from pyguss._problem.axes import Channels
+from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.kinds import comma_list, numbers
-from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, Method, Tabu
+from pyguss._problem.link import NRLink
+from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, FastGUSS, Method, Tabu
 from pyguss._problem.options import OPTIONS
+from pyguss._solve.network import channel_gains
+from pyguss._system.progress import working
 from pyguss._types import Array
 
 _ABSURD_SNR_DB = -20.0
 _OPTIONS = {name: option for name, option in OPTIONS.items() if name != "method"}
-_PARAMETERS: dict[str, tuple[Any, str, type]] = {
-    "sus_alpha": (SUS, "alpha", float),
-    "correlation_threshold": (Correlation, "threshold", float),
-    "tabu_moves": (Tabu, "moves", int),
-    "tabu_seed": (Tabu, "seed", int),
-    "time_limit": (Exhaustive, "time_limit", float),
+_PARAMETERS: dict[str, tuple[Any, str, type, str]] = {
+    "fast_passes": (FastGUSS, "passes", int, "most rounds of swaps"),
+    "sus_alpha": (SUS, "alpha", float, "threshold"),
+    "correlation_threshold": (Correlation, "threshold", float, "threshold"),
+    "tabu_moves": (Tabu, "moves", int, "moves"),
+    "tabu_seed": (Tabu, "seed", int, "seed"),
+    "time_limit": (Exhaustive, "time_limit", float, "seconds for each channel"),
 }
 
 
-def _flag(name: str) -> str:
+class UsageError(Exception):
+    """Flags that do not go together."""
+
+
+def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--variable", help="which array of the file holds the channel")
     parser.add_argument("--columns", choices=COLUMNS, help="what plain real columns mean")
+    parser.add_argument(
+        "--parts", type=int, metavar="AXIS", help="this axis holds the real and imaginary parts"
+    )
 
 
 def add_power_flags(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -51,16 +62,29 @@ def add_select_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("options of the selection")
     for name, option in _OPTIONS.items():
         owner = noise if name == "noise" else group
-        owner.add_argument(_flag(name), type=option.kind.parse, help=option.help)
+        owner.add_argument(flag(name), type=option.kind.parse, help=option.help)
     noise.add_argument("--noise-dbm", type=numbers, help="the same in dBm")
-    for name, (method, field, kind) in _PARAMETERS.items():
-        group.add_argument(_flag(name), type=kind, help=f"{field} of method {method.name}")
+    for name, (method, _, kind, meaning) in _PARAMETERS.items():
+        group.add_argument(flag(name), type=kind, help=f"{meaning}, for method {method.name}")
+    group.add_argument(
+        "--thresholds-db", type=comma_list(float), help="with --link: the SINR that each MCS needs"
+    )
+    group.add_argument(
+        "--skip-missing", action="store_true", help="leave out users whose channel holds a NaN"
+    )
+
+
+def method_names(text: str) -> list[str]:
+    try:
+        return [checks.choice("method", name, REFUSED) for name in comma_list(str)(text)]
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_methods_flag(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--methods",
-        type=comma_list(str),
+        type=method_names,
         nargs="+",
         help=f"of {', '.join(REFUSED)}; default {default}",
     )
@@ -70,8 +94,8 @@ def flattened(lists: Sequence[Sequence[Any]] | None) -> list[Any] | None:
     return None if lists is None else [item for items in lists for item in items]
 
 
-def _watts(flag: str, dbm: Any) -> Any:
-    return 10 ** ((checks.reals(flag, dbm, checks.DECIBELS, None) - 30) / 10)
+def _watts(name: str, dbm: Any) -> Any:
+    return 10 ** ((checks.reals(name, dbm, checks.DECIBELS, None) - 30) / 10)
 
 
 def power(arguments: argparse.Namespace, default_db: float | None = None) -> float:
@@ -83,25 +107,53 @@ def power(arguments: argparse.Namespace, default_db: float | None = None) -> flo
 
 def select_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(arguments, name) for name in _OPTIONS}
+    if arguments.thresholds_db is not None:
+        if arguments.link is None:
+            raise UsageError("--thresholds-db needs --link")
+        options["link"] = NRLink(arguments.link.table, arguments.thresholds_db)
     if arguments.noise_dbm is not None:
+        if all(getattr(arguments, name, None) is None for name in ("power", "power_dbm")):
+            raise UsageError(
+                "--noise-dbm makes the unit watts, in which --snr-db would be dBW; give --power-dbm "
+                "instead, or --noise in the unit of --snr-db"
+            )
         options["noise"] = _watts("--noise-dbm", arguments.noise_dbm)
     return {name: value for name, value in options.items() if value is not None}
 
 
 def methods(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Method]:
-    chosen: dict[str, Any] = {checks.choice("method", n, REFUSED): n for n in names}
-    for flag, (method, field, _) in _PARAMETERS.items():
-        if (value := getattr(arguments, flag)) is None:
+    chosen: dict[str, Any] = {name: name for name in names}
+    for name, (method, field, _, _) in _PARAMETERS.items():
+        if (value := getattr(arguments, name)) is None:
             continue
         if method.name not in chosen:
-            raise ValueError(f"{_flag(flag)} is for method {method.name}, which is not in use")
+            raise ValueError(f"{flag(name)} is for method {method.name}, which is not in use")
         so_far = {} if isinstance(chosen[method.name], str) else vars(chosen[method.name])
         chosen[method.name] = method(**{**so_far, field: value})
     return chosen
 
 
-def read_channels(arguments: argparse.Namespace) -> Array:
-    return load(arguments.file, arguments.variable, columns=arguments.columns)
+def read_channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
+    """Also completes `options` with what the file says of its axes and missing users."""
+    with working(f"reading {arguments.file}"):
+        H, name = read(arguments.file, arguments.variable, arguments.columns, arguments.parts)
+    notes = [f"variable {name}"] if name else []
+    if not H.imag.any():
+        notes.append("the channel is real" + _parts_hint(H.shape))
+    if notes:
+        print(f"pyguss: {arguments.file}: {'; '.join(notes)}", file=sys.stderr)
+    if axes := axes_of(H, options.get("axes")):
+        options["axes"] = axes
+    if arguments.skip_missing:
+        channels = arrange(H, axes)
+        return channels.as_given(channels.without_missing())
+    return H
+
+
+def _parts_hint(shape: tuple[int, ...]) -> str:
+    if 2 not in shape or len(shape) < 3:
+        return ""
+    return f" (if axis {shape.index(2)} holds its two parts, pass --parts {shape.index(2)})"
 
 
 def protect_input(arguments: argparse.Namespace, *targets: Path | None) -> None:
@@ -128,11 +180,8 @@ def warn_if_inaudible(H: Channels, power: float, options: dict[str, Any]) -> Non
     if H.array.size == 0 or power == 0:
         return
     noise = checks.reals("noise", options.get("noise", 1.0), checks.POSITIVE, (H.users,))
-    rows = H.array if H.rx else H.array[..., None, :]
     with np.errstate(all="ignore"):
-        gains = sum(
-            np.einsum("...nm,...nm->...", x, x, dtype=float) for x in (rows.real, rows.imag)
-        )
+        gains = np.nan_to_num(channel_gains(H.array, H.rx > 0)) * (H.rx or 1) * H.antennas
         best_db = 10 * np.log10(np.max(gains / noise) * power)
     if best_db < _ABSURD_SNR_DB:
         print(

@@ -4,13 +4,21 @@ import argparse
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pyguss import _core
-from pyguss._cli import compare, paper, select, sweep
+from pyguss._cli import compare, paper, schedule, select, sweep
+from pyguss._cli.flags import UsageError
 
-_COMMANDS = {"select": select, "compare": compare, "sweep": sweep, "paper": paper}
+_COMMANDS = {
+    "select": select,
+    "compare": compare,
+    "sweep": sweep,
+    "schedule": schedule,
+    "paper": paper,
+}
 _USAGE_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 
 
@@ -37,10 +45,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"pyguss: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        _COMMANDS[arguments.command].run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("pyguss: interrupted", file=sys.stderr)
@@ -51,5 +65,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         message = " ".join(str(error).split()) or type(error).__name__
         print(f"pyguss: error: {message}", file=sys.stderr)
-        return 1
+        return _USAGE_ERROR if isinstance(error, UsageError) else 1
     return 0

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._cli import flags
 from pyguss._files import save
 from pyguss._problem.axes import arrange
 from pyguss._problem.methods import REFUSED
 from pyguss._solve.select import select
 from pyguss._solve.selection import Selection
+from pyguss._system.progress import working
 from pyguss._system.tables import format_table
 
 _MOST_ROWS = 20
@@ -21,10 +23,12 @@ _MOST_USERS = 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help=".npy, .npz, MATLAB, HDF5, NetCDF or text")
+    parser.add_argument("file", help="NumPy, MATLAB, Octave, HDF5, NetCDF, text or .xlsx")
     flags.add_file_flags(parser)
     flags.add_power_flags(parser, required=True)
-    parser.add_argument("--method", default="guss", help=f"one of {', '.join(REFUSED)}")
+    parser.add_argument(
+        "--method", default="guss", choices=REFUSED, metavar="METHOD", help=", ".join(REFUSED)
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument("--output", type=Path, help="write everything to a .npz or .mat file")
     flags.add_select_flags(parser)
@@ -37,12 +41,12 @@ def _without_padding(users: list[Any], depth: int) -> list[Any]:
 
 
 def _as_json(selection: Selection) -> str:
-    fields = ("sum_rate", "objective", "rates", "powers", "optimal")
+    fields = ("sum_rate", "objective", "rates", "powers", "optimal", "timed_out", "mcs")
     return json.dumps(
         {
             "format_version": save.FORMAT_VERSION,
             "users": _without_padding(selection.users.tolist(), len(selection.shape)),
-            **{name: getattr(selection, name).tolist() for name in fields},
+            **{n: value.tolist() for n in fields if (value := getattr(selection, n)) is not None},
         }
     )
 
@@ -52,7 +56,10 @@ def _by_user(selection: Selection) -> str:
         [user, streams, f"{selection.rates[user]:.4f}", f"{selection.powers[user]:.4g}"]
         for user, streams in zip(*np.unique(selection.users, return_counts=True), strict=True)
     ]
-    table = format_table(["user", "streams", "bit/s/Hz", "power"], rows)
+    header = ["user", "streams", "bit/s/Hz", "power"]
+    if selection.mcs is not None:
+        header, rows = [*header, "MCS"], [[*row, selection.mcs[row[0]]] for row in rows]
+    table = format_table(header, rows)
     return f"{table}\nSum rate: {selection.sum_rate:.4f} bit/s/Hz"
 
 
@@ -77,13 +84,14 @@ def run(arguments: argparse.Namespace) -> None:
     method = flags.methods(arguments, [arguments.method])[arguments.method]
     if arguments.output:
         save.check_target(arguments.output)
-    H = flags.read_channels(arguments)
+    H = flags.read_channels(arguments, options)
     flags.protect_input(arguments, arguments.output)
-    selection = select(H, power, method=method, **options)
+    with working("select", _core.progress):
+        selection = select(H, power, method=method, **options)
     if arguments.output:
         save.save(selection, arguments.output)
 
-    channels = arrange(H, arguments.axes)
+    channels = arrange(H, options.get("axes"))
     print(flags.describe(channels), file=sys.stderr if arguments.json else sys.stdout, flush=True)
     if arguments.json:
         print(_as_json(selection))
@@ -94,3 +102,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.method == "exhaustive" and arguments.time_limit is not None:
         proven = f"{np.sum(selection.optimal)} of {np.size(selection.optimal)}"
         print(f"Proven optimal within the time limit: {proven}", file=sys.stderr)
+    elif np.any(selection.timed_out):
+        cut = f"{np.sum(selection.timed_out)} of {np.size(selection.timed_out)}"
+        print(f"Cut short by the deadline: {cut}", file=sys.stderr)

@@ -53,9 +53,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         plot._check_target(arguments.plot)
     if arguments.file:
-        H = options["channels"] = flags.read_channels(arguments)
+        H = options["channels"] = flags.read_channels(arguments, options)
         flags.protect_input(arguments, *targets)
-        channels = arrange(H, arguments.axes)
+        channels = arrange(H, options.get("axes"))
         print(flags.describe(channels))
         flags.warn_if_inaudible(channels, 10 ** (min(max(snr_db), 3000) / 10), options)
     else:

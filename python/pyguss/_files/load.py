@@ -1,101 +1,141 @@
-"""load(): tells the format from the file's first bytes."""
+"""load(): from a file to the channel in it."""
 
 import os
-from collections.abc import Callable, Iterator
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from pyguss._files import binary, text, variables
-from pyguss._problem import checks
+import numpy as np
+
+from pyguss._files import formats, hdf5, matlab, netcdf, numpy_files, octave, spreadsheet, text
+from pyguss._files.variables import Variable, choose, in_memory, join_parts, require_room
+from pyguss._problem import checks, labels
 from pyguss._system.atomic import PathLike
 from pyguss._system.resources import TooLargeError, require_memory
 from pyguss._types import Array
 
-Reader = Callable[[Path, ExitStack], Iterator[variables.Variable]]
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # MATLAB and others put a block of their own first
-_SIGNATURES: dict[bytes, Reader] = {
-    b"\x93NUMPY": binary.npy,
-    b"PK\x03\x04": binary.npz,
-    b"PK\x05\x06": binary.npz,
-    b"MATLAB 7.3 MAT": binary.hdf5,
-    b"MATLAB 5.0 MAT": binary.matlab,
-    b"CDF\x01": binary.netcdf3,
-    b"CDF\x02": binary.netcdf3,
+_READERS = {
+    "npy": numpy_files.npy,
+    "npz": numpy_files.npz,
+    "matlab": matlab.read,
+    "octave": octave.read,
+    "hdf5": hdf5.read,
+    "netcdf": netcdf.read_classic,
 }
-_BINARY_SUFFIXES = (".npy", ".npz", ".h5", ".hdf5", ".nc")
-_TEXT_EXPANSION = 100  # bytes of Python objects for each byte of the file, at the worst
+_PACKINGS = ("zip", "gzip", "bz2", "lzma")
+_AXIS_OF_PARTS = re.compile(r"_?(pfnc_)?(complex|ri|re_?im|real_?imag|iq)", re.IGNORECASE)
 
 
-def _binary_reader(path: Path) -> Reader | None:
-    with path.open("rb") as file:
-        start = file.read(_HDF5_OFFSETS[-1] + len(_HDF5))
-    for signature, reader in _SIGNATURES.items():
-        if start.startswith(signature):
-            return reader
-    if any(start.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
-        return binary.hdf5
-    if path.suffix.lower() == ".mat" and b"\0" in start:
-        return binary.matlab  # v4 has no signature
-    if path.suffix.lower() in _BINARY_SUFFIXES:
-        raise ValueError(f"it does not start as a {path.suffix} file does; is it truncated?")
-    return None
+def _variable(
+    path: Path, wanted: str | None, columns: str | None, stack: ExitStack
+) -> tuple[Variable, bool]:
+    """With whether it is a table, to which `columns` has been applied."""
+    kind = formats.format_of(path)
+    if kind in _PACKINGS:
+        path, chosen = formats.unpack(path, kind, wanted, stack)
+        kind, wanted = formats.format_of(path), None if chosen else wanted
+    if kind in _PACKINGS:
+        raise ValueError("it is compressed twice; unpack it first")
+    if wanted is not None and kind in ("text", "npy"):
+        raise ValueError(f"it holds one unnamed array, so there is no variable {wanted!r}")
+    if kind == "text":
+        require_memory(formats.TEXT_EXPANSION * path.stat().st_size, "reading it as text")
+        table = text.read_text(path.read_bytes(), columns)
+        return in_memory("", table)._replace(dims=getattr(table, "dims", None)), True
+    if kind == "xlsx":
+        return choose(list(spreadsheet.read(path, stack, columns)), wanted), True
+    found = choose(list(_READERS[kind](path, stack)), wanted)
+    return found._replace(name="") if kind == "npy" else found, False
 
 
-def _read(path: Path, variable: str | None, columns: str | None) -> Array:
-    reader = _binary_reader(path)
-    if variable is not None and reader in (None, binary.npy):
-        raise ValueError(f"it holds one unnamed array, so there is no variable {variable!r}")
-    if reader is None:
-        require_memory(_TEXT_EXPANSION * path.stat().st_size, "reading it as text")
-        return text.read_text(path.read_bytes(), columns)
-
-    with ExitStack() as stack:
-        chosen = variables.choose(list(reader(path, stack)), variable)
-        if columns not in (None, "complex") and (chosen.is_complex or "index" in columns):
-            raise ValueError(f"columns={columns!r} does not fit {chosen.describe()}")
-        has_axis_of_parts = len(chosen.shape) > 2 and chosen.shape[-1] == 2
-        if columns is None and not chosen.is_complex and has_axis_of_parts:
+def _axis_of_parts(chosen: Variable, columns: str | None, parts: int | None) -> int | None:
+    axes = len(chosen.shape)
+    if columns not in (None, "complex") and (chosen.is_complex or "index" in columns):
+        raise ValueError(f"columns={columns!r} does not fit {chosen.describe()}")
+    if parts is not None:
+        if chosen.is_complex or not -axes <= parts < axes or chosen.shape[parts] != 2:
             raise ValueError(
-                f"the last axis of {chosen.describe()} could be re,im pairs; "
-                "say with columns= (--columns): 'real' or 'pairs'"
+                f"parts={parts} needs a real array with length 2 on that axis, not {chosen.describe()}"
             )
-        variables.require_room(chosen.name, chosen.shape)
-        array = chosen.read()
-    if columns != "pairs":
-        return array
-    joined = text.join_neighbours(array)
-    return joined[..., 0] if has_axis_of_parts else joined
+        return parts % axes
+    if chosen.is_complex or columns in ("real", "complex"):
+        return None
+    for axis, name in enumerate(chosen.dims or ()):
+        if _AXIS_OF_PARTS.fullmatch(name) and chosen.shape[axis] == 2:
+            return axis
+    if axes > 2 and chosen.shape[-1] == 2 and columns is None:
+        raise ValueError(
+            f"the last axis of {chosen.describe()} could be re,im pairs; "
+            "say with columns= (--columns): 'real' or 'pairs'"
+        )
+    return axes - 1 if axes > 2 and chosen.shape[-1] == 2 else None
 
 
-def load(path: PathLike, variable: str | None = None, *, columns: str | None = None) -> Array:
+def _read(
+    path: Path, wanted: str | None, columns: str | None, parts: int | None
+) -> tuple[Array, str]:
+    with ExitStack() as stack:
+        chosen, is_table = _variable(path, wanted, columns, stack)
+        axis = None if is_table and parts is None else _axis_of_parts(chosen, columns, parts)
+        require_room(chosen.name, chosen.shape)
+        array, dims = np.asarray(chosen.read()), chosen.dims
+    if axis is not None:
+        array = join_parts(*np.moveaxis(array, axis, 0))
+        dims = dims and dims[:axis] + dims[axis + 1 :]
+    elif columns == "pairs" and not is_table:
+        array = text.join_neighbours(array)
+    array = checks.channel_array(array)
+    return labels.labelled(array, dims) if dims and labels.say_something(
+        dims
+    ) else array, chosen.name
+
+
+def load(
+    path: PathLike,
+    variable: str | None = None,
+    *,
+    columns: str | None = None,
+    parts: int | None = None,
+) -> Array:
     """The complex array in a file, with its axes as its author saw them.
 
-    Reads .npy, .npz, MATLAB, HDF5, NetCDF and text; docs/files.md has the details. Where a file
-    could be read in more than one way, it raises and names the option that settles it.
+    Reads NumPy, MATLAB, Octave, HDF5, NetCDF, text and .xlsx files; docs/files.md has the details.
+    Where a file could be read in more than one way, it raises and names the option that settles
+    it. Where a file names its axes, the array has them as `dims`, and `select` follows them.
 
     Args:
         path: The file.
         variable: Which array, where there are several; or "real,imaginary" to join two.
         columns: What plain real columns are: "real", or re,im "pairs". With "index+" in front,
             also for "complex", the first column of a text file is dropped.
+        parts: The axis, of length 2, along which a real array holds the real and imaginary parts.
 
     Raises:
         ValueError: The file is damaged, ambiguous or too large. The message starts with its name.
         ImportError: The format needs a library that is not installed.
     """
+    return read(path, variable, columns, parts)[0]
+
+
+def read(
+    path: PathLike, variable: str | None, columns: str | None, parts: int | None
+) -> tuple[Array, str]:
+    """The array, and the name of its variable if it has one."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path is a {type(path).__name__}; it must be a string or a path")
     if variable is not None and not isinstance(variable, str):
         raise TypeError(f"variable is {variable!r}; it must be a name")
     if columns is not None:
         checks.choice("columns", columns, text.COLUMNS)
+    if parts is not None:
+        parts = checks.integer("parts", parts, -64, 63)
+        if columns is not None:
+            raise ValueError("give parts or columns, not both")
     file = Path(path).expanduser()
     if file.exists() and not file.is_file():
         raise ValueError(f"{path}: it is not a regular file")
     try:
-        return checks.channel_array(_read(file, variable, columns))
+        return _read(file, variable, columns, parts)
     except (ImportError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:

@@ -9,8 +9,21 @@ from pyguss._solve.selection import Selection
 from pyguss._system.atomic import atomic_writer, require_writable
 from pyguss._system.extras import require
 
-FORMAT_VERSION = 1
-_FIELDS = ("precoder", "combiner", "mask", "rates", "powers", "sum_rate", "objective", "optimal")
+FORMAT_VERSION = 1  # of .npz files and JSON
+_MATLAB_VERSION = 2  # every number is a double; version 1 had integers, on which MATLAB rounds
+_FIELDS = (
+    "precoder",
+    "combiner",
+    "mask",
+    "rates",
+    "powers",
+    "sum_rate",
+    "objective",
+    "optimal",
+    "timed_out",
+    "sinr",
+    "mcs",
+)
 
 
 def check_target(path: Path) -> None:
@@ -25,7 +38,7 @@ def save(selection: Selection, path: Path) -> None:
     check_target(path)
     first_user = 1 if path.suffix.lower() == ".mat" else 0
     contents: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _MATLAB_VERSION if first_user else FORMAT_VERSION,
         "first_user": first_user,
         "users": selection.users + first_user,
         **{name: value for name in _FIELDS if (value := getattr(selection, name)) is not None},
@@ -35,6 +48,9 @@ def save(selection: Selection, path: Path) -> None:
         if first_user == 0:
             np.savez(file, **contents)
         else:
+            for name, value in contents.items():
+                if np.asarray(value).dtype.kind == "i":
+                    contents[name] = np.asarray(value, dtype=np.float64)
             # A batch runs down the rows, and one selection's users along a row.
             orientation = "column" if selection.shape else "row"
             require("scipy.io", "writing MATLAB files").savemat(file, contents, oned_as=orientation)

@@ -1,16 +1,15 @@
 """What the columns of a text file mean."""
 
-import re
-
 import numpy as np
 
-from pyguss._files.text_cells import Grid, is_complex, is_integer, read_grid
-from pyguss._files.variables import find_pairs, join_parts
+from pyguss._files import long_form
+from pyguss._files.text_cells import is_complex, is_integer
+from pyguss._files.text_grid import INDEX_NAME, Grid, read_grid
+from pyguss._files.variables import PART_NAMES, find_pairs, join_parts, refuse_polar_form
 from pyguss._types import Array
 
 COLUMNS = ("real", "pairs", "complex", "index+real", "index+pairs", "index+complex")
 
-_INDEX_NAME = re.compile(r"|index|idx|id|no\.?|n|k|row|user|ue|antenna|unnamed: 0", re.IGNORECASE)
 _WIRELESS_INSITE = "<Transmitter Set:"
 
 
@@ -22,11 +21,13 @@ def join_neighbours(values: Array) -> Array:
 
 def _by_names(values: Array, names: list[str]) -> Array | None:
     """The columns that the header marks as parts, if it so marks all but a leading index."""
-    if [name.lower() for name in names[len(names) % 2 :]] in (
-        [real, imaginary] * (len(names) // 2)
-        for real, imaginary in (("re", "im"), ("real", "imag"))
-    ):
-        pairs = [(column, column + 1) for column in range(len(names) % 2, len(names), 2)]
+    start = len(names) % 2
+    repeated = [name.lower() for name in names[start:]]
+    neighbours = [(column, column + 1) for column in range(start, len(names), 2)]
+    if any(repeated == [*parts] * len(neighbours) for parts in PART_NAMES):
+        pairs = neighbours
+    elif any(repeated == [*parts[::-1]] * len(neighbours) for parts in PART_NAMES):
+        pairs = [(real, imaginary) for imaginary, real in neighbours]
     else:
         pairs = [(real, imaginary) for real, imaginary, _ in find_pairs(names)]
     unpaired = set(range(len(names))).difference(*pairs)
@@ -47,7 +48,9 @@ def _infer_columns(grid: Grid, values: Array, has_complex: bool) -> str:
     bare = width > 1 and not any(is_complex(row[0]) for row in grid.cells)
     distinct = len(np.unique(first)) == rows and bool((first == np.floor(first)).all())
     may_be_index = bare and distinct and (rows > 1 or first[0] in (0, 1))
-    named_index = may_be_index and bool(grid.names and _INDEX_NAME.fullmatch(grid.names[0]))
+    named_index = may_be_index and any(
+        INDEX_NAME.fullmatch(names[len(grid.labels[0])]) for names in grid.headers
+    )
 
     if has_complex:
         counts = (
@@ -76,10 +79,17 @@ def read_text(data: bytes, columns: str | None) -> Array:
     grid = read_grid(data)
     values = np.array(grid.values, dtype=np.complex128)
     has_complex = any(is_complex(cell) for row in grid.cells for cell in row)
-    if not has_complex and (columns is None or "pairs" in columns):
-        named = _by_names(values.real, grid.names) if grid.names else None
-        if named is not None:
+    for names in grid.headers:
+        own = names[len(grid.labels[0]) :]
+        if not has_complex and "real" not in (columns or "") and not find_pairs(own):
+            refuse_polar_form(own)
+        if columns is None and (named := long_form.read(grid, values, names)) is not None:
             return named
+        may_be_pairs = not has_complex and (columns is None or "pairs" in columns)
+        if may_be_pairs and (named := _by_names(values.real, own)) is not None:
+            return named
+    if columns is None:
+        long_form.refuse_if_unnamed(grid)
     columns = columns or _infer_columns(grid, values, has_complex)
     if has_complex and "complex" not in columns:
         raise ValueError(f"it holds complex numbers, which columns={columns!r} does not fit")

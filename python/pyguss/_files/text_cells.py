@@ -1,4 +1,4 @@
-"""From the bytes of a text file to a rectangle of numbers and the lines above it."""
+"""From the bytes of a text file to its cells."""
 
 import codecs
 import csv
@@ -11,9 +11,12 @@ _NUMBER = re.compile(
 )
 _INTEGER = re.compile(r"\d{1,15}", re.ASCII)
 _SPREADSHEET_ERROR = r"DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!"
-_COMMENT = re.compile(rf"#(?!{_SPREADSHEET_ERROR})|%|//")
+_COMMENT = re.compile(rf"(?<![A-HK-Za-hk-z_])(?:#(?!{_SPREADSHEET_ERROR})|%|//)")
+_REAL = rf"\s*([+-]?{_UNSIGNED})\s*"
+_STREAMED_COMPLEX = re.compile(rf"\({_REAL},{_REAL}\)", re.IGNORECASE | re.ASCII)  # C++'s (re,im)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _LINE_END = re.compile(r"\r\n|\r|\n")
-_SPACES = " "
+SPACES = " "
 _SAMPLE_LINES = 40
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,33 +26,47 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-class Grid(NamedTuple):
-    values: list[list[complex]]
-    cells: list[list[str]]
-    names: list[str]  # of the columns, or empty
-    preamble: list[str]  # the lines above the numbers
+NO_NUMBERS = "it holds no row of numbers"
 
 
-def decode(data: bytes) -> str:
+class Lines(NamedTuple):
+    rows: dict[int, list[str]]  # by line number, without comments and empty lines
+    raw: list[str]
+    delimiter: str
+    margin: int  # empty cells that have been cut from the start of every row
+
+    def cells_of(self, line: str) -> list[str]:
+        return _split(line, self.delimiter)[self.margin :]
+
+
+def _unmarked_utf16(data: bytes) -> str:
+    even, odd = data[0:64:2], data[1:64:2]
+    for name, high, low in (("utf-16-be", even, odd), ("utf-16-le", odd, even)):
+        if 2 * high.count(0) > len(high) and 0 not in low:
+            return name
+    return ""
+
+
+def decode(data: bytes, whole: bool = True) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "")
-    if not encoding and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = encoding or _unmarked_utf16(data)
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(data, whole)
+    except UnicodeError:
         if encoding:
             raise ValueError(f"it is truncated, or not the {encoding} it starts as") from None
         text = data.decode("latin-1")  # numbers are ASCII in every code page
     text = text.rstrip("\x1a").replace("\ufeff", "").replace("\u2212", "-")
-    if "\0" in text:
+    if _CONTROL.search(text):
         raise ValueError(
-            "it is not text, nor NumPy, MATLAB, HDF5 or NetCDF; pyguss never unpickles"
+            "it is not text, and binary data of no format that pyguss reads; raw samples need "
+            "their type and shape, so read them with numpy.fromfile and save them with numpy.save"
         )
     return text
 
 
 def parse_number(cell: str) -> complex | None:
-    # (3) is an accountant's -3, and (1,2) is C++'s 1+2i: neither may pass for a real number.
+    # (3) is an accountant's -3, and must not pass for 3.
     if cell.startswith("(") and cell.endswith(")") and is_complex(cell):
         cell = cell[1:-1].strip()
     cell = cell.replace(",", ".")
@@ -79,7 +96,7 @@ def _split_on_spaces(line: str) -> list[str]:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == _SPACES:
+    if delimiter == SPACES:
         return _split_on_spaces(line)
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -96,91 +113,31 @@ def _choose_delimiter(lines: list[str]) -> str:
     sample = lines[-_SAMPLE_LINES:]
 
     def fit(delimiter: str) -> tuple[int, int]:
-        used = [line for line in sample if delimiter == _SPACES or delimiter in line.strip()[:-1]]
+        used = [line for line in sample if delimiter == SPACES or delimiter in line.strip()[:-1]]
         rows = [[parse_number(cell) for cell in _split(line, delimiter) if cell] for line in used]
         whole = sum(bool(row) and None not in row for row in rows)
-        return whole, 0 if whole else sum(value is not None for row in rows for value in row)
+        # In a table with labels no line is whole. There, decimal commas must not part the columns.
+        enough = delimiter in ";\t" and len(used) == len(sample)
+        numbers = sum(value is not None for row in rows for value in row)
+        return whole, 0 if whole else numbers * (3 if enough else 1)
 
-    return max((";", "\t", ",", _SPACES), key=fit)
-
-
-def _is_pandas_header(cells: list[str], below: list[str]) -> bool:
-    """Columns numbered from 0, above a row that is not of integers."""
-    numbers = cells[1:] if cells[0] == "" else cells
-    counts = numbers == [str(column) for column in range(len(numbers))]
-    if not counts or cells[0] == "":
-        return counts
-    return bool(below) and (
-        all(map(is_complex, below)) or (len(cells) > 2 and not any(map(is_integer, below)))
-    )
+    return max((";", "\t", ",", SPACES), key=fit)
 
 
-def _first_data_row(rows: list[list[str]]) -> int:
-    """Text above the numbers is a title. A damaged row is not: it must fail, not vanish."""
-    width = len(rows[-1])
-    for position, cells in enumerate(rows):
-        numbers = [parse_number(cell) is not None for cell in cells]
-        looks_like_data = (
-            all(numbers)
-            or 2 * sum(numbers) >= width
-            or any(is_complex(cell) for cell, number in zip(cells, numbers, strict=True) if number)
-        )
-        below = rows[position + 1] if position + 1 < len(rows) else []
-        if looks_like_data and not _is_pandas_header(cells, below):
-            return position
-    raise ValueError("it holds no row of numbers")
+def _as_one_cell(found: re.Match[str]) -> str:
+    return f"({found[1]}{'' if found[2][0] in '+-' else '+'}{found[2]}j)"
 
 
-def _parse_row(number: int, cells: list[str], width: int, delimiter: str) -> list[complex]:
-    values = []
-    for column, cell in enumerate(cells):
-        if (value := parse_number(cell)) is None:
-            raise ValueError(
-                f"line {number}, column {column + 1}: {cell[:40]!r} is not a number; "
-                "start a line of text with #"
-            )
-        signed_imaginary = cell[0] in "+-" and value.real == 0 and is_complex(cell)
-        if (
-            delimiter == _SPACES
-            and signed_imaginary
-            and column
-            and not is_complex(cells[column - 1])
-        ):
-            raise ValueError(
-                f"line {number}: '{cells[column - 1][:40]} {cell[:40]}' could be one number or "
-                "two; separate the columns with commas"
-            )
-        values.append(value)
-    if len(cells) != width:
-        raise ValueError(
-            f"line {number} has {len(cells)} columns and the first row has {width}; "
-            "is the file truncated?"
-        )
-    return values
-
-
-def read_grid(data: bytes) -> Grid:
-    lines = _LINE_END.split(decode(data))
+def read_lines(data: bytes) -> Lines:
+    raw = _LINE_END.split(_STREAMED_COMPLEX.sub(_as_one_cell, decode(data)))
     content = {
         number: stripped
-        for number, line in enumerate(lines, start=1)
+        for number, line in enumerate(raw, start=1)
         if (stripped := _COMMENT.split(line, maxsplit=1)[0]).strip().strip(',;" \t')
     }
     delimiter = _choose_delimiter(list(content.values()))
     rows = {number: row for number, line in content.items() if (row := _split(line, delimiter))}
     if not rows:
-        raise ValueError("it holds no row of numbers")
+        raise ValueError(NO_NUMBERS)
     margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows.values())
-    numbers, cells = list(rows), [row[margin:] for row in rows.values()]
-    first = _first_data_row(cells)
-    numbers, cells = numbers[first:], cells[first:]
-    width = len(cells[0])
-    values = [_parse_row(*row, width, delimiter) for row in zip(numbers, cells, strict=True)]
-    if all(any(mark in cell for row in cells for cell in row) for mark in ",."):
-        raise ValueError("its numbers use both '.' and ','; remove any thousands separators")
-
-    preamble = [line for line in lines[: numbers[0] - 1] if line.strip().strip(",; \t")]
-    headers = (_split(line.lstrip("#%/ "), delimiter)[margin:] for line in reversed(preamble))
-    return Grid(
-        values, cells, next((names for names in headers if len(names) == width), []), preamble
-    )
+    return Lines({number: row[margin:] for number, row in rows.items()}, raw, delimiter, margin)

@@ -1,17 +1,22 @@
 """The arrays in a file, and which of them is the channel."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyguss._system.resources import require_memory
 from pyguss._types import Array, Shape
 
-_PART_NAMES = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
+PART_NAMES = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
 _SEPARATORS = "_-./ "
 _MOST_LISTED = 30
+
+
+_MAGNITUDE = re.compile(r"(?<![a-z])(mag(nitude)?|abs|amp(l|litude)?|gain|modulus)(?![a-z])")
+_PHASE = re.compile(r"(?<![a-z])(phase|pha?|angle|ang|arg|deg|rad)(?![a-z])")
 
 
 class Variable(NamedTuple):
@@ -19,13 +24,32 @@ class Variable(NamedTuple):
     shape: Shape
     is_complex: bool
     read: Callable[[], Array]
+    dims: tuple[str, ...] | None = None  # the names of its axes
+    is_piece: bool = False  # of another variable, so it is taken only by name
+    obstacle: str = ""  # why it cannot be read
 
     def describe(self) -> str:
+        if self.obstacle:
+            return f"{self.name!r} ({self.obstacle})"
         return f"{self.name!r} {self.shape}" + ("" if self.is_complex else " real")
 
 
 def in_memory(name: str, array: Array) -> Variable:
     return Variable(name, array.shape, array.dtype.kind == "c", lambda: array)
+
+
+def unreadable(name: str, obstacle: str) -> Variable:
+    """One that might be the channel, unlike text or a flag, which readers just leave out."""
+    return Variable(name, (), False, lambda: np.zeros(0), obstacle=obstacle)
+
+
+def refuse_polar_form(names: Sequence[str]) -> None:
+    lower = [name.lower() for name in names]
+    if any(map(_MAGNITUDE.search, lower)) and any(map(_PHASE.search, lower)):
+        raise ValueError(
+            "it holds magnitudes and phases, which could be linear or in dB, and in radians or "
+            "degrees; save the real and imaginary parts, or the complex numbers"
+        )
 
 
 def require_room(name: str, shape: Shape) -> None:
@@ -44,7 +68,7 @@ def join_parts(real: Array, imaginary: Array) -> Array:
 def _partners(name: str) -> Iterator[tuple[str, str]]:
     """If `name` is of a real part: the imaginary part's possible names, each with what is left."""
     lower = name.lower()
-    for real, imaginary in _PART_NAMES:
+    for real, imaginary in PART_NAMES:
         for at in (at for at in range(len(name)) if lower.startswith(real, at)):
             before, after = lower[:at], lower[at + len(real) :]
             stem = name[:at].rstrip(_SEPARATORS) + name[at + len(real) :]
@@ -73,13 +97,15 @@ def _pair(name: str, real: Variable, imaginary: Variable) -> Variable:
             raise ValueError(
                 f"{real.describe()} and {imaginary.describe()} are not two parts of one array"
             )
+        if real.dims != imaginary.dims:
+            raise ValueError(f"its parts have the dimensions {real.dims} and {imaginary.dims}")
         return join_parts(real.read(), imaginary.read())
 
-    return Variable(name, real.shape, True, read)
+    return Variable(name, real.shape, True, read, real.dims, real.is_piece)
 
 
 def _with_pairs_joined(variables: list[Variable]) -> list[Variable]:
-    reals = [variable for variable in variables if not variable.is_complex]
+    reals = [variable for variable in variables if not (variable.is_complex or variable.obstacle)]
     joined = {variable.name: variable for variable in variables}
     for first, second, stem in find_pairs([variable.name for variable in reals]):
         real, imaginary = joined.pop(reals[first].name), joined.pop(reals[second].name)
@@ -104,23 +130,57 @@ def _plausible(variables: list[Variable]) -> list[Variable]:
     return complexes + [v for v in matrices if not v.is_complex] or arrays or variables
 
 
+def _only_channel(variables: list[Variable]) -> Variable:
+    plausible = _plausible([v for v in variables if not (v.obstacle or v.is_piece)])
+    if skipped := [variable for variable in variables if variable.obstacle]:
+        way_out = (
+            f"if the channel is among {_listing(plausible)}, name it with variable= (--variable)"
+            if plausible
+            else "save the channel as a full numeric array"
+        )
+        raise ValueError(f"it holds {_listing(skipped)}, which cannot be read; {way_out}")
+    if len(plausible) > 1:
+        if not any(variable.is_complex for variable in plausible):
+            refuse_polar_form([variable.name for variable in plausible])
+        raise ValueError(
+            f"several variables could be the channel: {_listing(plausible)}; "
+            "choose one with variable= (--variable)"
+        )
+    return plausible[0]
+
+
 def choose(variables: list[Variable], wanted: str | None) -> Variable:
     if not variables:
         raise ValueError("it holds no numeric array")
     joined = _with_pairs_joined(variables)
     if wanted is None:
-        plausible = _plausible(joined)
-        if len(plausible) > 1:
-            raise ValueError(
-                f"several variables could be the channel: {_listing(plausible)}; "
-                "choose one with variable= (--variable)"
-            )
-        return plausible[0]
+        return _only_channel(joined)
 
     by_name = {variable.name: variable for variable in (*joined, *variables)}
-    parts = [part.strip().lstrip("/") for part in wanted.split(",")]
-    if wanted.lstrip("/") in by_name:
-        return by_name[wanted.lstrip("/")]
-    if len(parts) == 2 and all(part in by_name for part in parts):
-        return _pair(wanted, by_name[parts[0]], by_name[parts[1]])
-    raise ValueError(f"it has no numeric variable {wanted!r}, only {_listing(joined)}")
+    whole = wanted.lstrip("/")
+    parts = [whole] if whole in by_name else [p.strip().lstrip("/") for p in wanted.split(",")]
+    parts = [p if p in by_name else p.replace("/value", "").replace("/", ".") for p in parts]
+    if len(parts) > 2 or not all(part in by_name for part in parts):
+        whole_ones = [variable for variable in joined if not variable.is_piece]
+        raise ValueError(f"it has no numeric variable {wanted!r}, only {_listing(whole_ones)}")
+    found = [by_name[part] for part in parts]
+    if skipped := [variable for variable in found if variable.obstacle]:
+        raise ValueError(f"{_listing(skipped)} cannot be read")
+    return found[0] if len(found) == 1 else _pair(wanted, *found)
+
+
+def part_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The names of the real and imaginary fields of a compound complex type."""
+    names = dtype.names or ()
+    if len(names) != 2 or any(dtype[name].kind not in "iuf" for name in names):
+        return None
+    return next(((names[real], names[imaginary]) for real, imaginary, _ in find_pairs(names)), None)
+
+
+def is_numeric(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "iufc" or part_fields(dtype) is not None
+
+
+def from_fields(array: Array) -> Array:
+    fields = part_fields(array.dtype)
+    return array if fields is None else join_parts(array[fields[0]], array[fields[1]])

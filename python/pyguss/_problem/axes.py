@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyguss import _core
-from pyguss._problem import checks
+from pyguss._problem import checks, labels
 from pyguss._types import Array, Shape
 
-_WORDS = ("batch", "subcarrier", "user", "rx", "tx", "...")
+# By their place in our order. A cell axis stays where it is among the batch axes.
+_WORDS = {"batch": 0, "cell": 0, "subcarrier": 1, "user": 2, "rx": 3, "tx": 4, "...": 0}
 _PRESETS = {
-    "sionna": {7: "batch user rx batch tx batch subcarrier"},
+    "sionna": {
+        7: "batch user rx cell tx batch subcarrier",
+        6: "user rx cell tx batch subcarrier",
+    },
     "deepmimo": {4: "user rx tx subcarrier", 5: "user rx tx subcarrier batch"},
 }
 
@@ -20,6 +24,7 @@ class Layout(NamedTuple):
     order: Shape  # the caller's axis behind each of ours
     has_rx: bool
     has_subcarrier: bool
+    cell: int | None = None  # its place among the batch axes
 
 
 class Sizes(NamedTuple):
@@ -41,10 +46,9 @@ class Channels:
     def sizes(self) -> Sizes:
         return Sizes(self.batch, self.users, self.rx, self.antennas, self.layout)
 
-    def as_given(self) -> Array:
-        """`array`, with the caller's order of axes."""
-        order = self.layout.order
-        return self.array.transpose(sorted(range(len(order)), key=order.__getitem__))
+    def as_given(self, array: Array | None = None) -> Array:
+        """`array`, or another with its axes, in the caller's order of them."""
+        return (self.array if array is None else array).transpose(np.argsort(self.layout.order))
 
     def entry_name(self, index: Shape) -> str:
         """An entry of `array`, by the caller's axes."""
@@ -80,8 +84,10 @@ class Channels:
 
 def parse_axes(axes: Any) -> str:
     """A preset's name, or checked words."""
+    if isinstance(axes, list | tuple) and all(isinstance(word, str) for word in axes):
+        return _checked_words(" ".join(axes))
     if not isinstance(axes, str):
-        raise TypeError(f"axes is {axes!r}; it must be a string such as 'subcarrier user tx'")
+        raise TypeError(f"axes is {axes!r}; it must be words such as 'subcarrier user tx'")
     return axes if axes in _PRESETS else _checked_words(axes)
 
 
@@ -115,12 +121,22 @@ def _layout(axes: str, ndim: int) -> Layout | None:
     words = _words(axes, ndim)
     if words is None:
         return None
-    order = sorted(range(ndim), key=lambda axis: _WORDS.index(words[axis]))
-    return Layout(tuple(order), "rx" in words, "subcarrier" in words)
+    order = sorted(range(ndim), key=lambda axis: _WORDS[words[axis]])
+    cell = order.index(words.index("cell")) if "cell" in words else None
+    return Layout(tuple(order), "rx" in words, "subcarrier" in words, cell)
+
+
+@functools.lru_cache(maxsize=64)
+def _dropped_axes(axes: str, ndim: int) -> int:
+    """MATLAB drops trailing axes of length 1. That is not assumed of the users or the antennas."""
+    for more in range(0 if axes == "sionna" else 8):
+        if (words := _words(axes, ndim + more)) is not None:
+            return 0 if {"user", "tx"} & set(words[ndim:]) else more
+    return 0
 
 
 def fits(axes: str, ndim: int) -> bool:
-    return _layout(axes, ndim) is not None
+    return _layout(axes, ndim + _dropped_axes(axes, ndim)) is not None
 
 
 @functools.lru_cache(maxsize=64)
@@ -147,9 +163,31 @@ def _sizes(axes: str, given: Shape) -> Sizes:
     return Sizes(batch, users, rx, antennas, layout)
 
 
-def arrange(H: Any, axes: str | None) -> Channels:
-    array = checks.channel_array(H)
+def axes_of(H: Any, given: str | None) -> str | None:
+    """The axes that were given, or else those that a labelled array names."""
+    return given if given is not None or type(H) is np.ndarray else labels.axes_from(H)
+
+
+def _joined(parts: Array) -> Array:
+    """Sionna RT returns a pair of real arrays, which is no batch of two."""
+    array = checks.channel_array(parts[0]).copy()
+    array.imag = parts[1].real
+    return array
+
+
+def arrange(H: Any, axes: Any) -> Channels:
+    if axes is None and type(H) is not np.ndarray:
+        axes = labels.axes_from(H)
     if axes is None:
+        array = checks.channel_array(H)
         return Channels(array, _sizes("... user tx", array.shape))
-    sizes = _sizes(parse_axes(axes), array.shape)
+    axes = parse_axes(axes)
+    if axes == "sionna":
+        H = checks.to_array("H", H, "iufc", "an array of complex or real numbers")
+        if H.ndim == 7 and len(H) == 2 and H.dtype.kind == "f":
+            H = _joined(H)
+    array = checks.channel_array(H)
+    if dropped := _dropped_axes(axes, array.ndim):
+        array = array.reshape(array.shape + (1,) * dropped)
+    sizes = _sizes(axes, array.shape)
     return Channels(array.transpose(sizes.layout.order), sizes)

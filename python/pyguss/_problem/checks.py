@@ -51,7 +51,7 @@ def to_array(name: str, value: Any, kinds: str, accepted: str) -> Array:
     """`value` as an array whose dtype is of one of `kinds`, without a copy where possible."""
     if type(value) is np.ndarray and value.dtype.kind in kinds:
         return value
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+    if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     if hasattr(value, "resolve_conj"):  # PyTorch refuses views with a gradient or a pending sign
         value = value.detach().resolve_conj().resolve_neg()
@@ -190,3 +190,18 @@ def stored_format(what: str, found: Any, newest: int) -> None:
             f"{what} was stored in format {found!r}, and this pyguss reads up to format {newest}; "
             "upgrade pyguss"
         )
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    single = isinstance(values, str) or not np.iterable(values)
+    items = [values] if single else list(values)
+    if not items:
+        raise ValueError(f"{name} is empty; it needs at least one value")
+    return items
+
+
+def distinct(name: str, values: list[Any]) -> list[Any]:
+    for position, value in enumerate(values):
+        if value in values[:position]:
+            raise ValueError(f"{name} has {value!r} twice; each may appear once")
+    return values

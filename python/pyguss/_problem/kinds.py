@@ -4,8 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pyguss._problem import checks, methods
 from pyguss._problem.axes import Channels, parse_axes
+from pyguss._problem.link import NRLink
 
 
 def comma_list(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -108,3 +111,37 @@ class Axes(Kind):
 class Methods(Kind):
     def check(self, name: str, value: Any) -> methods.Plan:
         return methods.plan(value)
+
+
+def mcs_table(text: str) -> NRLink:
+    return NRLink(int(text))
+
+
+class Link(Kind):
+    parse = staticmethod(mcs_table)
+
+    def check(self, name: str, value: Any) -> NRLink:
+        if not isinstance(value, NRLink):
+            raise TypeError(f"{name} is {value!r}; it must be a pyguss.NRLink, such as NRLink(2)")
+        return value
+
+
+def cells(text: str) -> str | list[int]:
+    return text if text == "strongest" else comma_list(int)(text)
+
+
+class Serving(Kind):
+    parse = staticmethod(cells)
+
+    def check(self, name: str, value: Any) -> Any:
+        if isinstance(value, str):
+            return checks.choice(name, value, ("strongest",))
+        accepted = "each user's cell as an integer, or 'strongest'"
+        return np.array(checks.to_array(name, value, "iu", accepted), dtype=np.int64)
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        if H.layout.cell is None:
+            return value  # the problem refuses that
+        count = H.batch[H.layout.cell]
+        checks.reject_entries(name, value, (value < 0) | (value >= count), f"from 0 to {count - 1}")
+        return checks.fitting(name, value, (*H.batch[: H.layout.cell], H.users))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -9,6 +10,9 @@ from pyguss import _core
 from pyguss._problem import checks
 
 _GEOMETRIC = ("weights", "required", "start", "min_rate", "subband")
+NOT_WITH_WMMSE = (
+    "required", "min_rate", "max_rate", "subband", "antenna_power", "link", "max_scheduled",
+)  # fmt: skip
 
 #: Every method's name, and the options it refuses.
 REFUSED: dict[str, tuple[str, ...]] = {
@@ -23,7 +27,8 @@ REFUSED: dict[str, tuple[str, ...]] = {
     "correlation": ("start", "subband"),
     "tabu": (),
     "exhaustive": (),
-    "bd": ("required", "start", "min_rate", "max_rate"),
+    "bd": ("required", "start", "min_rate", "max_rate", "link", "max_scheduled"),
+    "wmmse": ("start", *NOT_WITH_WMMSE),
 }
 
 
@@ -153,6 +158,17 @@ def plan(method: Any) -> Plan:
             "SUS(), Correlation(), Tabu() and Exhaustive()"
         )
     return _plan(method)
+
+
+def labelled(methods: Any) -> dict[str, Method]:
+    if isinstance(methods, Mapping):
+        labels, listed = list(map(str, checks.listed("methods", methods))), list(methods.values())
+    else:
+        listed = checks.listed("methods", methods)
+        labels = list(map(str, listed))
+    for method in listed:
+        plan(method)
+    return dict(zip(checks.distinct("methods", labels), listed, strict=True))
 
 
 # Pickles name the public path, so that they outlive any move of this file.

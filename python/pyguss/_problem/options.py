@@ -1,5 +1,6 @@
 """Every option of `select`, declared once. The signature, `Scheduler` and the flags follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict
 
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks, kinds
+from pyguss._problem.link import NRLink
 from pyguss._problem.methods import Method
 from pyguss._types import Users
 
@@ -52,7 +54,7 @@ class Options(TypedDict, total=False):
         ArrayLike | None, Option(kinds.PerUser(checks.NOT_NEGATIVE_OR_INFINITE), "cap on it")
     ]
     axes: Annotated[
-        str | None,
+        str | Sequence[str] | None,
         Option(
             kinds.Axes(), 'such as "subcarrier user tx", sionna or deepmimo; default "... user tx"'
         ),
@@ -76,10 +78,22 @@ class Options(TypedDict, total=False):
             0.0,
         ),
     ]
-    precoding: Annotated[str, Option(kinds.Choice(("zf", "rzf")), "zf or rzf", "zf")]
+    precoding: Annotated[
+        str, Option(kinds.Choice(("zf", "rzf", "wmmse")), "zf, rzf or wmmse", "zf")
+    ]
     deadline: Annotated[
         float | None,
         Option(kinds.Real(checks.NOT_NEGATIVE_OR_INFINITE), "seconds for the whole selection"),
+    ]
+    max_scheduled: Annotated[
+        int | None, Option(kinds.Integer(0), "most distinct users over the subcarriers")
+    ]
+    link: Annotated[
+        NRLink | None, Option(kinds.Link(), "rates from this MCS table of 5G NR: 1, 2 or 3")
+    ]
+    serving: Annotated[
+        ArrayLike | str | None,
+        Option(kinds.Serving(), "each user's cell, comma-separated, or strongest"),
     ]
 
 

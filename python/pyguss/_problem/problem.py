@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pyguss import _core
 from pyguss._problem import checks, methods
 from pyguss._problem.axes import Channels
 from pyguss._problem.kinds import PerUser
+from pyguss._problem.link import NRLink
 from pyguss._problem.options import OPTIONS
 from pyguss._types import Array, Booleans, Floats, Integers, Shape
 
@@ -40,12 +41,17 @@ class Problem:
     csi_error: float | Floats | None = None
     precoding: str = "zf"
     deadline: float | None = None
+    max_scheduled: int | None = None
+    link: NRLink | None = None
+    serving: str | Integers | None = None
 
+    slot_length: int | None = None  # so many channels are planned together, for a link or a quota
     due: float | None = None  # the deadline as a time on the core's clock
     may_fail: bool = False  # where required users do not fit, the objective is minus infinity
 
     # What a scheduler adds.
     backlog: float | Floats | None = None
+    margin: float | Floats = 1.0  # already in `noise`; other cells' interference gets it too
     priority: Floats | None = None
     engine: _core.Engine | None = None
     same_channel: bool = False  # as in the engine's last call
@@ -68,8 +74,23 @@ class Problem:
                 if type(value) is np.ndarray:
                     self._arrays += (name,)
         for name in self.method.refused:
-            if getattr(self, name) is not None and (name != "subband" or self.subband > 1):
+            if self._uses(name):
                 self.method.refuse(name)
+        if self.precoding != "zf":
+            self._check_precoding()
+
+    def _uses(self, name: str) -> bool:
+        return getattr(self, name) is not None and (name != "subband" or self.subband > 1)
+
+    def _check_precoding(self) -> None:
+        if self.method.name == "wmmse":
+            raise ValueError("method 'wmmse' makes its own precoder, so it takes no precoding")
+        for name in methods.NOT_WITH_WMMSE if self.precoding == "wmmse" else ("link",):
+            if self._uses(name):
+                self.refuse_for_precoding(name)
+
+    def refuse_for_precoding(self, option: str) -> NoReturn:
+        raise ValueError(f"precoding {self.precoding!r} cannot honour {option}; 'zf' can")
 
     def copy(self) -> Problem:
         twin = Problem.__new__(Problem)
@@ -97,6 +118,12 @@ class Problem:
                 f"subband is {self.subband}, but no axis of H is named subcarrier; "
                 "pass for example axes='... subcarrier user tx'"
             )
+        if self.link is not None or self.max_scheduled is not None:
+            self.slot_length = H.batch[-1] if H.layout.has_subcarrier else 1
+        if self.serving is not None and H.layout.cell is None:
+            raise ValueError(
+                "serving needs an axis of H named cell; pass for example axes='user cell tx'"
+            )
         if self.min_rate is not None:
             self._reject_crossed_rates((*H.batch, H.users))
         if self.required is not None:
@@ -119,11 +146,14 @@ class Problem:
         """Gives every channel the sum of `values` (...) over all that are planned with it."""
         if self.backlog is not None:
             return np.broadcast_to(values.sum(), values.shape)
-        if self.subband == 1 or values.size == 0:
+        if self.serving is not None:
+            values = np.broadcast_to(values.sum(self.H.layout.cell, keepdims=True), values.shape)
+        width = max(self.subband, self.slot_length or 1)
+        if width == 1 or values.size == 0:
             return values
         carriers = values.shape[-1]
-        sums = np.add.reduceat(values, np.arange(0, carriers, self.subband), axis=-1)
-        return np.take(sums, np.arange(carriers) // self.subband, axis=-1)
+        sums = np.add.reduceat(values, np.arange(0, carriers, width), axis=-1)
+        return np.take(sums, np.arange(carriers) // width, axis=-1)
 
     def spendable_power(self) -> Array:
         """(...): the budget, or the sum of the antennas' limits where that is less."""
@@ -146,6 +176,14 @@ class Problem:
         if self.max_rate is not None:
             stopped = self.by_subband(np.logical_and, self.max_rate == 0)
             reject_users(required & stopped, "required users", "have a max_rate of 0")
+        if self.serving is not None:
+            return  # the limits are each cell's
+        if self.max_scheduled is not None:
+            anywhere = (
+                required.any(axis=-2, keepdims=True) if self.H.layout.has_subcarrier else required
+            )
+            crowded = anywhere.sum(axis=-1, keepdims=True) > self.max_scheduled
+            reject_users(anywhere & crowded, "required users", "are more than max_scheduled")
         if self.max_users is not None:
             crowded = (required.sum(axis=-1) > self.max_users)[..., None]
             reject_users(required & crowded, "required users", "are more than max_users")

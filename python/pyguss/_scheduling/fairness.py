@@ -66,7 +66,7 @@ def _from_logarithms(logarithms: Floats) -> Floats:
 
 
 def weights(problem: Problem, outlook: Outlook, alpha: float) -> Floats:
-    """(K,), at most 1: what a claimed rate is expected to deliver, over the average to the alpha."""
+    """(K,), at most 1: the share of a claim that arrives, over the average to the alpha."""
     standing = outlook.average
     if outlook.shortfall is not None:
         standing = np.maximum(standing + outlook.shortfall, 0.0)

@@ -6,21 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyguss._solve.selection import Selection
 from pyguss._types import Array, Booleans, Floats
 
 
-def slot_mean(rates: Array) -> Floats:
-    """(K,), from (..., K)."""
+def slot_mean(rates: Array, cells: int = 1) -> Floats:
+    """(K,), from (..., K): the sum over so many cells, and the mean over all else."""
     if rates.ndim == 1:
         return rates
     rows = rates.reshape(-1, rates.shape[-1])
-    mean: Floats = np.add.reduce(rows) / len(rows)
+    mean: Floats = np.add.reduce(rows) / (len(rows) // cells)
     return mean
 
 
 class Outlook:
-    """The history as a policy sees it before a slot. The policy updates `credit` and `last_turn`."""
+    """The history as it stands before a slot. A policy updates `credit` and `last_turn`."""
 
     __slots__ = ("average", "credit", "history", "last_turn", "shortfall", "time_constant")
 
@@ -71,13 +70,13 @@ class History(NamedTuple):
     def claimed(self) -> Floats:
         return self.last_rates if self.last_claim is None else self.last_claim
 
-    def after(self, selection: Selection, outlook: Outlook, keep_mask: bool) -> History:
+    def after(self, rates: Floats, mask: Array | None, outlook: Outlook) -> History:
         return History(
             self.slots + 1,
             self.earlier_total + self.last_rates,
             outlook.average,
-            slot_mean(selection._solution.rates),
-            selection.mask if keep_mask else None,
+            rates,
+            mask,
             outlook.last_turn,
             outlook.credit,
             outlook.shortfall,
@@ -95,7 +94,7 @@ class History(NamedTuple):
         )
 
     def without(self, users: Booleans, time_constant: float) -> History:
-        """The newcomers in these places start as a typical user stands, at the back of the queue."""
+        """Newcomers in these places stand as a typical user does, and last in turn."""
 
         def replaced(values: Array | None, new: float = 0.0) -> Floats:
             return np.where(users, new, 0.0 if values is None else values)

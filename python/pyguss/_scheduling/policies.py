@@ -49,6 +49,8 @@ class AlphaFair(Policy):
 
 class RoundRobin(Policy):
     def check(self, problem: Problem, given: Collection[str], warm_start: bool) -> None:
+        if problem.precoding == "wmmse":
+            problem.refuse_for_precoding("policy 'round-robin'")
         if warm_start or "method" in given or "weights" in given:
             raise ValueError(
                 "policy 'round-robin' does not search: no method, weights or warm_start"

@@ -8,17 +8,20 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks
-from pyguss._problem.axes import Channels, arrange
+from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem, reject_users
+from pyguss._scheduling.feedback import OuterLoop
 from pyguss._scheduling.history import History, Outlook, slot_mean
 from pyguss._scheduling.policies import POLICIES
-from pyguss._solve.select import solve
+from pyguss._solve.network import channel_gains
+from pyguss._solve.select import solve, warn_if_cells_are_ignored
 from pyguss._solve.selection import Selection, read_only
-from pyguss._types import Floats, Users
+from pyguss._types import Booleans, Floats, Users
 
 _PICKLE_FORMAT = 2
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
+_BLER = checks.Range(1e-6, 0.9, "from 1e-6 to 0.9")
 _RATE = checks.Range(0.0, 1e100, "from 0 to 1e100")
 _FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in ("eligible", "required", "start"))
 
@@ -39,6 +42,7 @@ class Scheduler:
         time_constant: In slots.
         alpha: For "alpha-fair" only, at least 0.
         warm_start: Begin each search from the last slot's set.
+        bler_target: With a `link`: the share of failed blocks that `report(acks=)` aims for.
         options: Any other option of `select`. `weights` multiply the policy's.
     """
 
@@ -52,6 +56,7 @@ class Scheduler:
         time_constant: float = 100.0,
         alpha: float | None = None,
         warm_start: bool = False,
+        bler_target: float = 0.1,
         **options: Any,
     ) -> None:
         users = checks.integer("num_users", num_users, 1, _core.MAX_USERS)
@@ -63,6 +68,7 @@ class Scheduler:
             raise ValueError(f"alpha is {alpha}; give it with policy 'alpha-fair', and only then")
         self._time_constant = checks.real("time_constant", time_constant, _TIME_CONSTANT)
         self._warm_start = bool(warm_start)
+        self._bler_target = checks.real("bler_target", bler_target, _BLER)
         options = {name: value for name, value in options.items() if value is not None}
         self._options = copy.deepcopy({"power": power, "snr_db": snr_db, **options})
 
@@ -71,8 +77,11 @@ class Scheduler:
         self._policy = POLICIES[policy](alpha)
         self._policy.check(self._problem, options, self._warm_start)
         self._history = History.empty(users)
+        self._loop: OuterLoop | None = None  # from the first acknowledgement on
+        self._gains: Floats | None = None  # of the last H, once the loop has needed them
         self._problem.engine = _core.Engine()
         self._channel: Channels | None = None  # a copy of the last H
+        self._axes: str | None = None  # as that was read
         self._engine_has_channel = False
 
     @property
@@ -125,30 +134,44 @@ class Scheduler:
             problem.start = history.last_mask
         outlook = Outlook(history, self._time_constant)
         self._policy.steer(problem, outlook)
+        loop, gains, true_noise = self._loop, self._gains if H is None else None, problem.noise
+        if loop is not None:
+            loop, gains = (
+                loop.advanced(self._bler_target),
+                _gains(problem) if gains is None else gains,
+            )
+            loop.steer(problem, gains)
 
         if H is None:
             problem.same_channel = self._engine_has_channel
         self._engine_has_channel = False
         selection = solve(problem)
+        selection._noise = true_noise
         self._policy.observe(selection, outlook)
-        self._channel, self._engine_has_channel = problem.H, True
-        self._history = history.after(selection, outlook, self._warm_start)
+        rates = slot_mean(selection._solution.rates, _cells(problem))
+        if problem.backlog is not None:
+            rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
+        if problem.axes is not None and self._channel is None:
+            warn_if_cells_are_ignored(problem)
+        self._history = history.after(rates, selection.mask if self._warm_start else None, outlook)
+        self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
+        self._loop, self._gains = loop, gains
         return selection
 
     def _pose(self, problem: Problem, H: ArrayLike | None) -> None:
         if H is not None:
-            array = checks.channel_array(H)
+            problem.axes = axes_of(H, problem.axes)
+            if problem.axes is None and np.ndim(H) > 2:
+                problem.axes = "... subcarrier user tx"
+            channels = arrange(H, problem.axes)
         elif self._channel is not None:
-            array = self._channel.as_given()
+            channels, problem.axes = self._channel, self._axes
         else:
             raise ValueError("the first step needs a channel; H can be left out only after that")
-        if array.ndim > 2 and problem.axes is None:
-            problem.axes = "... subcarrier user tx"
-        channels = arrange(array, problem.axes)
         users = len(self._history.last_rates)
         if channels.users != users or 0 in channels.batch:
             raise ValueError(
-                f"H has shape {array.shape}, read as batch {channels.batch} and {channels.users} "
+                f"H has shape {channels.as_given().shape}, read as batch {channels.batch} and {channels.users} "
                 f"users; the scheduler needs a channel of {users} users"
             )
         problem.pose(channels)
@@ -156,17 +179,50 @@ class Scheduler:
             given = channels.array
             channels.array = given.copy() if given.flags.c_contiguous else _core.gathered(problem)
 
-    def report(self, rates: ArrayLike) -> None:
-        """Replace the last slot's rates by those really delivered: (K,) or (..., K)."""
-        if self.slots == 0:
+    def report(self, rates: ArrayLike | None = None, *, acks: ArrayLike | None = None) -> None:
+        """Say what became of the last slot. A second report replaces the first.
+
+        Args:
+            rates: (K,) or (..., K), those really delivered.
+            acks: (K,) booleans, with a `link`: whether each served user's block was decoded. They
+                drive link adaptation, and without `rates` a failed block counts as nothing.
+        """
+        history, loop = self._history, self._loop
+        if history.slots == 0:
             raise ValueError("there is no slot to report on; call step() first")
+        if rates is None and acks is None:
+            raise TypeError("report() needs rates or acks")
+        if acks is not None:
+            decoded, served = self._checked_acks(acks), history.claimed() > 0
+            loop = (loop or OuterLoop.fresh(len(served)))._replace(served=served, failed=~decoded)
+        delivered = history.claimed() * decoded if rates is None else self._checked_rates(rates)
+        self._history, self._loop = history.reported(delivered), loop
+
+    def _checked_acks(self, acks: ArrayLike) -> Booleans:
+        if self._problem.link is None:
+            raise ValueError("acks need a scheduler with a link; without one, report the rates")
+        decoded = checks.to_array("acks", acks, "b", "an array of booleans")
+        if decoded.shape != (users := self._history.last_rates.shape):
+            raise ValueError(
+                f"acks has shape {decoded.shape}; it needs one entry for each of {users[0]} users"
+            )
+        return decoded
+
+    def _checked_rates(self, rates: ArrayLike) -> Floats:
         shape = checks.to_array("rates", rates, "iuf", "an array of real numbers").shape
         users = len(self._history.last_rates)
         if shape[-1:] != (users,) or 0 in shape:
             raise ValueError(
                 f"rates has shape {shape}; it needs one entry for each of {users} users"
             )
-        self._history = self._history.reported(slot_mean(checks.reals("rates", rates, _RATE)))
+        cells, H = 1, self._channel
+        if len(shape) > 1 and self._problem.serving is not None and H is not None:
+            if shape[:-1] != H.batch:
+                raise ValueError(
+                    f"rates has shape {shape}; with serving it must be {(users,)} or {(*H.batch, users)}"
+                )
+            cells = H.batch[H.layout.cell or 0]
+        return slot_mean(checks.reals("rates", rates, _RATE), cells)
 
     def reset(self, users: Users) -> None:
         """Forget these users' history, as when their places go to newcomers."""
@@ -174,6 +230,7 @@ class Scheduler:
         mask = checks.user_mask("users", checks.users("users", users), count)
         mask = checks.fitting("users", mask, (count,))
         self._history = self._history.without(mask, self._time_constant)
+        self._loop = self._loop and self._loop.without(mask)
 
     def __repr__(self) -> str:
         users = len(self._history.last_rates)
@@ -188,6 +245,9 @@ class Scheduler:
             "warm_start": self._warm_start,
             "options": self._options,
             "history": self._history._asdict(),
+            "bler_target": self._bler_target,
+            "loop": self._loop and self._loop._asdict(),
+            "axes": self._axes,
             "channel": self._channel and self._channel.as_given(),
         }
 
@@ -199,20 +259,35 @@ class Scheduler:
             len(history.last_rates),
             alpha=state["alpha"] if state["policy"] == "alpha-fair" else None,
             **{name: state[name] for name in ("policy", "time_constant", "warm_start")},
+            bler_target=state.get("bler_target", 0.1),
             **state["options"],
         )
         self._history = history
-        if state.get("channel") is not None:
-            problem = self._problem.copy()
-            self._pose(problem, state["channel"])
-            self._channel = problem.H
+        if state.get("channel") is not None:  # format 1 has neither
+            self._channel, self._axes = arrange(state["channel"], state["axes"]), state["axes"]
+            self._loop = state["loop"] and OuterLoop(**state["loop"])
 
 
 Scheduler.__module__ = "pyguss"
 
 
+def _cells(problem: Problem) -> int:
+    return 1 if problem.serving is None else problem.H.batch[problem.H.layout.cell or 0]
+
+
+def _gains(problem: Problem) -> Floats:
+    """(K,), as the mean over the slot, from each user's strongest cell."""
+    gains = np.nan_to_num(channel_gains(problem.H.array, problem.H.rx > 0), posinf=0.0)
+    return slot_mean(gains if problem.serving is None else gains.max(axis=problem.H.layout.cell))
+
+
 def _queue(problem: Problem, backlog: Any) -> None:
-    problem.method.refuse("max_rate")
+    if "max_rate" in problem.method.refused:
+        raise ValueError(
+            f"method {problem.method.name!r} cannot honour max_rate, and so no backlog"
+        )
+    if problem.precoding == "wmmse":
+        problem.refuse_for_precoding("backlog")
     queued = checks.reals("backlog", backlog, checks.NOT_NEGATIVE_OR_INFINITE, (problem.H.users,))
     if problem.required is not None:
         empty = problem.by_user(problem.required & np.equal(queued, 0))

@@ -13,7 +13,7 @@ from pyguss._problem import methods
 from pyguss._problem.axes import arrange
 from pyguss._problem.problem import Problem
 from pyguss._solve.engine import run_core
-from pyguss._solve.selection import Solution
+from pyguss._solve.solution import Solution
 from pyguss._system.resources import require_memory
 from pyguss._types import Array
 
@@ -173,8 +173,7 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
         combiner=combiner * (found.users >= 0)[..., None] if problem.H.rx else None,
         rates=found.rates.reshape(chosen.shape).sum(axis=-1),
         powers=found.powers.reshape(chosen.shape).sum(axis=-1),
-        sinr=np.expm1(np.log(2) * np.take_along_axis(found.rates, found.users, axis=-1))
-        * (found.users >= 0),
+        sinr=found.stream_sinr(),
     )
 
 

@@ -1,5 +1,6 @@
 """The dirty-paper bound."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -20,7 +21,7 @@ def sum_capacity(
     *,
     snr_db: ArrayLike | None = None,
     noise: ArrayLike = 1.0,
-    axes: str | None = None,
+    axes: str | Sequence[str] | None = None,
     tolerance: float = 1e-7,
     threads: int | None = None,
 ) -> Any:

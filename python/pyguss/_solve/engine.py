@@ -6,7 +6,7 @@ import numpy as np
 
 from pyguss import _core
 from pyguss._problem.problem import Problem, where_in_batch
-from pyguss._solve.selection import Solution
+from pyguss._solve.solution import Solution
 from pyguss._system.resources import fit_threads, usable_cores
 
 _MOST_THREADS = 1024
@@ -14,7 +14,7 @@ _MOST_THREADS = 1024
 # Starting a thread pays from about 0.15 ms of work for it, counted in entries of H per round of
 # a search. A method's factor is a rough count of its rounds, relative to GUSS.
 _ENTRIES_PER_THREAD = 8_000
-_EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10}
+_EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10, "wmmse": 50}
 
 
 def thread_count(problem: Problem, work: str) -> int:

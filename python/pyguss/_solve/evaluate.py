@@ -1,37 +1,83 @@
 """The rates that a selection gets on a given channel."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyguss._problem import checks
-from pyguss._problem.axes import arrange, fits
+from pyguss._problem.axes import Channels, arrange, axes_of, fits, parse_axes
+from pyguss._solve import reception
 from pyguss._solve.selection import Selection
-from pyguss._types import Array, Floats
+from pyguss._solve.solution import bits, by_stream, spread_over_users
+from pyguss._types import Floats, Shape
 
 
-def sinr(received: Array) -> Array:
-    """Each stream's SINR, from the powers (..., n, n) it receives of every stream at unit noise."""
-    own = np.eye(received.shape[-1], dtype=bool)
-    ratio: Array = received[..., own] / (1.0 + np.where(own, 0.0, received).sum(axis=-1))
-    return ratio
+def _channels_for(selection: Selection, H: ArrayLike, axes: str | None) -> Channels:
+    combiner = selection.combiner
+    axes = axes_of(H, axes)
+    if axes is None and selection._axes and fits(selection._axes, np.ndim(H)):
+        axes = selection._axes
+    elif axes is None and combiner is not None:
+        axes = "... user rx tx"
+    channels = arrange(H, axes)
+    found = (channels.users, channels.rx or 1, channels.antennas)
+    wanted = (
+        selection.rates.shape[-1],
+        1 if combiner is None else combiner.shape[-1],
+        selection.precoder.shape[-2],
+    )
+    tied = -(selection._setting.cell_axis or 0)
+    lengths = zip(channels.batch[::-1], selection.shape[::-1], strict=False)
+    if (
+        found != wanted
+        or any(a != b and 1 not in (a, b) for a, b in lengths)
+        or (tied and channels.batch[-tied:][:1] != selection.shape[-tied:][:1])
+        or len(channels.batch) < tied
+    ):
+        raise ValueError(
+            f"H has batch {channels.batch} and (users, rx, tx) = {found}; "
+            f"the selection needs batch {selection.shape} and {wanted}"
+        )
+    return channels
 
 
-def spread_over_users(values: Array, users: Array, count: int) -> Floats:
-    """Sums `values` (..., n) by their `users` into (..., count); padding is dropped."""
-    batch = users.shape[:-1]
-    totals = np.zeros((int(np.prod(batch)), count + 1))
-    flat = (len(totals), users.shape[-1])
-    np.add.at(totals, (np.arange(len(totals))[:, None], users.reshape(flat)), values.reshape(flat))
-    return totals[:, :count].reshape(*batch, count)
+def _sinr(channels: Channels, selection: Selection, noise: Floats, batch: Shape) -> Floats:
+    cell_axis = selection._setting.cell_axis
+    cell_axis = None if cell_axis is None else len(batch) + cell_axis
+
+    def by_cell(values: ArrayLike, own_axes: int) -> Any:
+        full = np.broadcast_to(values, (*batch, *np.shape(values)[-own_axes:]))
+        return reception.with_cells_last(full, cell_axis, len(batch))
+
+    array = channels.without_missing()
+    users, combiner = by_cell(selection.users, 1), selection.combiner
+    couplings = reception.couplings(
+        by_cell(array if channels.rx else array[..., None, :], 3),
+        users,
+        None if combiner is None else by_cell(combiner, 2),
+        by_cell(selection.precoder.swapaxes(-1, -2), 2),
+        by_stream(by_cell(noise, 1), users, channels.users),
+    )
+    signal, inside, outside = reception.signal_and_interference(couplings, users.shape)
+    sinr = signal / (1.0 + inside + outside)
+    return sinr[..., 0, :] if cell_axis is None else np.moveaxis(sinr, -2, cell_axis)
 
 
 def evaluate(
-    H: ArrayLike, selection: Selection, noise: ArrayLike | None = None, *, axes: str | None = None
+    H: ArrayLike,
+    selection: Selection,
+    noise: ArrayLike | None = None,
+    *,
+    axes: str | Sequence[str] | None = None,
 ) -> Floats:
     """The rates (..., K), in bit/s/Hz, that a selection really gets on the channel H.
 
     Each stream gets ``log2(1 + signal / (noise + interference))`` behind its combiner, with all
-    other streams as interference. The batches of H and of the selection broadcast.
+    other streams as interference: with `serving`, the other cells' too. With a `link`, a user gets
+    its MCS's rate if its effective SINR reaches the threshold, and else 0. The batches of H and of
+    the selection broadcast.
 
     Args:
         H: For example the true channel, where the selection saw an estimate.
@@ -42,40 +88,30 @@ def evaluate(
     """
     if not isinstance(selection, Selection):
         raise TypeError(f"selection is a {type(selection).__name__}; it must be a Selection")
-    combiner, precoder = selection.combiner, selection.precoder
-    array = checks.channel_array(H)
-    if axes is None and selection._axes and fits(selection._axes, array.ndim):
-        axes = selection._axes
-    elif axes is None and combiner is not None:
-        axes = "... user rx tx"
-    channels = arrange(array, axes)
-    found = (channels.users, channels.rx or 1, channels.antennas)
-    wanted = (
-        selection.rates.shape[-1],
-        1 if combiner is None else combiner.shape[-1],
-        precoder.shape[-2],
-    )
-    lengths = zip(channels.batch[::-1], selection.shape[::-1], strict=False)
-    if found != wanted or any(a != b and 1 not in (a, b) for a, b in lengths):
+    setting = selection._setting
+    if not setting.whole:
         raise ValueError(
-            f"H has batch {channels.batch} and (users, rx, tx) = {found}; "
-            f"the selection needs batch {selection.shape} and {wanted}"
+            "selection is only a part of the cells or subcarriers that were planned together; "
+            "evaluate the whole, and index the rates"
         )
-    channels.require_finite()
-
+    channels = _channels_for(selection, H, None if axes is None else parse_axes(axes))
     batch = np.broadcast_shapes(channels.batch, selection.shape)
     per_user = (*batch, channels.users)
+    if not np.isfinite(channels.array).all():
+        served = selection.mask.reshape(-1, channels.users).any(axis=0)
+        channels.require_finite((), selection.mask if batch == channels.batch else served)
     noise = checks.reals(
         "noise", selection._noise if noise is None else noise, checks.POSITIVE, per_user
     )
-    users = np.broadcast_to(selection.users, (*batch, precoder.shape[-1]))
-    full = np.broadcast_to(channels.array.reshape(*channels.batch, *found), (*batch, *found))
-    heard = np.take_along_axis(full, users[..., None, None], axis=-3)
-    amplitude = np.sqrt(np.take_along_axis(np.broadcast_to(noise, per_user), users, axis=-1))
     with np.errstate(over="ignore", invalid="ignore"):
-        rows = heard[..., 0, :] if combiner is None else (combiner[..., None] * heard).sum(axis=-2)
-        rates = np.log1p(sinr(np.abs(rows @ precoder / amplitude[..., None]) ** 2)) / np.log(2.0)
-    result = spread_over_users(rates, users, channels.users)
-    if not np.isfinite(result).all():
+        sinr = _sinr(channels, selection, np.broadcast_to(noise, per_user), batch)
+    if not np.isfinite(sinr).all():
         raise ValueError("the received power overflows; check the scale of H and noise")
-    return result
+    users = np.broadcast_to(selection.users, sinr.shape)
+    if setting.link is None or selection.mcs is None:
+        return spread_over_users(bits(sinr), users, channels.users)
+    carried = reception.supported(
+        setting.link, sinr, users, channels.users, setting.over_subcarriers
+    )
+    chosen = np.broadcast_to(selection.mcs, per_user)[..., None]
+    return selection.rates * np.take_along_axis(carried, chosen, axis=-1)[..., 0]

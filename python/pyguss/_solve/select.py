@@ -1,6 +1,7 @@
 """select() and precode()."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks, methods
-from pyguss._problem.axes import arrange
+from pyguss._problem.axes import arrange, axes_of
 from pyguss._problem.options import OPTIONS, Options
 from pyguss._problem.problem import Problem
+from pyguss._solve import wmmse
 from pyguss._solve.block_diagonal import block_diagonalise
+from pyguss._solve.cells import schedule_cells
 from pyguss._solve.engine import run_core
-from pyguss._solve.selection import Selection, Solution
+from pyguss._solve.selection import Selection, Setting
+from pyguss._solve.solution import Solution
 from pyguss._solve.weak_antennas import spare_weak_antennas
 from pyguss._types import Users
 
@@ -50,14 +54,20 @@ def select(
         start: Where the search begins. Whatever does not fit is dropped.
         min_rate: (..., K), a floor on a served stream's rate.
         max_rate: (..., K), a cap on it. Power that no stream can use stays unspent.
-        axes: H's axes in the words batch, subcarrier, user, rx, tx and ``...``, or "sionna" or
-            "deepmimo". Results have the batch axes in their order, then the subcarrier axis.
+        axes: H's axes in the words batch, cell, subcarrier, user, rx, tx and ``...``, or "sionna"
+            or "deepmimo"; by default a labelled array's own. Results have the batch and cell axes
+            in their order, then the subcarrier axis.
         subband: So many neighbouring subcarriers share one set; each has its own `power`.
         max_streams_per_user: With an rx axis. By default as many as it has antennas.
         antenna_power: (..., M), a limit on each transmit antenna, beside the total. It may be 0.
         csi_error: (..., K), the variance of the error in each entry of H.
-        precoding: "zf", or "rzf" for the regularised precoder where it does better.
+        precoding: "zf", "rzf" for the regularised precoder where it does better, or "wmmse" for the
+            best linear one that can be found.
         deadline: Seconds for the whole call. The best selection found by then is returned.
+        max_scheduled: The most distinct users over the subcarrier axis.
+        link: An `NRLink`. Each user then gets one MCS and one rank over the subcarrier axis.
+        serving: (K,), each user's cell along the axis named cell, or "strongest". The cells then
+            have a `power` each, and the rates include their interference.
 
     Raises:
         TypeError: An argument is of the wrong kind.
@@ -65,17 +75,55 @@ def select(
         MemoryError: The results and one workspace would not fit.
     """
     problem = Problem(power, snr_db, options)
+    if type(H) is not np.ndarray:
+        problem.axes = axes_of(H, problem.axes)
     problem.pose(arrange(H, problem.axes))
+    if problem.axes is not None:
+        warn_if_cells_are_ignored(problem)
     return solve(problem)
+
+
+def warn_if_cells_are_ignored(problem: Problem) -> None:
+    H = problem.H
+    if H.layout.cell is not None and problem.serving is None and H.batch[H.layout.cell] > 1:
+        warnings.warn(
+            f"H has {H.batch[H.layout.cell]} transmitters, and each is scheduled as if it were "
+            "alone with all users; pass serving='strongest', or each user's cell, for rates that "
+            "include their interference",
+            stacklevel=3,
+        )
+
+
+def _one_cell(problem: Problem) -> Solution:
+    run: Callable[[Problem], Solution]
+    run = block_diagonalise if problem.method.name == "bd" else run_core
+    return run(problem) if problem.antenna_power is None else spare_weak_antennas(problem, run)
+
+
+def _setting(problem: Problem) -> Setting:
+    H, cell = problem.H, problem.H.layout.cell
+    return Setting(
+        min(H.rx, H.antennas, problem.max_streams_per_user or H.rx) or None,
+        problem.link,
+        problem.link is not None and H.layout.has_subcarrier,
+        None if problem.serving is None or cell is None else cell - len(H.batch),
+    )
 
 
 def solve(problem: Problem) -> Selection:
     if problem.deadline is not None:
         problem.due = _core.now() + problem.deadline
-    run: Callable[[Problem], Solution]
-    run = block_diagonalise if problem.method.name == "bd" else run_core
-    solution = run(problem) if problem.antenna_power is None else spare_weak_antennas(problem, run)
-    return Selection(solution, problem.noise, problem.axes)
+    if problem.method.name == "wmmse":
+        solution = wmmse.from_matched_filters(problem)
+    else:
+        solution = (
+            _one_cell(problem) if problem.serving is None else schedule_cells(problem, _one_cell)
+        )
+        if problem.precoding == "wmmse":
+            solution = wmmse.improved(problem, solution)
+    if problem.axes is None and problem.link is None:
+        return Selection(solution, problem.noise, None)
+    return Selection(solution, problem.noise, problem.axes, _setting(problem))
 
 
 def _show_options() -> None:
@@ -112,7 +160,11 @@ def precode(
         if name in options:
             raise TypeError(f"precode() does not search, so it takes no {name}")
     problem = Problem(power, options.pop("snr_db", None), {**options, "method": methods.Given()})
+    if problem.precoding == "wmmse":
+        problem.refuse_for_precoding("a set that the caller chose")
+    problem.axes = axes_of(H, problem.axes)
     channels = problem.pose(arrange(H, problem.axes)).H
+    warn_if_cells_are_ignored(problem)
     mask = checks.user_mask("users", checks.users("users", users), channels.users)
     mask = checks.fitting("users", mask, (*channels.batch, channels.users))
     problem.required = mask & np.greater(problem.power, 0.0)[..., None]

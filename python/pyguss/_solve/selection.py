@@ -9,42 +9,28 @@ import numpy as np
 
 from pyguss import _core
 from pyguss._problem import checks
+from pyguss._problem.link import NRLink
+from pyguss._solve.solution import Solution, stream_numbers
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
 _PICKLE_FORMAT = 2
 _SUMMARY_FIELDS = _core.SUMMARY.names or ()
 
 
-class Solution(NamedTuple):
-    """As the core writes it: n may exceed the largest number of streams."""
+class Setting(NamedTuple):
+    """What a selection's arrays do not tell."""
 
-    users: Integers  # (..., n)
-    beams: Complexes  # (..., n, M): the precoder's columns
-    combiner: Complexes | None  # (..., n, N)
-    rates: Floats  # (..., K)
-    powers: Floats  # (..., K)
-    sinr: Floats | None  # (..., n); None where it follows from the rates
-    summary: Array  # (...), to be viewed as SUMMARY
+    modes: int | None = None  # the streams that a user may have, if it has an rx axis
+    link: NRLink | None = None
+    over_subcarriers: bool = False  # a user's MCS spans the last batch axis
+    cell_axis: int | None = None  # counted from the end of the batch, where cells interfere
+    whole: bool = True  # no index has cut through either
 
-    def record(self) -> Array:
-        return self.summary.view(_core.SUMMARY)
+    def tied_axes(self) -> int:
+        return max(int(self.over_subcarriers), -(self.cell_axis or 0))
 
-    def widened(self, streams: int) -> Solution:
-        """With room for exactly so many streams, which must not cut one off."""
 
-        def fitted(values: Any, axis: int, padding: int = 0) -> Any:
-            if values is None:
-                return None
-            values = np.moveaxis(values, axis, 0)[:streams]
-            rest = np.full((streams - len(values), *values.shape[1:]), padding, values.dtype)
-            return np.moveaxis(np.concatenate([values, rest]), 0, axis)
-
-        return self._replace(
-            users=fitted(self.users, -1, -1),
-            beams=fitted(self.beams, -2),
-            combiner=fitted(self.combiner, -2),
-            sinr=fitted(self.sinr, -1),
-        )
+_PLAIN = Setting()
 
 
 def read_only(array: Array) -> Array:
@@ -70,9 +56,12 @@ class Selection:
     iterating a batch gives selections.
     """
 
-    __slots__ = ("_axes", "_noise", "_solution", "_streams")
+    __slots__ = ("_axes", "_noise", "_setting", "_solution", "_streams")
 
-    def __init__(self, solution: Solution, noise: Any, axes: str | None) -> None:
+    def __init__(
+        self, solution: Solution, noise: Any, axes: str | None, setting: Setting = _PLAIN
+    ) -> None:
+        self._setting = setting
         self._solution = solution
         self._noise = noise  # this and the axes are evaluate()'s defaults
         self._axes = axes
@@ -105,6 +94,30 @@ class Selection:
         if self._solution.combiner is None:
             return None
         return read_only(self._solution.combiner[..., : self._width(), :])
+
+    def dense_precoder(self) -> Complexes:
+        """(..., M, K * S): a fixed column for each of a user's S possible streams, or zeros."""
+        users, beams = self.users, self.precoder.swapaxes(-1, -2)
+        modes = self._setting.modes or 1
+        dense = np.zeros((*self.shape, self.rates.shape[-1] * modes + 1, beams.shape[-1]), complex)
+        columns = np.where(users >= 0, users * modes + stream_numbers(users), -1)
+        np.put_along_axis(dense, columns[..., None], beams, axis=-2)
+        return np.ascontiguousarray(dense[..., :-1, :].swapaxes(-1, -2))
+
+    @property
+    def sinr(self) -> Floats:
+        """(..., n): each stream's predicted SINR, linear; zero where padded."""
+        if self._solution.sinr is None and stream_numbers(self.users)[self.users >= 0].any():
+            raise ValueError(
+                "this selection was stored in format 1, which has no SINR for each of a user's "
+                "streams; select again to get them"
+            )
+        return read_only(self._solution.stream_sinr()[..., : self._width()])
+
+    @property
+    def mcs(self) -> Integers | None:
+        """(..., K): each user's MCS index, -1 where it is not served. None without a link."""
+        return None if self._solution.mcs is None else read_only(self._solution.mcs)
 
     @property
     def mask(self) -> Booleans:
@@ -174,7 +187,13 @@ class Selection:
         noise = self._noise
         if np.ndim(noise):
             noise = pick(np.broadcast_to(noise, self.rates.shape))
-        return Selection(Solution._make([*parts, summary]), noise, None)
+        setting = self._setting
+        if (tied := setting.tied_axes()) and setting.whole and 0 not in self.shape:
+            items = np.arange(self._solution.summary.size).reshape(self.shape)
+            block, picked = items[(0,) * (items.ndim - tied)], items[key]
+            intact = picked.shape[-tied:] == block.shape and (picked % block.size == block).all()
+            setting = setting._replace(whole=bool(intact))
+        return Selection(Solution._make([*parts, summary]), noise, None, setting)
 
     def __repr__(self) -> str:
         if not self.shape:
@@ -188,11 +207,12 @@ class Selection:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("users", "precoder", "combiner", "rates", "powers")
+        names = ("users", "precoder", "combiner", "rates", "powers", "mcs")
         return {
             "format": _PICKLE_FORMAT,
             "noise": self._noise,
             "axes": self._axes,
+            "setting": self._setting._asdict(),
             "sinr": self._solution.widened(self._width()).sinr,
             **{name: getattr(self, name) for name in names},
             **{name: self._summary(name) for name in _SUMMARY_FIELDS},
@@ -204,16 +224,11 @@ class Selection:
         for name in _SUMMARY_FIELDS:
             summary[name] = state.get(name, 0)  # format 1 has no timed_out
         beams = state["precoder"].swapaxes(-1, -2)
-        solution = Solution(
-            state["users"],
-            beams,
-            state["combiner"],
-            state["rates"],
-            state["powers"],
-            state.get("sinr"),
-            summary,
-        )
-        Selection.__init__(self, solution, state["noise"], state["axes"])
+        later = [state.get(name) for name in ("combiner", "rates", "powers", "sinr", "mcs")]
+        solution = Solution._make([state["users"], beams, *later, summary])
+        receivers = None if solution.combiner is None else solution.combiner.shape[-1]
+        setting = state.get("setting", {"modes": receivers and min(receivers, beams.shape[-1])})
+        Selection.__init__(self, solution, state["noise"], state["axes"], Setting(**setting))
 
 
 # Pickles name the public path, so that they outlive any move of this file.

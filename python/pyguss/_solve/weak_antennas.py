@@ -14,8 +14,7 @@ from pyguss._problem import methods
 from pyguss._problem.axes import Channels
 from pyguss._problem.problem import Problem
 from pyguss._solve.engine import explain
-from pyguss._solve.evaluate import spread_over_users
-from pyguss._solve.selection import Solution
+from pyguss._solve.solution import Solution
 from pyguss._system.resources import require_memory
 from pyguss._types import Array
 
@@ -60,25 +59,16 @@ def _tapered(problem: Problem, limits: Array, load: Array, taper: Array) -> Prob
 
 def _untapered(solution: Solution, taper: Array) -> Solution:
     solution = solution.widened(solution.users.shape[-1])
-    beams = solution.beams * np.sqrt(taper)[..., None, :]
-    by_stream = np.sum(beams.real**2 + beams.imag**2, axis=-1)
-    powers = spread_over_users(by_stream, solution.users, solution.rates.shape[-1])
-    return solution._replace(beams=beams, powers=powers)
+    solution = solution._replace(beams=solution.beams * np.sqrt(taper)[..., None, :])
+    return solution._replace(powers=solution.user_powers())
 
 
 def _better(problem: Problem, first: Solution, second: Solution) -> Solution:
-    old, new = first.record(), second.record()
-    before, after = (problem.summed_where_tied(r["objective"]) for r in (old, new))
-    wins = after > before * (1 + 1e-9)
-    record = np.where(wins, new, old).astype(_core.SUMMARY)
-    searched = [r["optimal"] | np.isinf(r["objective"]) for r in (old, new)]
-    record["optimal"] = searched[0] & searched[1]
-    record["timed_out"] = old["timed_out"] | new["timed_out"]
-    parts = [
-        a if a is None else np.where(wins.reshape(*wins.shape, *[1] * (a.ndim - wins.ndim)), b, a)
-        for a, b in zip(first[:-1], second[:-1], strict=True)
-    ]
-    return Solution._make([*parts, record])
+    records = first.record(), second.record()
+    before, after = (problem.summed_where_tied(record["objective"]) for record in records)
+    best = first.replaced_where(np.asarray(after > before * (1 + 1e-9)), second)
+    best.summary["optimal"] = np.all([r["optimal"] | np.isinf(r["objective"]) for r in records], 0)
+    return best
 
 
 def spare_weak_antennas(problem: Problem, run: Callable[[Problem], Solution]) -> Solution:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange
+from pyguss._problem.link import NRLink
 from pyguss._problem.methods import Method
 from pyguss._solve.select import select
 from pyguss._sweep.moments import Moments
@@ -63,6 +64,10 @@ class _Draw:
 class _Stored:
     array: Array
 
+    @property
+    def nbytes(self) -> int:
+        return self.array.nbytes
+
     def __call__(self) -> Array:
         return self.array
 
@@ -97,6 +102,8 @@ def _digest(arrays: Iterator[Array]) -> str:
 
 def _plain(value: Any) -> Any:
     """As JSON would give it back."""
+    if isinstance(value, NRLink):
+        return [value.table, list(value.thresholds_db)]
     return (
         sorted(map(int, value))
         if isinstance(value, set | frozenset)
@@ -120,7 +127,7 @@ class Experiment:
             return _Draw(self.source, users, antennas, trials, seed, axes)
         cut = self.source.array[first : first + trials, ..., :antennas]
         cut = cut[..., :users, :, :] if self.source.rx else cut[..., :users, :]
-        return _Stored(cut.transpose(np.argsort(self.source.layout.order)))
+        return _Stored(self.source.as_given(cut))
 
     def _trials_per_task(self, size: int) -> int:
         users, antennas = self.sizes[size]

@@ -3,6 +3,7 @@
 import contextlib
 from collections import deque
 from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from pyguss._sweep.experiment import Measurement, Task, measure
@@ -14,6 +15,8 @@ Results = Generator[tuple[int, Moments], None, None]
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 4  # in flight: enough to hide the network, few enough to keep memory flat
 _TASKS_BETWEEN_COUNTS = 16
+_LARGE_BYTES = 1e6
+_RESENDS = 3
 
 
 def run_here(measurement: Measurement, tasks: Iterator[Task], threads: int | None) -> Results:
@@ -37,23 +40,23 @@ def run_on_cluster(
     measurement: Measurement, tasks: Iterator[Task], threads: int | None, cluster: Any
 ) -> Results:
     """Dask runs a lost worker's tasks again, and they give the same results."""
-    pending: deque[tuple[int, Any]] = deque()
+    pending: deque[_Pending] = deque()
     with _client_for(cluster) as client:
         try:
             for number, task in enumerate(tasks):
                 if number % _TASKS_BETWEEN_COUNTS == 0:  # workers come and go
                     window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
                 job = _Job(measurement, task, threads or 1)
-                pending.append((task.size, client.submit(job.run, pure=False)))
+                pending.append(_Pending(client, job))
                 while len(pending) >= window:
-                    yield pending[0][0], pending[0][1].result()
+                    yield pending[0].result()
                     pending.popleft()
             while pending:
-                yield pending[0][0], pending[0][1].result()
+                yield pending[0].result()
                 pending.popleft()
         finally:
-            for _, future in pending:
-                future.release()
+            for waiting in pending:
+                waiting.future.release()
 
 
 class _Job:
@@ -61,6 +64,30 @@ class _Job:
 
     def __init__(self, measurement: Measurement, task: Task, threads: int) -> None:
         self._arguments = measurement, task.channels, threads
+        self.size = task.size
+        self.stored_bytes = getattr(task.channels, "nbytes", 0)
 
     def run(self) -> Moments:
         return measure(*self._arguments)
+
+
+class _Pending:
+    """A large job goes straight to a worker. Dask cannot then make it again, so we do."""
+
+    def __init__(self, client: Any, job: _Job) -> None:
+        self._client, self._job = client, job
+        self._scattered = job.stored_bytes > _LARGE_BYTES and bool(client.nthreads())
+        self.future = self._submit()
+
+    def _submit(self) -> Any:
+        sent = self._client.scatter([self._job], hash=False)[0] if self._scattered else self._job
+        return self._client.submit(_Job.run, sent, pure=False)
+
+    def result(self) -> tuple[int, Moments]:
+        for _ in range(_RESENDS if self._scattered else 0):
+            try:
+                return self._job.size, self.future.result()
+            except CancelledError:  # its data went with a worker
+                self._client.wait_for_workers(1)
+                self.future = self._submit()
+        return self._job.size, self.future.result()

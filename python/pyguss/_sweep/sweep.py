@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyguss._problem import checks
-from pyguss._problem.axes import arrange
-from pyguss._problem.methods import Method, plan
+from pyguss._problem.axes import arrange, axes_of
+from pyguss._problem.methods import Method, labelled
 from pyguss._sweep import runners
 from pyguss._sweep.checkpoint import Checkpoint
 from pyguss._sweep.experiment import Experiment, Measurement, Task, measure
@@ -27,37 +27,11 @@ _DEFAULT_TRIALS = 1000
 _SAVE_SECONDS = 1.0
 
 
-def _listed(name: str, values: Any) -> list[Any]:
-    single = isinstance(values, str) or not np.iterable(values)
-    listed = [values] if single else list(values)
-    if not listed:
-        raise ValueError(f"{name} is empty; it needs at least one value")
-    return listed
-
-
-def _distinct(name: str, values: list[Any]) -> list[Any]:
-    for position, value in enumerate(values):
-        if value in values[:position]:
-            raise ValueError(f"{name} has {value!r} twice; each may appear once")
-    return values
-
-
-def _labelled(methods: Any) -> dict[str, Method]:
-    if isinstance(methods, Mapping):
-        labels, listed = list(map(str, _listed("methods", methods))), list(methods.values())
-    else:
-        listed = _listed("methods", methods)
-        labels = list(map(str, listed))
-    for method in listed:
-        plan(method)
-    return dict(zip(_distinct("methods", labels), listed, strict=True))
-
-
 def _grid(name: str, values: Any, available: int | None) -> list[int]:
     if values is None and available is None:
         raise TypeError(f"{name} is needed unless channels is an array")
-    listed = _listed(name, available if values is None else values)
-    return _distinct(name, [checks.integer(name, n, 1, available or 2**31) for n in listed])
+    listed = checks.listed(name, available if values is None else values)
+    return checks.distinct(name, [checks.integer(name, n, 1, available or 2**31) for n in listed])
 
 
 def _remaining(experiment: Experiment, totals: list[Moments]) -> Iterator[Task]:
@@ -69,14 +43,12 @@ def _remaining(experiment: Experiment, totals: list[Moments]) -> Iterator[Task]:
 
 
 def _gather(
-    results: runners.Results, totals: list[Moments], store: Checkpoint | None, bar: Progress | None
+    results: runners.Results, totals: list[Moments], store: Checkpoint | None, bar: Progress
 ) -> None:
     saved = -np.inf
     with contextlib.closing(results), contextlib.ExitStack() as at_exit:
         if store:
             at_exit.callback(store.save, totals)
-        if bar:
-            at_exit.callback(bar.close)
         for size, moments in results:
             if size == len(totals):
                 totals.append(moments)
@@ -85,8 +57,7 @@ def _gather(
             if store and time.monotonic() - saved >= _SAVE_SECONDS:
                 store.save(totals)
                 saved = time.monotonic()
-            if bar:
-                bar.advance(moments.trials)
+            bar.advance(moments.trials)
 
 
 def sweep(
@@ -129,19 +100,23 @@ def sweep(
     for name in ("power", "method", "H"):
         if name in options:
             raise TypeError(f"sweep() takes no {name}; it has snr_db, methods and channels")
-    labelled = _labelled(methods)
-    snrs = [checks.real("snr_db", value, checks.FINITE) for value in _listed("snr_db", snr_db)]
+    chosen = labelled(methods)
+    snrs = [
+        checks.real("snr_db", value, checks.FINITE) for value in checks.listed("snr_db", snr_db)
+    ]
     measurement = Measurement(
-        tuple(_distinct("snr_db", snrs)),
-        labelled,
-        next(iter(labelled)) if baseline is None else checks.choice("baseline", baseline, labelled),
+        tuple(checks.distinct("snr_db", snrs)),
+        chosen,
+        next(iter(chosen)) if baseline is None else checks.choice("baseline", baseline, chosen),
         {name: value for name, value in options.items() if value is not None},
     )
 
     source: Any = rayleigh if channels is None else channels
     most_users = most_antennas = most_trials = None
     if not callable(source):
-        source = arrange(source, options.get("axes"))
+        if axes := axes_of(source, options.get("axes")):
+            measurement.options["axes"] = axes
+        source = arrange(source, axes)
         if not source.batch or source.batch[0] < 2 or source.array.size == 0:
             raise ValueError(
                 f"channels has batch shape {source.batch} and {source.users} users; "
@@ -159,20 +134,20 @@ def sweep(
         measurement,
     )
 
-    # An option that does not fit the last size should not wait for the others to finish.
-    for sample in reversed(experiment.samples()):
-        measure(replace(measurement, snr_db=measurement.snr_db[:1]), sample, threads)
-    store = None if checkpoint is None else Checkpoint(Path(checkpoint), experiment)
-    totals = store.resume() if store else []
+    label = "sweep" if progress is True else str(progress)
+    total = experiment.trials * len(experiment.sizes)
+    with Progress(total, label, "trials", shown=bool(progress)) as bar:
+        # An option that does not fit the last size should not wait for the others to finish.
+        for sample in reversed(experiment.samples()):
+            measure(replace(measurement, snr_db=measurement.snr_db[:1]), sample, threads)
+        store = None if checkpoint is None else Checkpoint(Path(checkpoint), experiment)
+        totals = store.resume() if store else []
+        bar.begin_at(sum(moments.trials for moments in totals))
 
-    tasks = _remaining(experiment, list(totals))
-    if cluster is None:
-        results = runners.run_here(measurement, tasks, threads)
-    else:
-        results = runners.run_on_cluster(measurement, tasks, threads, cluster)
-    done, total = sum(t.trials for t in totals), experiment.trials * len(experiment.sizes)
-    bar = (
-        Progress(done, total, "sweep" if progress is True else str(progress)) if progress else None
-    )
-    _gather(results, totals, store, bar)
+        tasks = _remaining(experiment, list(totals))
+        if cluster is None:
+            results = runners.run_here(measurement, tasks, threads)
+        else:
+            results = runners.run_on_cluster(measurement, tasks, threads, cluster)
+        _gather(results, totals, store, bar)
     return tabulate(experiment, totals)

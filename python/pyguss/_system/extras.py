@@ -6,6 +6,8 @@ from typing import Any
 _EXTRA_FOR = {
     "scipy": "files",
     "h5py": "files",
+    "netCDF4": "files",
+    "openpyxl": "files",
     "matplotlib": "plot",
     "pandas": "pandas",
     "distributed": "cluster",

@@ -7,5 +7,6 @@ with the core, checks no input, and is thousands of times slower: it is for test
 from pyguss.reference._power import sum_capacity
 from pyguss.reference._result import Result
 from pyguss.reference._select import select
+from pyguss.reference._wmmse import wmmse
 
-__all__ = ["Result", "select", "sum_capacity"]
+__all__ = ["Result", "select", "sum_capacity", "wmmse"]

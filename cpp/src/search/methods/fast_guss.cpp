@@ -45,27 +45,21 @@ class FastGuss final : public Method {
         round_(size.capacity()),
         passes_(passes) {}
 
-  bool run(Search& search) override {
-    run_with(search, passes_);
-    return false;
-  }
-
-  void run_quickly(Search& search) override { run_with(search, 0); }
+  bool run(Search& search) override;
 
   [[nodiscard]] Needs needs() const override {
     return {/*idle_members=*/false, /*scans=*/false, /*scores=*/true, /*correlations=*/true};
   }
 
  private:
-  void run_with(Search& search, Index passes);
   template <class Ranking>
-  bool draw_up(Search& search, Ranking& ranking, Index passes);
+  bool draw_up(Search& search, Ranking& ranking);
   template <class Ranking>
   bool grow(Search& search, Ranking& ranking);
   template <class Ranking>
   double pass(Search& search, Ranking& ranking);
   template <class Ranking>
-  void exchange(Search& search, Ranking& ranking, Index passes);
+  void exchange(Search& search, Ranking& ranking);
   bool hand_over(Search& search);
   bool overlooked_somebody(Group& group);
 
@@ -123,10 +117,10 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
 }
 
 template <class Ranking>
-void FastGuss::exchange(Search& search, Ranking& ranking, Index passes) {
+void FastGuss::exchange(Search& search, Ranking& ranking) {
   constexpr double kWorthAnother = 0.005;  // of the score; the next pass gains a tenth as much
   round_.size = settled_ = 0;
-  for (; passes > 0; --passes) {
+  for (Index done = 0; done < passes_; ++done) {
     const double gain = pass(search, ranking);
     if (gain == 0.0) return;
     if (grow(search, ranking)) {
@@ -139,7 +133,7 @@ void FastGuss::exchange(Search& search, Ranking& ranking, Index passes) {
 
 // False if the required users are too alike for it.
 template <class Ranking>
-bool FastGuss::draw_up(Search& search, Ranking& ranking, Index passes) {
+bool FastGuss::draw_up(Search& search, Ranking& ranking) {
   Group& group = search.group;
   draft_.load(group, search.posed.correlations);
   ranking.load(group);
@@ -156,7 +150,7 @@ bool FastGuss::draw_up(Search& search, Ranking& ranking, Index passes) {
   ranking.hold_price();
   grow(search, ranking);
   if (ranking.release_price()) grow(search, ranking);
-  exchange(search, ranking, passes);
+  exchange(search, ranking);
   return true;
 }
 
@@ -191,16 +185,17 @@ bool FastGuss::hand_over(Search& search) {
   return agrees && group.size() > 0 && !overlooked_somebody(group);
 }
 
-void FastGuss::run_with(Search& search, Index passes) {
+bool FastGuss::run(Search& search) {
   Group& group = search.group;
   const bool plain = group.carriers() == 1 && group[0].plain && !group.has_required();
   const bool drafted = suits_single_precision(search) &&
-                       (plain ? draw_up(search, plain_, passes) : draw_up(search, priced_, passes));
+                       (plain ? draw_up(search, plain_) : draw_up(search, priced_));
   if (!drafted || !hand_over(search)) {
     search.take_start();
-    passes > 0 ? run_guss(search) : run_zfs(search);
+    (passes_ > 0 ? run_guss : run_zfs)(search);
   }
-  if (passes > 0) steering_.run(search);
+  if (passes_ > 0) steering_.run(search);
+  return false;
 }
 
 }  // namespace

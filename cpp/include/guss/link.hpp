@@ -1,0 +1,42 @@
+// Rates that a real transmitter can send.
+#pragma once
+
+#include <tuple>
+#include <vector>
+
+namespace guss {
+
+// A modulation and coding scheme.
+struct Mcs {
+  int bits = 2;               // of a QAM symbol: 2, 4, 6 or 8
+  double code_rate = 0.0;     // above 0 and at most 1
+  double threshold_db = 0.0;  // the effective SINR that it needs, from -25 to 45
+
+  [[nodiscard]] double efficiency() const { return bits * code_rate; }  // bit/s/Hz
+
+  bool operator==(const Mcs& other) const {
+    return std::tie(bits, code_rate, threshold_db) ==
+           std::tie(other.bits, other.code_rate, other.threshold_db);
+  }
+};
+
+// By MCS index. Without any, rates are Shannon's.
+using Link = std::vector<Mcs>;
+
+// Table 5.1.3.1-1, -2 or -3 of 3GPP TS 38.214, with thresholds for 10 % block errors.
+Link nr_link(int table);
+
+// The bits that a Gray-mapped QAM symbol carries to a decoder of single bits, sampled over the
+// SINR. Streams with a mean of it have the effective SINR at which one stream has that value.
+// Between the samples it is linear in dB, and beyond them constant.
+struct MutualInformation {
+  static constexpr double kLowestDb = -40.0;
+  static constexpr double kStepDb = 0.25;
+  static constexpr int kSamples = 361;
+
+  static const MutualInformation& of(int bits);
+
+  std::vector<double> samples;
+};
+
+}  // namespace guss

@@ -1,0 +1,183 @@
+#include "slot/adaptation.hpp"
+
+namespace guss {
+
+Adaptation::Adaptation(Band& band, const Ladder& ladder)
+    : band_(band),
+      ladder_(ladder),
+      streams_(band.size().carriers * band.size().capacity()),
+      users_(band.size().users),
+      counts_(band.size().users),
+      unspent_(band.size().carriers) {}
+
+void Adaptation::collect(const Problem* problems, const Values<double>& backlog) {
+  const Index modes = band_.modes();
+  counts_.setZero();
+  for (Index f = 0; f < band_.carriers(); ++f) {
+    const Output& result = band_.result(f);
+    for (Index place = 0; place < result.summary->streams; ++place)
+      ++counts_[result.users[place] / modes];
+  }
+  Stream* next = streams_.data();
+  for (Index user = 0; user < counts_.size(); ++user) {
+    users_[user] = {next, next, 0.0, 0.0, 0, ladder_.size() - 1};
+    next += counts_[user];
+    if (counts_[user] == 0 || backlog[user] == Problem::kUnlimited) continue;
+    // No higher than what empties its queue.
+    const double enough =
+        backlog[user] * static_cast<double>(band_.carriers()) / static_cast<double>(counts_[user]);
+    users_[user].highest = std::min(ladder_.at_least(enough), ladder_.size() - 1);
+  }
+  for (Index f = 0; f < band_.carriers(); ++f) {
+    const Output& result = band_.result(f);
+    const Problem& problem = problems[f];
+    const double budget = spendable_power(problem, band_.size().antennas);
+    unspent_[f] = 1.0 - 1e-12;
+    for (Index place = 0; place < result.summary->streams; ++place) {
+      const Index row = result.users[place];
+      User& user = users_[row / modes];
+      const double snr = std::max(std::exp2(result.rates[row]) - 1.0, 1e-30);
+      *user.end++ = {f, place, (10.0 * std::log10(snr)) + ladder_.gap_db(),
+                     result.powers[row] / budget, 0.0};
+      user.weight += problem.weights[row];
+      if (problem.min_rate[row] > 0.0)
+        user.lowest = std::max(user.lowest, ladder_.at_least(problem.min_rate[row]));
+      user.highest = std::max(user.highest, user.lowest);
+      if (problem.max_rate[row] < Problem::kUnlimited)
+        user.highest = std::min(user.highest, ladder_.at_most(problem.max_rate[row]));
+    }
+  }
+}
+
+// The mean over the user's streams, and its slope, if they were shifted.
+std::pair<double, double> Adaptation::information(const User& user, const double* curve,
+                                                  double shift_db) {
+  double total = 0.0;
+  double slope = 0.0;
+  for (const Stream* stream = user.begin; stream != user.end; ++stream) {
+    const double db = stream->db + shift_db;
+    const auto [value, rise] = Ladder::information(curve, std::min(db, user.ceiling_db));
+    total += value;
+    slope += db < user.ceiling_db ? rise : 0.0;
+  }
+  const auto count = static_cast<double>(user.end - user.begin);
+  return {total / count, slope / count};
+}
+
+// The factor on the planned powers that just reaches the rung. Newton's method, within a bracket
+// whose upper end always reaches it.
+double Adaptation::gain_for(const User& user, Index rung) const {
+  constexpr int kMostSteps = 60;  // 1 to 4 are usual
+  const Ladder::Rung& goal = ladder_[rung];
+  const auto [weakest, strongest] = std::minmax_element(
+      user.begin, user.end, [](const Stream& a, const Stream& b) { return a.db < b.db; });
+  const double aim = goal.threshold_db + (2.0 * Ladder::kMarginDb);
+  double low = aim - strongest->db;
+  double high = aim - weakest->db;
+  double shift = std::clamp(0.0, low, high);
+  for (int step = 0; step < kMostSteps && high - low > Ladder::kMarginDb; ++step) {
+    const auto [value, slope] = information(user, goal.curve, shift);
+    const double missing_db = (goal.needed - value) / slope;
+    (value >= goal.needed ? high : low) = shift;
+    if (value >= goal.needed && missing_db > -Ladder::kMarginDb) break;
+    const double next = shift + missing_db + (0.5 * Ladder::kMarginDb);
+    shift = low < next && next < high ? next : 0.5 * (low + high);
+  }
+  return Ladder::from_db(high);
+}
+
+// False, with nothing changed, if some subcarrier has not the power for it.
+bool Adaptation::spend(const User& user, double from, double to) {
+  const auto book = [&](double sign) {
+    bool fits = true;
+    for (const Stream* stream = user.begin; stream != user.end; ++stream) {
+      const double more =
+          stream->power * (std::min(to, stream->headroom) - std::min(from, stream->headroom));
+      unspent_[stream->carrier] -= sign * more;
+      fits &= more <= 0.0 || unspent_[stream->carrier] >= 0.0;
+    }
+    return fits;
+  };
+  if (book(1.0) || from == 0.0) return true;
+  book(-1.0);
+  return false;
+}
+
+void Adaptation::step_down(User& user) {
+  if (user.begin == user.end || user.highest < user.lowest) return;
+  user.ceiling_db = ladder_[user.highest].threshold_db + (3.0 * Ladder::kMarginDb);
+  for (Stream* stream = user.begin; stream != user.end; ++stream) {
+    stream->headroom = Ladder::from_db(user.ceiling_db - stream->db);
+  }
+  const double* curve = nullptr;
+  double value = 0.0;
+  for (Index rung = user.highest; rung >= user.lowest; --rung) {
+    if (ladder_[rung].curve != curve) {
+      curve = ladder_[rung].curve;
+      value = information(user, curve, 0.0).first;
+    }
+    if (value < ladder_[rung].needed) continue;
+    user.rung = rung;
+    user.gain = std::min(gain_for(user, rung), 1.0);
+    spend(user, 0.0, user.gain);
+    return;
+  }
+}
+
+void Adaptation::quote(User& user) {
+  user.bargain = 0.0;
+  if (user.rung == kNobody || user.rung == user.highest) return;
+  user.next_gain = gain_for(user, user.rung + 1);
+  double power = 1e-300;
+  for (const Stream* stream = user.begin; stream != user.end; ++stream) {
+    power += stream->power * std::max(std::min(user.next_gain, stream->headroom) -
+                                          std::min(user.gain, stream->headroom),
+                                      0.0);
+  }
+  user.bargain =
+      user.weight * (ladder_[user.rung + 1].efficiency - ladder_[user.rung].efficiency) / power;
+}
+
+void Adaptation::write(const User& user) {
+  const Index antennas = band_.size().antennas;
+  const bool served = user.rung != kNobody;
+  for (const Stream* stream = user.begin; stream != user.end; ++stream) {
+    const Output& result = band_.result(stream->carrier);
+    const Index row = result.users[stream->place];
+    const double gain = served ? std::min(user.gain, stream->headroom) : 0.0;
+    Eigen::Map<Eigen::ArrayXcd>(result.precoder + (stream->place * antennas), antennas) *=
+        std::sqrt(gain);
+    result.powers[row] *= gain;
+    result.rates[row] = served ? ladder_[user.rung].efficiency : 0.0;
+    result.summary->sum_rate += result.rates[row];
+    if (result.sinr != nullptr) result.sinr[stream->place] = gain * Ladder::from_db(stream->db);
+    if (result.mcs != nullptr && served) result.mcs[row / band_.modes()] = ladder_[user.rung].mcs;
+  }
+}
+
+void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
+  collect(problems, backlog);
+  for (User& user : users_) step_down(user);
+  bool antenna_limited = false;  // which a step up might break
+  for (Index f = 0; f < band_.carriers(); ++f) {
+    antenna_limited |= !problems[f].antenna_power.all(Problem::kUnlimited);
+    band_.result(f).summary->sum_rate = 0.0;
+    if (band_.result(f).mcs != nullptr)
+      std::fill_n(band_.result(f).mcs, band_.size().users, kNobody);
+  }
+  for (User& user : users_) quote(user);
+  while (!antenna_limited && !users_.empty()) {
+    User& user = *std::max_element(users_.begin(), users_.end(), [](const User& a, const User& b) {
+      return a.bargain < b.bargain;
+    });
+    if (!(user.bargain > 0.0)) break;
+    user.bargain = 0.0;
+    if (!spend(user, user.gain, user.next_gain)) continue;
+    ++user.rung;
+    user.gain = user.next_gain;
+    quote(user);
+  }
+  for (const User& user : users_) write(user);
+}
+
+}  // namespace guss

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "slot/band.hpp"
+#include "slot/ladder.hpp"
+
+namespace guss {
+
+// Gives each user of a planned slot one MCS, and just the power that it takes. A user's streams are
+// turned up or down together. First everybody steps down to a threshold. Then the power that this
+// frees buys steps up, the best value first, until no step fits.
+class Adaptation {
+ public:
+  Adaptation(Band& band, const Ladder& ladder);
+
+  // The band's results are Shannon rates with the ladder's gap, and become those of the MCSs.
+  void adapt(const Problem* problems, const Values<double>& backlog);
+
+ private:
+  struct Stream {
+    Index carrier;
+    Index place;      // in its result
+    double db;        // its SINR as planned
+    double power;     // likewise, as a share of the budget
+    double headroom;  // the factor that takes it to its user's highest threshold
+  };
+
+  struct User {
+    Stream* begin = nullptr;
+    Stream* end = nullptr;
+    double weight = 0.0;  // summed over the streams
+    double ceiling_db = 0.0;
+    Index lowest = 0;
+    Index highest = 0;
+    Index rung = kNobody;
+    double gain = 0.0;       // on the planned powers, for that rung
+    double next_gain = 0.0;  // for the one above
+    double bargain = 0.0;    // what that step gains for its power; 0 if it cannot be taken
+  };
+
+  void collect(const Problem* problems, const Values<double>& backlog);
+  [[nodiscard]] static std::pair<double, double> information(const User& user, const double* curve,
+                                                             double shift_db);
+  [[nodiscard]] double gain_for(const User& user, Index rung) const;
+  void step_down(User& user);
+  void quote(User& user);
+  bool spend(const User& user, double from, double to);
+  void write(const User& user);
+
+  Band& band_;
+  const Ladder& ladder_;
+  std::vector<Stream> streams_;
+  std::vector<User> users_;
+  Indices counts_;
+  Reals unspent_;  // by subcarrier, as a share
+};
+
+}  // namespace guss

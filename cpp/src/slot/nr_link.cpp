@@ -1,0 +1,44 @@
+#include <array>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+#include "guss/link.hpp"
+
+namespace guss {
+namespace {
+
+struct NrScheme {
+  int bits;
+  double code_rate;     // times 1024
+  double threshold_db;  // as .ci/outside/thresholds.py prints it
+  std::string_view tables;
+};
+
+constexpr std::array<NrScheme, 43> kNrSchemes{{
+    {2, 30, -10.77, "3"},   {2, 40, -9.56, "3"},    {2, 50, -8.58, "3"},    {2, 64, -7.61, "3"},
+    {2, 78, -6.60, "3"},    {2, 99, -5.61, "3"},    {2, 120, -4.81, "123"}, {2, 157, -3.76, "13"},
+    {2, 193, -3.07, "123"}, {2, 251, -2.18, "13"},  {2, 308, -1.04, "123"}, {2, 379, -0.18, "13"},
+    {2, 449, 0.77, "123"},  {2, 526, 1.92, "13"},   {2, 602, 2.90, "123"},  {2, 679, 3.62, "1"},
+    {4, 340, 3.76, "13"},   {4, 378, 4.66, "123"},  {4, 434, 5.22, "123"},  {4, 490, 6.42, "123"},
+    {4, 553, 7.45, "123"},  {4, 616, 8.39, "123"},  {4, 658, 8.85, "12"},   {6, 438, 9.32, "13"},
+    {6, 466, 10.14, "123"}, {6, 517, 10.94, "123"}, {6, 567, 12.12, "123"}, {6, 616, 12.95, "123"},
+    {6, 666, 13.99, "123"}, {6, 719, 14.62, "123"}, {6, 772, 15.80, "123"}, {6, 822, 16.58, "12"},
+    {6, 873, 17.84, "12"},  {6, 910, 18.31, "1"},   {6, 948, 20.21, "1"},   {8, 682.5, 18.60, "2"},
+    {8, 711, 19.41, "2"},   {8, 754, 20.12, "2"},   {8, 797, 21.63, "2"},   {8, 841, 22.36, "2"},
+    {8, 885, 23.99, "2"},   {8, 916.5, 24.49, "2"}, {8, 948, 25.26, "2"},
+}};
+
+}  // namespace
+
+Link nr_link(int table) {
+  if (table < 1 || table > 3) throw std::invalid_argument("the MCS table must be 1, 2 or 3");
+  Link link;
+  for (const NrScheme& scheme : kNrSchemes) {
+    if (scheme.tables.find(std::to_string(table)) == std::string_view::npos) continue;
+    link.push_back({scheme.bits, scheme.code_rate / 1024.0, scheme.threshold_db});
+  }
+  return link;
+}
+
+}  // namespace guss

@@ -1,0 +1,109 @@
+// Deadlines on a clock of our own, and what ties a slot's subcarriers together.
+#include <set>
+
+#include "support.hpp"
+
+namespace testing {
+namespace {
+
+double now = 0.0;
+double tick() { return now += 1.0; }
+
+guss::Settings on_our_clock(const char* method) {
+  guss::Settings settings{method};
+  settings.clock = tick;
+  return settings;
+}
+
+// A poll stands for a fixed amount of work, so it moves the clock too. A stage that did not look
+// at the clock would let it run on.
+void every_stage_sees_the_clock(const char* method, double seconds) {
+  constexpr Index kSize = 96;
+  const Channel channel(kSize, kSize, 1);
+  guss::Problem problem = channel.problem(1000.0);
+  problem.antenna_power.constant = 1000.0 / kSize;
+  problem.start.constant = std::string(method) == "given";
+  guss::Selector selector({kSize, kSize}, on_our_clock(method));
+  guss::Result result({kSize, kSize});
+  const guss::Output output = result.output();
+  guss::Slot slot;
+  slot.deadline = now + seconds;
+  selector.schedule(&problem, &output, 1, slot, [] { return tick() < 0.0; });
+  CHECK(now < slot.deadline + 60.0);
+  CHECK(result.summary.sum_rate > 0.0);
+  CHECK(!result.summary.optimal);
+  CHECK(result.summary.timed_out || seconds > 0.0);
+  for (Index m = 0; m < kSize; ++m) {
+    double load = 0.0;
+    for (Index stream = 0; stream < kSize; ++stream)
+      load += std::norm(result.precoder[(stream * kSize) + m]);
+    CHECK(load <= problem.antenna_power.constant);
+  }
+}
+
+void a_time_limit_is_a_deadline() {
+  const Channel channel(40, 40, 2);
+  guss::Settings settings = on_our_clock("exhaustive");
+  settings.time_limit = 500.0;
+  guss::Result result({40, 40});
+  const double started = now;
+  guss::Selector({40, 40}, settings).select(channel.problem(30.0), result);
+  CHECK(result.summary.timed_out && !result.summary.optimal);
+  CHECK(now - started >= 500.0 && now - started < 510.0);
+}
+
+void subbands_share_the_time(const char* method) {
+  Slot slot(30, 24);
+  guss::Slot limits;
+  limits.deadline = now + (10.0 * Slot::kCarriers);
+  slot.run(on_our_clock(method), {1}, limits);
+  for (const guss::Result& result : slot.results) {
+    CHECK(result.summary.timed_out);
+    CHECK(result.summary.streams >= 5 && result.summary.streams <= 10);
+  }
+}
+
+void everything_at_once(const char* method, Index threads) {
+  Slot slot(12, 4);
+  guss::SlotSettings settings{2, 0, threads};
+  settings.max_scheduled = 5;
+  settings.link = guss::nr_link(2);
+  guss::Slot limits;
+  limits.backlog.constant = 2.0;
+  slot.run({method}, settings, limits);
+  std::set<std::pair<Index, Index>> schemes;
+  std::set<Index> users;
+  for (const guss::Result& result : slot.results) {
+    for (Index stream = 0; stream < result.summary.streams; ++stream) {
+      const Index user = result.users[stream];
+      users.insert(user);
+      schemes.emplace(user, result.mcs[user]);
+      CHECK(result.rates[user] == settings.link[result.mcs[user]].efficiency());
+    }
+  }
+  CHECK(users.size() == 5 && schemes.size() == 5);
+}
+
+void bad_settings_are_refused() {
+  guss::SlotSettings settings;
+  settings.link = {{3, 0.5, 0.0}};
+  CHECK(throws<std::invalid_argument>([&] { guss::Selector({2, 2}, {}, settings); }));
+  CHECK(throws<std::invalid_argument>([] { guss::Selector({2, 2}, {}, {1, 0, 0}); }));
+  CHECK(throws<std::invalid_argument>([] { guss::nr_link(0); }));
+}
+
+}  // namespace
+}  // namespace testing
+
+int main() {
+  for (const char* method : testing::kMethods) {
+    for (const double seconds : {0.0, 40.0, 400.0})
+      testing::every_stage_sees_the_clock(method, seconds);
+  }
+  testing::a_time_limit_is_a_deadline();
+  for (const char* method : {"guss", "guss-fast"}) {
+    testing::subbands_share_the_time(method);
+    for (const guss::Index threads : {1, 3}) testing::everything_at_once(method, threads);
+  }
+  testing::bad_settings_are_refused();
+}

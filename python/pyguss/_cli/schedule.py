@@ -1,0 +1,114 @@
+"""Schedule slot after slot, and compare what the methods deliver."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyguss import plot
+from pyguss._cli import flags
+from pyguss._problem import checks
+from pyguss._problem.axes import arrange
+from pyguss._problem.kinds import numbers
+from pyguss._scheduling.policies import POLICIES
+from pyguss._scheduling.simulation import schedule
+from pyguss._types import Array
+from pyguss.channels import correlated
+
+_BUILT_IN: dict[str, tuple[Any, str]] = {
+    "users": (32, "how many"),
+    "antennas": (16, "how many"),
+    "subcarriers": (4, "that fade independently"),
+    "correlation": (0.995, "of a channel with that of the slot before"),
+    "path_loss_db": (30.0, "of the weakest user; the others are spread evenly from 0"),
+}
+_RUN: dict[str, tuple[Any, str]] = {
+    "slots": (int, "default: all in the file, or 500"),
+    "warm_up": (int, "first slots left out of the figures; default a fifth"),
+    "age": (int, "how many slots old the scheduler's channel is; default 0"),
+    "load": (
+        numbers,
+        "Poisson traffic in bit/s/Hz: one, or one for each user; default full queues",
+    ),
+    "packet": (float, "a packet's size, as the rate that sends it in one slot; default 1"),
+    "seed": (int, "for the built-in channels and the traffic"),
+    "alpha": (float, "for the policy alpha-fair"),
+    "time_constant": (float, "of the users' averages, in slots; default 100"),
+    "bler_target": (float, "with --link: the share of failed blocks to aim for; default 0.1"),
+}
+_DEFAULT_METHODS = ["guss-fast", "correlation"]
+_DEFAULT_SNR_DB, _DEFAULT_SLOTS = 30.0, 500
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", nargs="?", help="channels, slots first; without it, Rayleigh fading"
+    )
+    flags.add_file_flags(parser)
+    flags.add_power_flags(parser, required=False)
+    flags.add_methods_flag(parser, ",".join(_DEFAULT_METHODS))
+    parser.add_argument("--policy", choices=POLICIES, default="proportional-fair")
+    for name, (kind, meaning) in _RUN.items():
+        parser.add_argument(flags.flag(name), type=kind, help=meaning)
+    parser.add_argument("--plot", type=Path, help="draw throughputs and a slot: .png, .pdf or .svg")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    group = parser.add_argument_group("built-in channels")
+    for name, (default, meaning) in _BUILT_IN.items():
+        group.add_argument(
+            flags.flag(name), type=type(default), help=f"{meaning}; default {default:g}"
+        )
+    flags.add_select_flags(parser)
+
+
+def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
+    given = {name: value for name in _BUILT_IN if (value := getattr(arguments, name)) is not None}
+    if arguments.file is not None:
+        if given:
+            raise flags.UsageError(
+                f"{flags.flag(next(iter(given)))} is for built-in channels, not for a file"
+            )
+        return flags.read_channels(arguments, options)
+    users, antennas, carriers, memory, loss = (
+        given.get(n, pair[0]) for n, pair in _BUILT_IN.items()
+    )
+    slots = checks.integer("--slots", options.get("slots", _DEFAULT_SLOTS), 1)
+    return correlated(
+        users,
+        antennas,
+        slots + checks.integer("--age", options.get("age", 0), 0),
+        correlation=memory,
+        path_loss_db=np.linspace(0, loss, checks.integer("--users", users, 1, 10**6)),
+        size=checks.integer("--subcarriers", carriers, 1),
+        seed=options.get("seed", 0),
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    power, options = flags.power(arguments, _DEFAULT_SNR_DB), flags.select_options(arguments)
+    for name in ("eligible", "required", "start"):
+        if name in options:
+            raise flags.UsageError(f"schedule takes no {flags.flag(name)}; use --weights or --load")
+    options |= {name: value for name in _RUN if (value := getattr(arguments, name)) is not None}
+    names = flags.flattened(arguments.methods) or (
+        [] if arguments.policy == "round-robin" else _DEFAULT_METHODS
+    )
+    methods = flags.methods(arguments, names) or None
+    if arguments.plot:
+        plot._check_target(arguments.plot)
+    H = _channels(arguments, options)
+    flags.protect_input(arguments, arguments.plot)
+    runs = schedule(
+        H, power, methods=methods, policy=arguments.policy, progress=not arguments.quiet, **options
+    )
+    if arguments.plot:
+        plot.save(plot.schedule(runs, axes=plot._new_axes(2))[0], arguments.plot)
+
+    channels, first = arrange(H, options.get("axes")), next(iter(runs.values()))
+    cells = f" in {first.cells} cells" if first.cells > 1 else ""
+    print(
+        f"{channels.users} users{cells}, {channels.antennas} antennas, {arguments.policy}; "
+        f"{len(first.latency)} slots after the warm-up"
+    )
+    print(runs, flush=True)
+    flags.warn_if_inaudible(channels, power, options)

@@ -1,0 +1,101 @@
+"""NetCDF's conventions, and its classic formats. Where netCDF4 is installed, it does the work."""
+
+import functools
+import importlib.util
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyguss._files.variables import Variable, from_fields, in_memory, require_room
+from pyguss._system.extras import require
+from pyguss._types import Array
+
+# What stands where nothing was written, unless the variable names a value of its own.
+_DEFAULT_FILLS = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+
+
+def unpacked(array: Array, attributes: Mapping[str, Any], is_netcdf: bool) -> Array:
+    """Without the library, and for plain HDF5 files that borrow the attributes."""
+    if array.dtype.kind not in "iufc":
+        return array
+    marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
+    if is_netcdf and "_FillValue" not in attributes and array.dtype.str[1:] in _DEFAULT_FILLS:
+        marks.append(np.array(_DEFAULT_FILLS[array.dtype.str[1:]], array.dtype))
+    missing = np.any([np.isin(array, mark) for mark in marks], axis=0)
+    if "true" in str(attributes.get("_Unsigned")).lower() and array.dtype.kind == "i":
+        array = array.view(array.dtype.str.replace("i", "u"))
+    if missing.any():
+        array = np.where(missing, np.nan, array)
+    if "scale_factor" in attributes:
+        array = array * float(np.ravel(attributes["scale_factor"])[0])
+    if "add_offset" in attributes:
+        array = array + float(np.ravel(attributes["add_offset"])[0])
+    return array
+
+
+def _has_library() -> bool:
+    return importlib.util.find_spec("netCDF4") is not None
+
+
+def _library() -> Any:
+    with warnings.catch_warnings():  # of NumPy's structures having grown, which is harmless
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return require("netCDF4", "reading NetCDF's 64-bit data format")
+
+
+def _values(variable: Any) -> Array:
+    values = variable[...]
+    if values.dtype.names or not np.ma.is_masked(values):
+        return from_fields(np.asarray(values))
+    return np.where(values.mask, np.nan, values.data)
+
+
+def _decoded(path: Path, variable: Variable) -> Array:
+    stored = variable.read()  # which refuses data that is elsewhere, or was never written
+    if variable.is_complex:
+        return stored
+    with _library().Dataset(path.resolve()) as dataset:
+        return _values(dataset[variable.name.replace("_nc4_non_coord_", "")])
+
+
+def decoded_by_library(path: Path, variables: Iterator[Variable]) -> Iterator[Variable]:
+    if not _has_library():
+        return variables
+    return (v._replace(read=functools.partial(_decoded, path, v)) for v in variables)
+
+
+def _by_scipy(path: Path, stack: ExitStack) -> Iterator[Variable]:
+    scipy_io = require("scipy.io", "reading NetCDF-3 files")
+    file = stack.enter_context(path.open("rb"))
+    dataset = stack.enter_context(scipy_io.netcdf_file(file, mmap=False))
+    for name, variable in dataset.variables.items():
+        if variable.data.dtype.kind in "iuf" and name not in dataset.dimensions:
+            values = unpacked(variable.data, vars(variable), True)
+            yield in_memory(name, values)._replace(dims=variable.dimensions)
+
+
+def read_classic(path: Path, stack: ExitStack) -> Iterator[Variable]:
+    require_room(path.name, (path.stat().st_size // 8,))
+    data = path.read_bytes()
+    if data[3] != 5 and not _has_library():
+        yield from _by_scipy(path, stack)
+        return
+    # From a file that is cut short the library would read zeros; from memory it refuses.
+    dataset = stack.enter_context(_library().Dataset("in memory", memory=data))
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind in "iuf" and name not in dataset.dimensions:
+            require_room(name, variable.shape)
+            yield in_memory(name, _values(variable))._replace(dims=variable.dimensions)

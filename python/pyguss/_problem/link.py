@@ -1,0 +1,108 @@
+"""5G NR's modulation and coding schemes, and which of them some SINRs support."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyguss import _core
+from pyguss._problem import checks
+from pyguss._types import Array, Booleans, Floats, Integers
+
+_THRESHOLD = checks.Range(-25.0, 45.0, "from -25 to 45 (dB)")
+MODULATIONS = (2, 4, 6, 8)
+
+
+@functools.cache
+def _curve(bits: int) -> tuple[Floats, Floats]:
+    lowest, step, samples = _core.mutual_information(bits)
+    return lowest + step * np.arange(len(samples)), samples
+
+
+def information(sinr: Array) -> Floats:
+    """(..., 4): the bits that a symbol of each modulation carries at a linear SINR."""
+    decibels = 10 * np.log10(np.maximum(sinr, 1e-30))
+    return np.stack([np.interp(decibels, *_curve(bits)) for bits in MODULATIONS], axis=-1)
+
+
+@dataclass(frozen=True, repr=False)
+class NRLink:
+    """Rates from an MCS table of 3GPP TS 38.214, with one MCS and one rank for each user.
+
+    Args:
+        table: 1 (up to 64-QAM), 2 (up to 256-QAM) or 3 (low rates).
+        thresholds_db: The effective SINR that each MCS needs. By default that for 10 % block errors.
+    """
+
+    table: int = 2
+    thresholds_db: Any = None
+
+    def __post_init__(self) -> None:
+        table = checks.integer("table", self.table, -(2**63))
+        if table not in (1, 2, 3):
+            raise ValueError(f"table is {table}; it must be 1, 2 or 3")
+        schemes = _core.nr_link(table)
+        if self.thresholds_db is not None:
+            given = np.asarray(checks.reals("thresholds_db", self.thresholds_db, _THRESHOLD))
+            if given.shape != (len(schemes),):
+                raise ValueError(
+                    f"thresholds_db has shape {given.shape}; table {table} needs one value for "
+                    f"each of its {len(schemes)} MCSs"
+                )
+            falls = (np.diff(given) <= 0) & (np.diff(schemes[:, 0] * schemes[:, 1]) > 0)
+            checks.reject_entries(
+                "thresholds_db", given, np.append(False, falls), "above the one before it"
+            )
+            schemes[:, 2] = given
+        schemes.flags.writeable = False
+        vars(self).update(table=table, thresholds_db=tuple(schemes[:, 2].tolist()), schemes=schemes)
+
+    @property
+    def _schemes(self) -> Floats:
+        schemes: Floats = vars(self)["schemes"]
+        return schemes
+
+    @property
+    def bits(self) -> Integers:
+        """By MCS: the bits of a symbol."""
+        return self._schemes[:, 0].astype(np.int64)
+
+    @property
+    def code_rates(self) -> Floats:
+        """By MCS."""
+        return self._schemes[:, 1]
+
+    @property
+    def efficiency(self) -> Floats:
+        """By MCS: the bit/s/Hz of one stream."""
+        return self._schemes[:, 0] * self._schemes[:, 1]
+
+    def mcs(self, sinr: ArrayLike) -> Any:
+        """The best MCS for a block sent at the linear SINRs along the last axis, or -1."""
+        values = np.atleast_1d(checks.reals("sinr", sinr, checks.NOT_NEGATIVE))
+        if values.shape[-1] == 0:
+            raise ValueError("sinr is empty along its last axis; a block needs at least one value")
+        return self._best(self._supports(information(values).mean(axis=-2)))[()]
+
+    def _supports(self, mean_information: Floats) -> Booleans:
+        """(..., MCS), from the mean of `information` over a user's streams."""
+        column = self.bits // 2 - 1
+        at_thresholds = information(10 ** (self._schemes[:, 2] / 10))
+        needed = at_thresholds[np.arange(len(column)), column]
+        return np.asarray(mean_information[..., column] >= needed - 1e-14)
+
+    def _best(self, allowed: Booleans) -> Integers:
+        best = np.argmax(np.where(allowed, self.efficiency, 0.0), axis=-1)
+        return np.where(allowed.any(axis=-1), best, -1)
+
+    def __repr__(self) -> str:
+        own = "" if self == NRLink(self.table) else f", thresholds_db={list(self.thresholds_db)}"
+        return f"NRLink(table={self.table}{own})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NRLink, (self.table, self.thresholds_db)
+
+
+NRLink.__module__ = "pyguss"

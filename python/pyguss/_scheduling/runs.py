@@ -1,0 +1,79 @@
+"""What schedule() returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyguss._problem import checks
+from pyguss._solve.selection import Selection
+from pyguss._system.tables import format_table
+from pyguss._types import Floats
+
+_PICKLE_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One method's figures over the slots after the warm-up. Rates are in bit/s/Hz."""
+
+    throughput: Floats  # (K,), as delivered
+    cells: int
+    block_errors: float | None  # the share of blocks that failed; None without a link
+    delay: float | None  # the mean wait in a queue, in slots; None without a load
+    latency: Floats  # the seconds that each step took
+    selection: Selection  # of the last slot
+
+    @property
+    def cell_throughput(self) -> float:
+        return float(self.throughput.sum() / self.cells)
+
+    @property
+    def edge_throughput(self) -> float:
+        """The users' 5th percentile."""
+        return float(np.percentile(self.throughput, 5))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": _PICKLE_FORMAT, **vars(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        checks.stored_format("Run", state["format"], _PICKLE_FORMAT)
+        vars(self).update({name: value for name, value in state.items() if name != "format"})
+
+
+class Runs(Mapping[str, Run]):
+    """A `Run` for each method's label. It prints as a table."""
+
+    def __init__(self, runs: Mapping[str, Run]) -> None:
+        self._runs = dict(runs)
+
+    def __getitem__(self, label: str) -> Run:
+        return self._runs[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._runs)
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Runs, (self._runs,)
+
+    def __repr__(self) -> str:
+        header = ["method", "cell, bit/s/Hz", "5th percentile", "block errors, %", "delay, slots"]
+        rows = [
+            [
+                label,
+                f"{run.cell_throughput:.3f}",
+                f"{run.edge_throughput:.4f}",
+                "-" if run.block_errors is None else f"{100 * run.block_errors:.1f}",
+                "-" if run.delay is None else f"{run.delay:.2f}",
+                *(f"{1e3 * value:.2f}" for value in np.percentile(run.latency, [50, 99])),
+            ]
+            for label, run in self.items()
+        ]
+        return format_table([*header, "step, ms", "99th percentile"], rows)
+
+
+Run.__module__ = Runs.__module__ = "pyguss"

@@ -1,0 +1,166 @@
+"""schedule(): a scheduler's slots from channel to delivered rate."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyguss._problem import checks
+from pyguss._problem.axes import arrange, axes_of, parse_axes
+from pyguss._problem.methods import Method, labelled
+from pyguss._scheduling.history import slot_mean
+from pyguss._scheduling.runs import Run, Runs
+from pyguss._scheduling.scheduler import Scheduler
+from pyguss._solve.evaluate import evaluate
+from pyguss._solve.selection import Selection
+from pyguss._system.progress import Progress
+from pyguss._types import Array, Floats
+
+_SLOTS_OF_ONE_CHANNEL = 500
+_LOAD = checks.Range(0.0, 1e6, "from 0 to 1e6 (bit/s/Hz)")
+_PACKET = checks.Range(1e-6, 1e6, "from 1e-6 to 1e6")
+
+
+class _Series:
+    """The channel of each slot, with its axes in our order."""
+
+    def __init__(self, H: ArrayLike, axes: Any) -> None:
+        axes = axes_of(H, None if axes is None else parse_axes(axes))
+        if axes is None and np.ndim(H) > 3:
+            axes = "... subcarrier user tx"
+        channels = arrange(H, axes)
+        if channels.array.size == 0:
+            raise ValueError(f"H has shape {np.shape(H)}; there is nothing to schedule on")
+        words = ["batch"] * len(channels.batch)
+        if channels.layout.has_subcarrier:
+            words[-1] = "subcarrier"
+        if channels.layout.cell is not None:
+            words[channels.layout.cell] = "cell"
+        times = [axis for axis, word in enumerate(words) if word == "batch"]
+        time_axis = next((axis for axis in times if channels.batch[axis] > 1), None)
+        self.slots = channels.array[None]
+        if time_axis is not None:
+            self.slots = np.moveaxis(channels.array, time_axis, 0)
+            del words[time_axis]
+        self.cells = channels.batch[channels.layout.cell or 0] if "cell" in words else 1
+        self.axes = " ".join([*words, "user", *["rx"] * bool(channels.rx), "tx"])
+        self.users, self.fixed = channels.users, len(self.slots) == 1
+
+    def __getitem__(self, slot: int) -> Array:
+        return np.asarray(self.slots[0 if self.fixed else slot])
+
+
+class _Trial:
+    """One method's scheduler, queues and tallies."""
+
+    def __init__(self, scheduler: Scheduler, series: _Series, queued: bool, cells: int) -> None:
+        self.scheduler, self.series, self.cells = scheduler, series, cells
+        self.queues = np.zeros(series.users) if queued else None
+        self.delivered: list[Floats] = []
+        self.tallies: list[tuple[float, float, float, float]] = []  # seconds, sent, failed, queued
+        self.last: Selection | None = None
+
+    def step(self, known: Array | None, true: Array, arrivals: Floats | None) -> None:
+        if self.queues is not None:
+            self.queues = self.queues + arrivals
+        started = time.perf_counter()
+        self.last = selection = self.scheduler.step(known, backlog=self.queues)
+        seconds = time.perf_counter() - started
+        rates = slot_mean(evaluate(true, selection, axes=self.series.axes), self.cells)
+        sent, decoded = slot_mean(selection.rates) > 0, rates > 0
+        if self.queues is not None:
+            rates = np.minimum(rates, self.queues)
+            left = self.queues - rates
+            self.queues = np.where(left > 1e-9 * self.queues, left, 0.0)
+        self.scheduler.report(rates, acks=None if selection.mcs is None else decoded)
+        self.delivered.append(rates)
+        waiting = 0.0 if self.queues is None else self.queues.sum()
+        self.tallies.append((seconds, sent.sum(), (sent & ~decoded).sum(), waiting))
+
+    def result(self, warm_up: int) -> Run:
+        assert self.last is not None
+        throughput = np.mean(self.delivered[warm_up:], axis=0)
+        seconds, sent, failed, waiting = np.array(self.tallies[warm_up:]).T
+        errors = None if self.last.mcs is None else float(failed.sum() / max(sent.sum(), 1))
+        delay = None
+        if self.queues is not None:  # by Little's law
+            stuck = np.inf if waiting.any() else 0.0
+            delay = float(waiting.mean() / throughput.sum()) if throughput.any() else stuck
+        return Run(throughput, self.cells, errors, delay, seconds, self.last)
+
+
+def _slot_count(slots: Any, series: _Series, age: int) -> int:
+    most = 2**31 if series.fixed else len(series.slots) - age
+    if most < 1:
+        raise ValueError(f"age is {age}, but H has only {len(series.slots)} slots")
+    if slots is None:
+        return _SLOTS_OF_ONE_CHANNEL if series.fixed else most
+    return checks.integer("slots", slots, 1, most)
+
+
+def schedule(
+    H: ArrayLike,
+    power: ArrayLike | None = None,
+    *,
+    methods: Method | Iterable[Method] | Mapping[str, Method] | None = None,
+    slots: int | None = None,
+    warm_up: int | None = None,
+    age: int = 0,
+    load: ArrayLike | None = None,
+    packet: float = 1.0,
+    seed: int = 0,
+    axes: str | Sequence[str] | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Runs:
+    """Run a `Scheduler` for each method over the same slots and traffic, with feedback.
+
+    Each slot is planned on an old channel, delivered on the true one, and reported back.
+
+    Args:
+        H: (slots, K, M) or (slots, subcarriers, K, M). With `axes`, time is the first batch axis
+            that is longer than 1. Without such an axis, the channel stays the same.
+        power: As in `select`; or give `snr_db`.
+        methods: As in `sweep`. By default "guss".
+        slots: How many to run. By default all that H has, or 500.
+        warm_up: So many first slots are left out of the figures. By default a fifth.
+        age: How many slots old the scheduler's channel is.
+        load: One or (K,): a user's mean traffic in bit/s/Hz, arriving as Poisson packets. Without
+            it, every user always has data.
+        packet: A packet's size, as the rate that sends it in one slot.
+        seed: For the traffic.
+        progress: Whether to show a bar on standard error.
+        options: Any other argument of `Scheduler`.
+    """
+    if "method" in options:
+        raise TypeError("schedule() takes no method; it has methods")
+    series = _Series(H, axes)
+    age = checks.integer("age", age, 0)
+    count = _slot_count(slots, series, age)
+    warm_up = checks.integer("warm_up", count // 5 if warm_up is None else warm_up, 0, count - 1)
+    packet = checks.real("packet", packet, _PACKET)
+    offered = None if load is None else checks.reals("load", load, _LOAD, (series.users,))
+    generator = np.random.default_rng(checks.integer("seed", seed, 0))
+
+    default = "round-robin" if options.get("policy") == "round-robin" else "guss"
+    chosen: dict[str, Any] = {default: None} if methods is None else labelled(methods)
+    cells = 1 if options.get("serving") is None else series.cells
+    trials = {
+        label: _Trial(
+            Scheduler(series.users, power, method=method, axes=series.axes, **options),
+            series,
+            offered is not None,
+            cells,
+        )
+        for label, method in chosen.items()
+    }
+    with Progress(count, "schedule", "slots", shown=progress) as bar:
+        for slot in range(count):
+            known = None if series.fixed and slot else series[slot]
+            packets = None if offered is None else generator.poisson(offered / packet, series.users)
+            for trial in trials.values():
+                trial.step(known, series[slot + age], None if packets is None else packet * packets)
+            bar.advance(1)
+    return Runs({label: trial.result(warm_up) for label, trial in trials.items()})
