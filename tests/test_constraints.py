@@ -208,7 +208,8 @@ def test_a_subband_of_copies_chooses_as_one_subcarrier_does():
 def test_axes_and_presets():
     sionna = rayleigh(2, 6, (2, 5, 1, 3, 4), seed=7)
     expected = pyguss.select(sionna[:, :, 0].transpose(0, 2, 4, 5, 1, 3), 10.0)
-    ours = pyguss.select(sionna, 10.0, axes="sionna")
+    with pytest.warns(UserWarning, match="serving"):
+        ours = pyguss.select(sionna, 10.0, axes="sionna")
     assert ours.shape == (2, 3, 2, 6)
     assert_identical(ours, expected)
     assert_array_equal(ours.combiner[..., 0], ours.users >= 0)

@@ -44,7 +44,7 @@ H = rayleigh(5, 3, 2, seed=1)
         ({"axes": "batch user antenna"}, ValueError, "unknown word 'antenna'"),
         ({"axes": "user user tx"}, ValueError, "twice"),
         ({"axes": "batch batch tx"}, ValueError, "both user and tx"),
-        ({"axes": "sionna"}, ValueError, "batch user rx batch tx"),
+        ({"axes": "sionna"}, ValueError, "batch user rx cell tx"),
         ({"axes": 3}, TypeError, "axes is 3"),
         ({"subband": 2}, ValueError, "no axis of H is named subcarrier"),
         ({"subband": 0}, ValueError, "subband is 0"),

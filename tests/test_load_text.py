@@ -61,9 +61,9 @@ UNAMBIGUOUS = {
     "numbers as remarks": "a,b,note\n" + PLAIN.replace("\n", ",3\n"),
     "units": "re0,im0,re1,im1\nV,V,V,V\n" + PAIRS,
     "imaginary first": "im,re,im,re\n2,1.5,-0.25,-3\n-1,0.5,7,4e-3\n0,-2,-8.5,6\n",
-    "long": "tx,user,re,im\n"
+    "long": "user,tx,re,im\n"
     + "".join(
-        f"{m + 1},U{9 + k},{H[k, m].real},{H[k, m].imag}\n" for m in (1, 0) for k in range(3)
+        f"U{9 + k},{m + 1},{H[k, m].real},{H[k, m].imag}\n" for m in (1, 0) for k in range(3)
     ),
     "all real parts first": "re0,re1,im0,im1\n1.5,-3,2,-0.25\n0.5,4e-3,-1,7\n-2,6,0,-8.5\n",
 }

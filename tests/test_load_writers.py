@@ -28,9 +28,10 @@ CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 H = np.arange(24).reshape(2, 3, 4) + 1j * (np.arange(24).reshape(2, 3, 4) ** 2 - 9.5)
 IN_OCTAVE = "n = permute(reshape(0:23, 4, 3, 2), [3 2 1]); H = n + 1i * (n.^2 - 9.5); clear n;"
 CLUTTER = 's = sprintf("a\\n# name: x"); b = [true false]; r = 1:3; snr = 10; z = [];'
+OCTAVE_FORMS = ["text", "hdf5", "v7", "zip"]
 OCTAVE_FILES = {
     "plain": (CLUTTER, H),
-    "single": ("H = single(H);", H),
+    "single": ("Hr = single(real(H)); Hi = single(imag(H)); clear H;", H),
     "matrix": ("H = squeeze(H(1, :, :));", H[0]),
     "parts": ("Hr = real(H); Hi = imag(H); clear H;", H),
     "integers": ("re = int16(real(H)); im = int16(2 * imag(H)); clear H;", H.real + 2j * H.imag),
@@ -49,16 +50,16 @@ def octave_folder(tmp_path_factory):
     script = "".join(
         f"clear; {IN_OCTAVE} {code} save -{form} {name}.{form}\n"
         for name, (code, _) in OCTAVE_FILES.items()
-        for form in ("text", "hdf5", "v7", "zip")
+        for form in OCTAVE_FORMS
     )
-    script += f"clear; {IN_OCTAVE} save -binary binary.mat\n"
+    script += f"clear; {IN_OCTAVE} save -binary binary.mat\nH = single(H);"
     script += "k = 2; f = @(x) k * x; save function.mat\nS = sparse([1 0; 0 2i]); save sparse.mat\n"
     (folder / "write.m").write_text(script)
     subprocess.run(["octave", "--quiet", "write.m"], cwd=folder, check=True, capture_output=True)
     return folder
 
 
-@pytest.mark.parametrize("form", ["text", "hdf5", "v7", "zip"])
+@pytest.mark.parametrize("form", OCTAVE_FORMS)
 @pytest.mark.parametrize("name", OCTAVE_FILES)
 def test_octave(name, form, octave_folder):
     assert_array_equal(pyguss.load(octave_folder / f"{name}.{form}"), OCTAVE_FILES[name][1])

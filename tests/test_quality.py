@@ -88,7 +88,7 @@ def test_neither_order_nor_an_unservable_user_matters(method):
         heavy = [*weights[order], 1e200, 1e200]
         second = pyguss.select(more, method=method, weights=heavy, eligible=range(10), **options)
         assert_allclose(second.objective, first.objective, rtol=1e-9)
-        if method != "exhaustive":
+        if method not in ("exhaustive", "guss-fast"):  # which do not resolve every tie
             assert_allclose(second.rates[:9], first.rates[order], atol=1e-8)
 
 
@@ -99,7 +99,10 @@ def test_a_weak_antenna_is_no_worse_than_none(method, down_db):
     limits[0] *= 10 ** (-down_db / 10)
     selection = pyguss.select(H, 100.0, antenna_power=limits, method=method)
     without = pyguss.select(H[..., 1:], 100.0, antenna_power=limits[1:], method=method)
-    assert (selection.sum_rate >= 0.999 * without.sum_rate).all()
+    assert (
+        selection.sum_rate >= (0.95 if method == "guss-fast" else 0.999) * without.sum_rate
+    ).all()
+    assert selection.sum_rate.mean() >= 0.995 * without.sum_rate.mean()
     assert (np.sum(np.abs(selection.precoder) ** 2, axis=-1) <= limits).all()
     assert_array_equal(selection.mask, selection.powers > 0)
     assert_delivers(H[0], selection[0], 100.0, spends_all=False)

@@ -1,4 +1,4 @@
-"""Figures of sweeps and schedules, with matplotlib. Curves differ in dash and marker, so they survive grey."""
+"""Figures, with matplotlib. Curves differ in dash and marker, so they survive grey."""
 
 import itertools
 import re

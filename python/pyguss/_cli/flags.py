@@ -114,8 +114,8 @@ def select_options(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.noise_dbm is not None:
         if all(getattr(arguments, name, None) is None for name in ("power", "power_dbm")):
             raise UsageError(
-                "--noise-dbm makes the unit watts, in which --snr-db would be dBW; give --power-dbm "
-                "instead, or --noise in the unit of --snr-db"
+                "--noise-dbm makes the unit watts, in which --snr-db would be dBW; give "
+                "--power-dbm instead, or --noise in the unit of --snr-db"
             )
         options["noise"] = _watts("--noise-dbm", arguments.noise_dbm)
     return {name: value for name, value in options.items() if value is not None}
@@ -151,9 +151,10 @@ def read_channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Arr
 
 
 def _parts_hint(shape: tuple[int, ...]) -> str:
-    if 2 not in shape or len(shape) < 3:
+    flags = [f"--parts {axis}" for axis, length in enumerate(shape) if length == 2]
+    if not flags or len(shape) < 3:
         return ""
-    return f" (if axis {shape.index(2)} holds its two parts, pass --parts {shape.index(2)})"
+    return f" (if an axis of {shape} holds its two parts, pass {' or '.join(flags)})"
 
 
 def protect_input(arguments: argparse.Namespace, *targets: Path | None) -> None:

@@ -1,4 +1,4 @@
-"""The variables of HDF5 files: plain ones, MATLAB's v7.3 and Octave's. Those two reverse the axes."""
+"""The variables of HDF5 files: plain ones, and MATLAB's and Octave's, which reverse the axes."""
 
 import functools
 from collections.abc import Iterator

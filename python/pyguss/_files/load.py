@@ -55,7 +55,7 @@ def _axis_of_parts(chosen: Variable, columns: str | None, parts: int | None) -> 
     if parts is not None:
         if chosen.is_complex or not -axes <= parts < axes or chosen.shape[parts] != 2:
             raise ValueError(
-                f"parts={parts} needs a real array with length 2 on that axis, not {chosen.describe()}"
+                f"parts={parts} needs a real array of length 2 there, not {chosen.describe()}"
             )
         return parts % axes
     if chosen.is_complex or columns in ("real", "complex"):

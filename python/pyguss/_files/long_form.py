@@ -78,7 +78,7 @@ def read(grid: Grid, values: Array, names: list[str]) -> Array | None:
 
 
 def refuse_if_unnamed(grid: Grid) -> None:
-    """For a table that lists all combinations of its first columns, with nothing to say which is which."""
+    """For a table that lists all combinations of its first columns, and does not name them."""
     rows, width = len(grid.cells), len(grid.cells[0])
     for count in range(max(width - 2, 2), width):
         keys = [tuple(row[:count]) for row in grid.cells]
@@ -86,6 +86,7 @@ def refuse_if_unnamed(grid: Grid) -> None:
         is_grid = sorted(lengths)[-2] > 1 and math.prod(lengths) == rows == len(set(keys))
         if is_grid and all(is_integer(cell) for key in keys for cell in key):
             raise ValueError(
-                f"its first {count} columns look like indices, with a row for each entry; name them "
-                "in a header such as user,tx,re,im, or say with columns= (--columns) that they are values"
+                f"its first {count} columns look like indices, with a row for each entry; name "
+                "them in a header such as user,tx,re,im, or say with columns= (--columns) that "
+                "they are values"
             )

@@ -87,15 +87,28 @@ def _by_scipy(path: Path, stack: ExitStack) -> Iterator[Variable]:
             yield in_memory(name, values)._replace(dims=variable.dimensions)
 
 
+def _by_library(data: bytes) -> list[Variable]:
+    try:
+        dataset = _library().Dataset("in memory", memory=data)
+    except PermissionError:
+        raise ValueError("it is truncated") from None
+    with dataset:
+        found = []
+        for name, variable in dataset.variables.items():
+            if variable.dtype.kind in "iuf":
+                require_room(name, variable.shape)
+                found.append(in_memory(name, _values(variable))._replace(dims=variable.dimensions))
+        return found
+
+
 def read_classic(path: Path, stack: ExitStack) -> Iterator[Variable]:
-    require_room(path.name, (path.stat().st_size // 8,))
+    require_room(path.name, (path.stat().st_size // 2,))
     data = path.read_bytes()
     if data[3] != 5 and not _has_library():
-        yield from _by_scipy(path, stack)
-        return
-    # From a file that is cut short the library would read zeros; from memory it refuses.
-    dataset = stack.enter_context(_library().Dataset("in memory", memory=data))
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind in "iuf" and name not in dataset.dimensions:
-            require_room(name, variable.shape)
-            yield in_memory(name, _values(variable))._replace(dims=variable.dimensions)
+        return _by_scipy(path, stack)
+    # The library reads on past the end of a file that is cut short, so it gets two different ends.
+    readings = [_by_library(data + filler * 8192) for filler in (b"\0", b"\1")]
+    first, second = ([variable.read().tobytes() for variable in found] for found in readings)
+    if first != second:
+        raise ValueError("it is truncated")
+    return (variable for variable in readings[0] if variable.dims != (variable.name,))

@@ -93,7 +93,7 @@ def _first_data_row(rows: dict[int, list[str]]) -> int:
 
 
 def _without_remarks(rows: list[list[str]], header: list[str]) -> list[list[str]]:
-    """Cuts off the last columns, if they hold only words or there is a header that ends in remarks."""
+    """Cuts off the last columns, if they hold only words or a header ends in remarks."""
     if len(header) > 1:
         return [row[: len(header) - 1] for row in rows]
     end = max(len(row) - _leading_words(row[::-1]) for row in rows)

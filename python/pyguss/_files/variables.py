@@ -97,7 +97,9 @@ def _pair(name: str, real: Variable, imaginary: Variable) -> Variable:
             raise ValueError(
                 f"{real.describe()} and {imaginary.describe()} are not two parts of one array"
             )
-        if real.dims != imaginary.dims:
+        if any(
+            a and b and a != b for a, b in zip(real.dims or (), imaginary.dims or (), strict=False)
+        ):
             raise ValueError(f"its parts have the dimensions {real.dims} and {imaginary.dims}")
         return join_parts(real.read(), imaginary.read())
 

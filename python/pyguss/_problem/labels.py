@@ -39,14 +39,14 @@ def axes_from(H: Any) -> str | None:
     named = [word for word in words if word != "batch"]
     if len(set(named)) < len(named) or not {"user", "tx"} <= set(named):
         raise ValueError(
-            f"H has the dimensions {names}, which do not say clearly where its users and antennas "
-            "are; pass axes, such as 'subcarrier user tx'"
+            f"H has the dimensions {names}, which do not say clearly where its users and "
+            "antennas are; pass axes, such as 'subcarrier user tx'"
         )
     return " ".join(words)
 
 
 class Loaded(np.ndarray[Any, Any]):
-    """An array with the names that its file gives its axes. They last through slicing and arithmetic."""
+    """An array with its file's names for its axes. They last through slicing and arithmetic."""
 
     dims: tuple[str, ...] | None = None
 

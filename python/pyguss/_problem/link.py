@@ -16,7 +16,7 @@ MODULATIONS = (2, 4, 6, 8)
 
 
 @functools.cache
-def _curve(bits: int) -> tuple[Floats, Floats]:
+def _curve(bits: int) -> tuple[Array, Floats]:
     lowest, step, samples = _core.mutual_information(bits)
     return lowest + step * np.arange(len(samples)), samples
 
@@ -33,7 +33,7 @@ class NRLink:
 
     Args:
         table: 1 (up to 64-QAM), 2 (up to 256-QAM) or 3 (low rates).
-        thresholds_db: The effective SINR that each MCS needs. By default that for 10 % block errors.
+        thresholds_db: The effective SINR that each MCS needs; by default for 10 % block errors.
     """
 
     table: int = 2

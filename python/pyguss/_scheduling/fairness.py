@@ -1,5 +1,7 @@
 """The weights of alpha-fairness, for users who come, go and fail."""
 
+from typing import Any
+
 import numpy as np
 
 from pyguss._problem.problem import Problem
@@ -47,7 +49,7 @@ def _catch_up(problem: Problem, outlook: Outlook, standing: Floats, highest: flo
     before = standing - rates / outlook.time_constant
     if not (before * _FAR_BEHIND * len(rates) < rates * problem.H.antennas).any():
         return standing
-    share = np.count_nonzero(rates) / len(rates)
+    share: Any = np.count_nonzero(rates) / len(rates)
     if problem.weights is not None:
         given = slot_mean(problem.by_user(problem.weights))
         share = share * given / (given.max() or 1.0)

@@ -19,9 +19,9 @@ _HANDOVER = 0.05  # of the margins' mean in a slot, to the leakage
 class OuterLoop(NamedTuple):
     """Two loops hold the share of failed blocks at the target.
 
-    Each user has a margin on its noise. And all share an estimate of how much of a user's gain leaks
-    from the other beams, as it does when the channel is stale. Strong users suffer most from that,
-    and it is what makes fewer streams deliver more.
+    Each user has a margin on its noise. And all share an estimate of how much of a user's gain
+    leaks from the other beams, as it does when the channel is stale. Strong users suffer most from
+    that, and it is what makes fewer streams deliver more.
     """
 
     margins_db: Floats

@@ -171,8 +171,8 @@ class Scheduler:
         users = len(self._history.last_rates)
         if channels.users != users or 0 in channels.batch:
             raise ValueError(
-                f"H has shape {channels.as_given().shape}, read as batch {channels.batch} and {channels.users} "
-                f"users; the scheduler needs a channel of {users} users"
+                f"H has shape {channels.as_given().shape}, read as batch {channels.batch} and "
+                f"{channels.users} users; the scheduler needs a channel of {users} users"
             )
         problem.pose(channels)
         if H is not None:
@@ -219,7 +219,8 @@ class Scheduler:
         if len(shape) > 1 and self._problem.serving is not None and H is not None:
             if shape[:-1] != H.batch:
                 raise ValueError(
-                    f"rates has shape {shape}; with serving it must be {(users,)} or {(*H.batch, users)}"
+                    f"rates has shape {shape}; with serving it must be "
+                    f"{(users,)} or {(*H.batch, users)}"
                 )
             cells = H.batch[H.layout.cell or 0]
         return slot_mean(checks.reals("rates", rates, _RATE), cells)

@@ -62,8 +62,8 @@ class _Trial:
         self.tallies: list[tuple[float, float, float, float]] = []  # seconds, sent, failed, queued
         self.last: Selection | None = None
 
-    def step(self, known: Array | None, true: Array, arrivals: Floats | None) -> None:
-        if self.queues is not None:
+    def step(self, known: Array | None, true: Array, arrivals: Array | None) -> None:
+        if self.queues is not None and arrivals is not None:
             self.queues = self.queues + arrivals
         started = time.perf_counter()
         self.last = selection = self.scheduler.step(known, backlog=self.queues)

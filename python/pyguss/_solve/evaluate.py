@@ -98,8 +98,8 @@ def evaluate(
     batch = np.broadcast_shapes(channels.batch, selection.shape)
     per_user = (*batch, channels.users)
     if not np.isfinite(channels.array).all():
-        served = selection.mask.reshape(-1, channels.users).any(axis=0)
-        channels.require_finite((), selection.mask if batch == channels.batch else served)
+        is_served = (channels.missing() & selection.mask).any()
+        channels.require_finite((), is_served)  # only the others may be missing
     noise = checks.reals(
         "noise", selection._noise if noise is None else noise, checks.POSITIVE, per_user
     )

@@ -36,7 +36,7 @@ class Network:
             serving = self.gains.sum(axis=later).argmax(axis=-2)
         else:
             serving = np.broadcast_to(
-                problem.serving if self.cells else 0, (*H.batch[: self.axis], H.users)
+                np.asarray(problem.serving if self.cells else 0), (*H.batch[: self.axis], H.users)
             )
         self.serving: Integers = np.expand_dims(serving, (self.axis, *later))
         cells = np.arange(self.cells).reshape(-1, *[1] * (len(later) + 1))
@@ -82,11 +82,11 @@ class Network:
         for name, own_axes in (("power", ()), ("max_users", ()), ("antenna_power", (H.antennas,))):
             if np.ndim(values := getattr(whole, name)):
                 setattr(part, name, np.broadcast_to(values, (*H.batch, *own_axes))[at])
-        if np.ndim(whole.backlog):
+        if isinstance(whole.backlog, np.ndarray):
             if users.size > users.shape[-1]:
                 raise ValueError(
                     "backlog with serving takes one drop at a time, not a batch of them"
                 )
-            part.backlog = np.broadcast_to(np.asarray(whole.backlog), H.users)[users.ravel()]
+            part.backlog = np.broadcast_to(whole.backlog, H.users)[users.ravel()]
         part.serving = part.engine = None
         return part

@@ -80,11 +80,12 @@ class Solution(NamedTuple):
         streams = max(self.users.shape[-1], other.users.shape[-1])
         record = np.where(wins, other.record(), self.record()).astype(_core.SUMMARY)
         record["timed_out"] = self.record()["timed_out"] | other.record()["timed_out"]
+        mine, others = (list[Any](s.widened(streams)[:-1]) for s in (self, other))
         parts = [
             a
             if a is None
             else np.where(np.expand_dims(wins, tuple(range(wins.ndim, a.ndim))), b, a)
-            for a, b in zip(self.widened(streams)[:-1], other.widened(streams)[:-1], strict=True)
+            for a, b in zip(mine, others, strict=True)
         ]
         return Solution._make([*parts, record])
 

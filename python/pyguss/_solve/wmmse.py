@@ -87,7 +87,7 @@ class _Posed:
         return sums.reshape(self.count, self.cells)
 
     def matched_filters(self) -> Complexes:
-        """(B, K, S, M): along each user's eigenmodes, at equal power and with every budget spent."""
+        """(B, K, S, M): along each user's eigenmodes, at equal shares of the budget."""
         rows = self.H[np.arange(self.count)[:, None], self.serving, np.arange(self.H.shape[2])]
         rows = rows * (np.sqrt(self._by_user(self.power)) / np.sqrt(self.noise))[..., None, None]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -103,7 +103,7 @@ class _Posed:
         return np.asarray(rows.conj() * scales[..., None])
 
     def seeded(self, solution: Solution, filters: Complexes) -> Complexes:
-        """A solution's precoder, with some power for all other streams: one without stays so."""
+        """A solution's precoder, with some power for all other streams, or they stay off."""
         width = solution.beams.shape[-2]
         users = self.flat(solution.users[..., :width], 1)
         sinr = self.flat(solution.stream_sinr()[..., :width], 1)

@@ -76,7 +76,8 @@ class Progress(contextlib.ExitStack):
             print(self._estimate(0.0), file=sys.stderr, flush=True)
 
     def _line(self, timing: str) -> str:
-        return f"{self._label} {_bar(self._done / self._total)} of {self._total:,} {self._unit}, {timing}"
+        bar = _bar(self._done / self._total)
+        return f"{self._label} {bar} of {self._total:,} {self._unit}, {timing}"
 
     def _estimate(self, seconds: float) -> str:
         if self._pace is None:

@@ -23,7 +23,7 @@ def _receive(H: Array, serving: Array, V: Array) -> tuple[Array, Array]:
 
 
 def _within_budget(matrix: Array, wanted: Array) -> Array:
-    """The rows (matrix + price I)^-1 wanted, at the lowest price that keeps their power within 1."""
+    """The rows (matrix + price I)^-1 wanted, at the lowest price that keeps the budget."""
     values, vectors = np.linalg.eigh(matrix)
     parts = wanted @ vectors.conj()
     low, high = 1e-13 * values.sum(), np.linalg.norm(parts) + 1e-13 * values.sum()
@@ -36,7 +36,7 @@ def _within_budget(matrix: Array, wanted: Array) -> Array:
 
 
 def wmmse(
-    H: ArrayLike,
+    channels: ArrayLike,
     power: ArrayLike,
     *,
     noise: ArrayLike = 1.0,
@@ -44,8 +44,8 @@ def wmmse(
     serving: ArrayLike = 0,
     iterations: int = 300,
 ) -> WmmseResult:
-    """From matched filters of equal power. H is (K, M), (K, N, M) or (cells, K, N, M)."""
-    H = np.asarray(H, dtype=complex)
+    """From matched filters of equal power. The channels are (K, M), (K, N, M) or (cells, K, N, M)."""
+    H: Array = np.asarray(channels, dtype=complex)
     H = H[:, None] if H.ndim == 2 else H
     H = H[None] if H.ndim == 3 else H
     cells, users, _, antennas = H.shape

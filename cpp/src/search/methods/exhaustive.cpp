@@ -69,6 +69,7 @@ class Exhaustive final : public Method {
   UserList best_;  // ascending
   UserList trial_;
   double record_ = 0.0;
+  Index ties_left_ = 0;
   double spent_ = 0.0;  // by the best set
 };
 
@@ -160,11 +161,11 @@ void Exhaustive::bound(Branch* branches, Index count, Index room) {
 }
 
 // A branch that can only tie is worth a visit if the lowest users in it would win the tie. Where
-// caps leave power unspent, ties are too many for that: only the objective is proven.
+// caps leave power unspent, any might be cheaper. They can be countless, so only some are tried.
 bool Exhaustive::could_win(const Group& group, const Branch* branch, Index later) {
   if (branch->bound > record_ * (1.0 + kTie)) return true;
   if (branch->bound < record_ * (1.0 - kTie) || group.size() >= best_.size) return false;
-  if (spends_less(spent_, static_cast<double>(group.carriers()))) return false;
+  if (spends_less(spent_, static_cast<double>(group.carriers()))) return --ties_left_ >= 0;
   group.save(trial_);
   trial_.users[trial_.size++] = branch->user;
   for (Index taken = kNobody; trial_.size < best_.size;) {
@@ -228,6 +229,8 @@ bool Exhaustive::run(Search& search) {
   for (const Index user : best_) {
     if (!group.is_required(user)) group.remove(user);
   }
+  constexpr Index kMostTies = 200;
+  ties_left_ = kMostTies;
   search.stats.visited = 1;
   record_if_best(group);
   visit(search, branches_.data(), count);
