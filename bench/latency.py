@@ -1,46 +1,116 @@
-"""Scheduler.step beside the 0.5 ms of a 5G slot, and the cost of wider subbands."""
+"""Scheduler.step beside the 0.5 ms of a 5G slot, and the cost of wider subbands.
+
+With a file name as its argument, it also draws the first table.
+"""
 
 import functools
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 import pyguss
-from harness import Array, check, print_table, ratio, side_by_side
+from harness import UMI_NOISE, UMI_POWER, Array, check, print_table, ratio, side_by_side, umi_slot
 from pyguss.channels import correlated, rayleigh
 
-SLOT_MS = 0.5
-USERS, ANTENNAS, LAYERS, SUBBANDS, SLOTS = 64, 64, 16, 17, 1000
-SETTINGS = {
-    "Proportional-fair": {},
-    "Proportional-fair, warm start": {"warm_start": True},
-    "Proportional-fair, ZFS": {"method": "zfs"},
-    "Proportional-fair, correlation": {"method": "correlation"},
-    "Max-rate": {"policy": "max-rate"},
+USERS, ANTENNAS, LAYERS, SUBBANDS = 64, 64, 16, 17
+WARM_UP, TURNS, STEPS_A_TURN = 200, 40, 25
+FAST = {"method": "guss-fast"}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "guss": {},
+    "guss-fast": FAST,
+    "guss-fast, same channel": FAST,
+    "guss-fast, two threads": {**FAST, "threads": 2},
+    "guss-fast, no swaps": {"method": pyguss.FastGUSS(0)},
+    "guss-fast, warm start": {**FAST, "warm_start": True},
+    "zfs": {"method": "zfs"},
+    "correlation": {"method": "correlation"},
+    "guss, one set": {"subband": SUBBANDS},
+    "guss-fast, one set": {**FAST, "subband": SUBBANDS},
+    "guss-fast, link and 32 users": {**FAST, "link": pyguss.NRLink(), "max_scheduled": 32},
 }
 
 
-def latencies(slots: Array, threads: int) -> Iterator[list[str]]:
-    schedulers = [
-        pyguss.Scheduler(USERS, snr_db=30, max_users=LAYERS, threads=threads, **options)
-        for options in SETTINGS.values()
-    ]
-    milliseconds = np.empty((len(schedulers), len(slots)))
-    for slot, H in enumerate(slots):
-        for position, scheduler in enumerate(schedulers):
-            started = time.perf_counter()
-            selection = scheduler.step(H)
-            milliseconds[position, slot] = 1e3 * (time.perf_counter() - started)
-            if slot % 100 == 0:
-                check(np.allclose(pyguss.evaluate(H, selection), selection.rates), "real rates")
-    for name, times in zip(SETTINGS, milliseconds, strict=True):
-        figures = (f"{value:.2f}" for value in np.percentile(times, [50, 99, 100]))
-        yield [name, str(threads), *figures, f"{np.median(times) / SLOT_MS:.1f}"]
+def quality(name: str, slots: Array, options: dict[str, Any]) -> float:
+    """The mean objective over GUSS's on the same weights, in per cent."""
+    own = {**options, **SETTINGS[name]}
+    scheduler, totals = pyguss.Scheduler(USERS, **own), np.zeros(2)
+    exact = {key: value for key, value in own.items() if key not in ("method", "warm_start")}
+    for slot in range(WARM_UP + 50):
+        H, weights = slots[slot % len(slots)], 1 / np.maximum(scheduler.average, 1e-9)
+        selection = scheduler.step(H)
+        if slot >= WARM_UP:
+            best = pyguss.select(H, weights=weights, axes="subcarrier user tx", **exact)
+            check(np.allclose(pyguss.evaluate(H, selection), selection.rates), "real rates")
+            totals += [(selection.rates @ weights).sum(), best.objective.sum()]
+    return float(100 * totals[0] / totals[1])
+
+
+def milliseconds(jobs: list[Callable[[], object]]) -> Array:
+    """(jobs, steps). Each takes some steps in a row, as a scheduler with a core of its own does."""
+    times = np.empty((len(jobs), TURNS, STEPS_A_TURN + 1))
+    for turn, position, step in np.ndindex(TURNS, len(jobs), STEPS_A_TURN + 1):
+        started = time.perf_counter()
+        jobs[position]()
+        times[position, turn, step] = 1e3 * (time.perf_counter() - started)
+    return times[..., 1:].reshape(len(jobs), -1)
+
+
+def draw(points: dict[str, tuple[float, float]], path: str) -> None:
+    ax = Figure(figsize=(7.5, 4.4), layout="constrained").subplots()
+    for (name, point), style in zip(points.items(), pyguss.plot.styles(points), strict=True):
+        ax.plot(*point, markersize=9, **style | {"linestyle": "none"})
+        label = name.removeprefix("guss-fast, ")
+        turn = {"rotation": -55, "ha": "left", "va": "top", "rotation_mode": "anchor"}
+        ax.annotate(label, point, (4, -5), textcoords="offset points", fontsize=9, **turn)
+    ax.axvline(0.5, color="grey", ls="--")
+    ax.set(xlabel="Median time of a step (ms); the line is one slot", xlim=(0, None))
+    ax.set(ylabel="Objective (% of GUSS's)", title="The fair slot; stars are guss-fast")
+    ax.margins(0.12)
+    ax.grid(alpha=0.3)
+    pyguss.plot.save(ax, path)
+
+
+def fair_slot(H: Array) -> Iterator[list[str]]:
+    umi = {"power": UMI_POWER, "noise": UMI_NOISE, "max_users": LAYERS, "max_rate": 7.4}
+    loss = np.linspace(0, 30, USERS)
+    fading = correlated(USERS, ANTENNAS, WARM_UP + 50, path_loss_db=loss, size=SUBBANDS, seed=1)
+    jobs: list[Callable[[], object]] = []
+    for name, options in SETTINGS.items():
+        capped = umi if "link" not in options else {**umi, "max_rate": None}
+        scheduler = pyguss.Scheduler(USERS, **{"threads": 1, **capped, **options})
+        for _ in range(WARM_UP):
+            scheduler.step(H)
+        jobs.append(functools.partial(scheduler.step, None if "same" in name else H))
+    rows = np.ascontiguousarray(H)
+    columns = np.ascontiguousarray(rows[:, :LAYERS].swapaxes(1, 2))
+    *times, floor, fixed = milliseconds(
+        [*jobs, lambda: rows @ columns, lambda: [rows @ columns for _ in range(6)]]
+    )
+    points = {}
+    for name, steps in zip(SETTINGS, times, strict=True):
+        median, tail = np.percentile(steps, [50, 99])
+        shares = ["-", "-"]
+        if "link" not in name:
+            points[name] = median, quality(name, H[None], umi)
+            other = quality(name, fading, {"snr_db": 30, "max_users": LAYERS})
+            shares = [f"{points[name][1]:.1f}", f"{other:.1f}"]
+        floors = f"{median / np.median(floor):.1f}"
+        yield [name, f"{median:.2f}", f"{tail / median:.2f}", floors, *shares]
+    median, tail = np.percentile(fixed, [50, 99])
+    yield ["A fixed workload: six floors", f"{median:.2f}", f"{tail / median:.2f}", "6.0", "-", "-"]
+    if len(sys.argv) > 1:
+        draw(
+            {n: p for n, p in points.items() if "one set" not in n and "warm" not in n}, sys.argv[1]
+        )
 
 
 def subbands() -> Iterator[list[str]]:
-    widths = [2, 4, 8, 16, 32, 64]
+    widths = [2, 8, 64]
     # Neighbouring subcarriers are alike, and at every width there are as many in all.
     H = rayleigh(32, 8, (16, 1), seed=1) + 0.3 * rayleigh(32, 8, (16, 64), seed=2)
     run = functools.partial(pyguss.select, snr_db=15, axes="... subcarrier user tx", threads=1)
@@ -53,10 +123,10 @@ def subbands() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    path_loss_db = np.linspace(0, 30, USERS)
-    slots = correlated(USERS, ANTENNAS, SLOTS, path_loss_db=path_loss_db, size=SUBBANDS, seed=1)
-    header = ["Scheduler", "Threads", "Median, ms", "99th percentile", "Maximum", "Median in slots"]
-    print_table(header, (row for threads in (1, 2) for row in latencies(slots, threads)))
+    if (H := umi_slot()) is not None:
+        header = ["Median, ms", "99th percentile over it", "Floors", "Quality, %", "On Rayleigh"]
+        with threadpool_limits(1):
+            print_table(["Scheduler", *header], fair_slot(H))
     print_table(["Subband width, 32x8", "us per subcarrier", "Over width 2"], subbands())
 
 

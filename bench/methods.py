@@ -15,7 +15,11 @@ from harness import Array, check, paper_guss, print_table, ratio, side_by_side
 from pyguss.channels import rayleigh
 
 METHODS = ["correlation", "sus", "determinant", "decremental", "swf", "zfs", "gus-ns", "guss"]
-METHODS += ["tabu", "exhaustive"]
+METHODS += ["guss-fast", "tabu", "wmmse", "guss + wmmse", "exhaustive"]
+
+
+def options_for(method: object) -> dict[str, object]:
+    return {"precoding": "wmmse"} if method == "guss + wmmse" else {"method": method}
 
 
 class Case:
@@ -25,11 +29,12 @@ class Case:
         check(self.best.optimal.all(), "the exact search proves its result")
 
     def run(self, method: object, threads: int | None = 1) -> pyguss.Selection:
-        return pyguss.select(self.H, self.power, method=method, threads=threads)
+        return pyguss.select(self.H, self.power, threads=threads, **options_for(method))
 
     def share(self, method: object) -> float:
         rates = self.run(method, threads=None).sum_rate
-        check((rates <= self.best.sum_rate * (1 + 1e-9)).all(), f"{method} is not above the best")
+        below = (rates <= self.best.sum_rate * (1 + 1e-9)).all()
+        check(below or "wmmse" in str(method), f"{method} is not above the best set")
         return float(100 * rates.mean() / self.best.sum_rate.mean())
 
     @functools.cached_property
@@ -37,7 +42,9 @@ class Case:
         """Each method's share of the optimum, and its microseconds per channel."""
         step = len(self.H) // 150 | 1
         H, power = self.H[::step], np.broadcast_to(self.power, len(self.H))[::step]
-        jobs = [functools.partial(pyguss.select, H, power, method=m, threads=1) for m in METHODS]
+        jobs = [
+            functools.partial(pyguss.select, H, power, threads=1, **options_for(m)) for m in METHODS
+        ]
         times = np.median(side_by_side(*jobs, rounds=5), axis=1) / len(H) * 1e6
         return {m: (self.share(m), time) for m, time in zip(METHODS, times, strict=True)}
 
@@ -63,13 +70,14 @@ def beyond_guss(case: Case) -> list[str]:
 def draw(cases: list[Case], path: str) -> None:
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     for ax, case in zip(figure.subplots(1, len(cases)), cases, strict=True):
-        for (method, (share, time)), style in zip(
-            list(case.points.items())[:-1], pyguss.plot.styles(), strict=False
-        ):
-            ax.plot(time, 100 - share, label=method, markersize=8, **style | {"linestyle": "none"})
-        ax.axvline(case.points["exhaustive"][1], color="black", ls="--", label="exhaustive (0 %)")
-        ax.set(xscale="log", yscale="log", title=case.name, xlabel="Time per channel (µs)")
-        ax.set_ylabel("Sum rate below the optimum (%)")
+        looks = pyguss.plot.styles(name.replace("guss + ", "") for name in METHODS)
+        for (method, (share, time)), style in zip(case.points.items(), looks, strict=True):
+            style |= {"linestyle": "none", "fillstyle": "full" if "+" in method else "none"}
+            ax.plot(time, 100 - share, label=method, markersize=8, **style)
+        ax.axhline(0, color="black", lw=0.8)
+        ax.set(xscale="log", title=case.name, xlabel="Time per channel (µs)")
+        ax.set_yscale("symlog", linthresh=1)
+        ax.set_ylabel("Sum rate below the zero-forcing optimum (%)")
         ax.grid(alpha=0.3)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     pyguss.plot.save(ax, path)

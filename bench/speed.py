@@ -1,5 +1,6 @@
 """GUSS through `select` against the paper's algorithm, NumPy and the floor; and on two threads."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,6 +65,17 @@ def one_thread(umi: Array | None) -> Iterator[list[str]]:
         yield compare("UMi slot", umi, UMI_POWER, UMI_NOISE, blas, rounds=41)
 
 
+def fast_rows() -> Iterator[list[str]]:
+    for users, antennas, count in SIZES:
+        H = rayleigh(users, antennas, count, seed=1)
+        run = functools.partial(pyguss.select, H, POWER, method="guss-fast", threads=1)
+        check(np.allclose(pyguss.evaluate(H, run()), run().rates), "real rates")
+        share = run().sum_rate.mean() / pyguss.select(H, POWER).sum_rate.mean()
+        fast, paper = side_by_side(run, functools.partial(paper_guss, H, POWER), rounds=9)
+        time = np.median(fast) / len(H) * 1e6
+        yield [f"{users}x{antennas}", f"{time:,.1f}", f"{ratio(paper, fast):.1f}", f"{share:.2%}"]
+
+
 def single_calls() -> list[str]:
     H = rayleigh(15, 10, 2000, seed=1)
     matrices = list(H)
@@ -120,6 +132,7 @@ def main() -> None:
     with threadpool_limits(1):
         header = ["Case", "pyguss, us", "Paper, us", "Times the paper", "Times NumPy ZFS", "Floors"]
         print_table(header, one_thread(umi))
+        print_table(["Case", "guss-fast, us", "Times the paper", "Of GUSS's rate"], fast_rows())
         print_table(["Case", "Against", "Times as fast"], others(umi))
 
 

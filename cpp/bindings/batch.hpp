@@ -27,10 +27,16 @@ using Shape = std::vector<py::ssize_t>;
 // What has been set on a Problem. Its class holds the defaults, which are the core's too.
 class Given {
  public:
-  explicit Given(py::handle problem) : fields_(problem.attr(GUSS_NAME(__dict__))) {}
+  explicit Given(py::handle problem)
+      : fields_(problem.attr(GUSS_NAME(__dict__))), any_option_(fields_.size() > 2) {}
+
+  [[nodiscard]] py::handle power() const {
+    return PyDict_GetItem(fields_.ptr(), GUSS_NAME(power).ptr());
+  }
 
   // Null if the option is not set.
   [[nodiscard]] py::handle find(py::handle name) const {
+    if (!any_option_) return nullptr;
     PyObject* value = PyDict_GetItem(fields_.ptr(), name.ptr());
     return value == Py_None ? nullptr : value;
   }
@@ -42,6 +48,7 @@ class Given {
 
  private:
   py::dict fields_;
+  bool any_option_;  // beside H and the power
 };
 
 // An array whose leading axes broadcast to the batch, and whose other `own_axes` belong to an item.
@@ -139,7 +146,7 @@ class Batch {
   explicit Batch(py::handle problem) : given(problem) {
     const py::object channels = problem.attr(GUSS_NAME(H));
     read_channels(channels.attr(GUSS_NAME(array)), channels.attr(GUSS_NAME(rx)).cast<Index>() > 0);
-    power_.read(given.find(GUSS_NAME(power)), shape, Option<double>::kOne);
+    power_.read(given.power(), shape, Option<double>::kOne);
     max_users_.read(given.find(GUSS_NAME(max_users)), shape, Option<Index>::kOne);
     noise_.read(given.find(GUSS_NAME(noise)), shape, size.users);
     weights_.read(given.find(GUSS_NAME(weights)), shape, size.users);
@@ -169,8 +176,8 @@ class Batch {
     return view;
   }
 
+  // `problem` must be new, or last have described an item of this batch.
   void describe(Index item, Problem& problem) const {
-    problem = {};
     problem.channel = channel(item);
     power_.fill(item, problem.power);
     max_users_.fill(item, problem.max_users);
@@ -187,11 +194,9 @@ class Batch {
   }
 
   [[nodiscard]] Settings settings() const {
-    Settings result;
+    const py::handle method = given.find(GUSS_NAME(method));
+    Settings result = method ? method.attr(GUSS_NAME(settings)).cast<Settings>() : Settings();
     std::string_view precoding;
-    if (const py::handle method = given.find(GUSS_NAME(method))) {
-      result = method.attr(GUSS_NAME(settings)).cast<Settings>();
-    }
     given.read(GUSS_NAME(precoding), precoding);
     if (!precoding.empty() && precoding != "zf")
       result.precoding = Precoding::kRegularised;  // WMMSE starts from it

@@ -36,6 +36,7 @@ struct Blueprint {
 
 struct Crew {
   Blueprint blueprint;
+  double bytes;  // of a worker
   std::vector<Worker> workers;
 };
 
@@ -113,29 +114,29 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
 
   threads = std::clamp<Index>(threads, 1,
                               std::max<Index>(cuts.calls == 1 ? cuts.subbands : cuts.calls, 1));
-  const double workspace = cuts.calls > 0 ? blueprint.bytes() : 0.0;
+  std::unique_ptr<Crew>& home = (engine != nullptr ? engine : common)->crew;
+  std::unique_ptr<Crew> crew = std::move(home);
+  blueprint.slot.keep_awake = engine != nullptr;
+  if (cuts.calls == 1) blueprint.slot.threads = std::exchange(threads, 1);
+  if (!crew || !crew->blueprint.suits(blueprint)) {
+    crew = std::make_unique<Crew>(Crew{blueprint, blueprint.bytes(), {}});
+  }
+  const double workspace = cuts.calls > 0 ? crew->bytes : 0.0;
   const double results = Outputs::bytes(batch);
   if (results + (workspace * static_cast<double>(threads)) > kSurelyFits) {
     threads = fit_threads(results, workspace, threads).cast<Index>();
   }
-  if (cuts.calls == 1) {
-    blueprint.slot.threads = std::exchange(threads, 1);
-    blueprint.slot.keep_awake = engine != nullptr;
-  }
   Outputs outputs(batch, !blueprint.slot.link.empty(), solution_type);
 
-  std::unique_ptr<Crew>& home = (engine != nullptr ? engine : common)->crew;
-  std::unique_ptr<Crew> crew = std::move(home);
-  if (!crew || !crew->blueprint.suits(blueprint))
-    crew = std::make_unique<Crew>(Crew{blueprint, {}});
   if (static_cast<Index>(crew->workers.size()) < threads) crew->workers.resize(threads);
+  for (Index thread = 0; thread < threads; ++thread)
+    crew->workers[thread].problems.assign(cuts.longest, {});
 
   TimeShare time(steady_seconds, slot.deadline, cuts.calls, threads);
   const auto task = [&](Index call, Index thread, const Poll& poll) {
     Worker& worker = crew->workers[thread];
     if (!worker.selector) {
       worker.selector.emplace(blueprint.size, blueprint.settings, blueprint.slot);
-      worker.problems.resize(cuts.longest);
       worker.outputs.resize(cuts.longest);
     }
     const auto [first, count] = cuts[call];
@@ -156,7 +157,7 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   };
   run_released(cuts.calls, threads, std::cref(task));
 
-  if (engine != nullptr || workspace * static_cast<double>(crew->workers.size()) <= kSurelyFits) {
+  if (engine != nullptr || crew->bytes * static_cast<double>(crew->workers.size()) <= kSurelyFits) {
     home = std::move(crew);
   }
   return outputs.finish();

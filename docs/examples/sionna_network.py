@@ -81,7 +81,7 @@ def drop() -> torch.Tensor:
 def simulate(
     h: torch.Tensor, scheduler: Scheduler, phy: PHYAbstraction
 ) -> tuple[np.ndarray, float]:
-    """Each user's decoded bit/s/Hz, and the share of failed blocks, in the second half of the run."""
+    """Each user's decoded bit/s/Hz, and the share of failed blocks, once it has settled."""
     outer_loop = OuterLoopLinkAdaptation(phy, USERS)
     receiver = LMMSEPostEqualizationSINR(grid, streams)
     decoded, acks, effective = torch.zeros(USERS), -torch.ones(USERS, dtype=torch.int32), None

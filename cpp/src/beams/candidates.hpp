@@ -18,6 +18,10 @@ class Candidates {
     return {size.users * size.modes(), size.antennas, size.carriers, size.max_users};
   }
 
+  [[nodiscard]] bool changes(const Problem& problem) const {
+    return eigenmodes_ || !problem.csi_error.all(0.0);
+  }
+
   // Both results borrow from this object.
   Problem by_stream(const Problem& problem, bool same_channel, Heartbeat& heartbeat);
   Output by_stream(const Output& output);

@@ -31,7 +31,7 @@ void zero_force(const Carrier& carrier, Transmission& sent) {
   }
 }
 
-void write_output(const Carrier& carrier, const Transmission& sent, const Problem& problem,
+void write_output(const Carrier& carrier, Transmission& sent, const Problem& problem,
                   const Indices& slots, const Output& output) {
   const SelectedSet& selected = carrier.state.selected();
   const Index users = carrier.state.channels().users();
@@ -42,6 +42,10 @@ void write_output(const Carrier& carrier, const Transmission& sent, const Proble
 
   std::fill_n(output.rates, users, 0.0);
   std::fill_n(output.powers, users, 0.0);
+  for (Index first = 0; first < size; first += Pack::kSize) {
+    const Pack sinr = is_before(first, size) & Pack::load(&sent.sinr[first]);
+    (log_one_plus(sinr) * bits_per_nat).store(&sent.rate[first]);
+  }
   Summary summary;
   summary.streams = size;
   for (Index stream = 0; stream < size; ++stream) {
@@ -52,8 +56,7 @@ void write_output(const Carrier& carrier, const Transmission& sent, const Proble
     std::complex<double>* column = output.precoder + (stream * antennas);
     for (Index m = 0; m < antennas; ++m) column[m] = {scale * beam.re[m], -scale * beam.im[m]};
 
-    const double rate =
-        std::min(std::log1p(sent.sinr[slot]) * bits_per_nat, problem.max_rate[user]);
+    const double rate = std::min(sent.rate[slot], problem.max_rate[user]);
     output.users[stream] = user;
     output.rates[user] = rate;
     if (output.sinr != nullptr) output.sinr[stream] = sent.sinr[slot];

@@ -7,12 +7,14 @@ namespace guss {
 
 // What one subcarrier sends, by the members' slots, in units of the power budget and the noise.
 struct Transmission {
-  explicit Transmission(Index capacity) : scale(capacity), power(capacity), sinr(capacity) {}
+  explicit Transmission(Index capacity)
+      : scale(capacity), power(capacity), sinr(Reals::Zero(padded(capacity))), rate(sinr) {}
 
   RowsView<const double> beams{};  // conjugated, as in SelectedSet
   Reals scale;                     // a stream's column is its beam times the root of this
   Reals power;
   Reals sinr;
+  Reals rate;  // scratch for write_output()
 };
 
 // (53), for `carrier.served`.
@@ -20,7 +22,7 @@ void zero_force(const Carrier& carrier, Transmission& sent);
 
 // Writes users, precoder, rates and powers, and their sums. `slots` lists the members' slots by
 // ascending user.
-void write_output(const Carrier& carrier, const Transmission& sent, const Problem& problem,
+void write_output(const Carrier& carrier, Transmission& sent, const Problem& problem,
                   const Indices& slots, const Output& output);
 
 }  // namespace guss

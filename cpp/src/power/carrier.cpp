@@ -40,7 +40,7 @@ void load_rate_limits(Carrier& carrier, const Problem& problem) {
     carrier.floor[user] = floor;
     carrier.cap[user] = cap;
     carrier.has_floors |= floor > 0.0;
-    carrier.plain &= floor == 0.0 && cap == kNoCap;
+    carrier.has_caps |= cap < kNoCap;
     if (varies) continue;
     carrier.floor.setConstant(floor);
     carrier.cap.setConstant(cap);
@@ -72,7 +72,7 @@ Carrier::Carrier(const Dimensions& size, Heartbeat& heartbeat)
 
 void Carrier::load(const Problem& problem, Correlations* correlations) {
   power = spendable_power(problem, antenna_share.size());
-  antenna_limited = has_floors = false;
+  antenna_limited = has_floors = has_caps = false;
   if (!problem.antenna_power.all(Problem::kUnlimited)) load_antenna_limits(*this, problem);
   plain = !antenna_limited;
   state.load(problem, power, correlations);
@@ -82,6 +82,7 @@ void Carrier::load(const Problem& problem, Correlations* correlations) {
     cap.setConstant(kNoCap);
   } else {
     load_rate_limits(*this, problem);
+    plain &= !has_floors && !has_caps;
   }
 }
 

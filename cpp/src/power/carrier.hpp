@@ -35,6 +35,7 @@ struct Carrier {
   double power = 0.0;  // see spendable_power()
   bool antenna_limited = false;
   bool has_floors = false;
+  bool has_caps = false;
   bool plain = true;  // equal weights, and no floor, cap or antenna limit
 };
 

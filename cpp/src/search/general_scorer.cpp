@@ -63,7 +63,7 @@ void GeneralScorer::study() {
     if (!streams.water_fill_near(streams.price))
       streams.snr = streams.floor;  // over budget by a rounding at most
     spent_ += streams.spent();
-    saturated_ &= streams.price == 0.0;
+    saturated_ &= streams.price == 0.0 && group_[f].has_caps;
     for (Index first = 0; first <= size; first += Pack::kSize) {
       const Pack rate = log_one_plus(Pack::load(&streams.snr[first]));
       (is_before(first, size) & rate).store(&standing.rate[first]);

@@ -160,6 +160,10 @@ Move Search::best_gain(void (Scorer::*scan)(Contest&)) {
 
 bool Search::improve(void (Scorer::*scan)(Contest&)) {
   while (moves_left_ > 0 && !must_stop()) {
+    if (group[0].state.has_outgrown_sketch()) {
+      group[0].state.drop_sketch();
+      scorer_ = &general_;
+    }
     const Move move = best_gain(scan);
     if (!move.exists()) break;
     if (make(move)) {

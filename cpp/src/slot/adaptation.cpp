@@ -36,7 +36,7 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     for (Index place = 0; place < result.summary->streams; ++place) {
       const Index row = result.users[place];
       User& user = users_[row / modes];
-      const double snr = std::max(std::exp2(result.rates[row]) - 1.0, 1e-30);
+      const double snr = std::max(std::expm1(result.rates[row] * std::log(2.0)), 1e-100);
       *user.end++ = {f, place, (10.0 * std::log10(snr)) + ladder_.gap_db(),
                      result.powers[row] / budget, 0.0};
       user.weight += problem.weights[row];
@@ -127,6 +127,10 @@ void Adaptation::step_down(User& user) {
 void Adaptation::quote(User& user) {
   user.bargain = 0.0;
   if (user.rung == kNobody || user.rung == user.highest) return;
+  // A required user may have streams without power, which no gain brings up.
+  constexpr double kOutOfReachDb = 100.0;
+  const Ladder::Rung& next = ladder_[user.rung + 1];
+  if (information(user, next.curve, kOutOfReachDb).first < next.needed) return;
   user.next_gain = gain_for(user, user.rung + 1);
   double power = 1e-300;
   for (const Stream* stream = user.begin; stream != user.end; ++stream) {

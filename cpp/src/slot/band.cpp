@@ -39,8 +39,8 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
       clock_(settings.clock),
       keep_awake_(slot_settings.keep_awake),
       team_(std::min(slot_settings.threads, size.carriers)),
-      posed_(size.carriers),
-      results_(size.carriers) {
+      by_stream_(size.carriers),
+      outputs_by_stream_(size.carriers) {
   for (Index thread = 0; thread < team_.size(); ++thread) {
     solvers_.push_back(std::make_unique<Solver>(solver_size(size, slot_settings), settings));
   }
@@ -84,10 +84,6 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
   band.cut_short_.store(false, std::memory_order_relaxed);
 }
 
-Band::Call::~Call() {
-  if (!band_.keep_awake_) band_.team_.dismiss();
-}
-
 void Band::use_one_set(bool wanted) {
   one_set_ = wanted && wide_solver_;
   subbands_ = 1;
@@ -119,19 +115,28 @@ Band::Span Band::span(Index subband) const {
 }
 
 const Problem* Band::pose() {
+  bool changed = false;
+  for (Index f = 0; f < carriers_; ++f) {
+    changed |= candidates_[f].changes(problems_[f]);
+    if (!same_channel_ && !correlations_.empty()) correlations_[f].forget();
+  }
+  posed_ = problems_;
+  results_ = outputs_;
+  if (!changed) return posed_;
+
   const auto pose_one = [this](Index f, Index thread, const Poll& poll) {
     Heartbeat& heartbeat = solvers_[thread]->heartbeat;
     heartbeat.listen_to(poll);
-    posed_[f] = candidates_[f].by_stream(problems_[f], same_channel_, heartbeat);
-    results_[f] = candidates_[f].by_stream(outputs_[f]);
-    if (!same_channel_ && !correlations_.empty()) correlations_[f].forget();
+    by_stream_[f] = candidates_[f].by_stream(problems_[f], same_channel_, heartbeat);
+    outputs_by_stream_[f] = candidates_[f].by_stream(outputs_[f]);
   };
   if (size_.receive_antennas > 1 && !same_channel_) {
     team_.run(carriers_, std::cref(pose_one), *poll_);
   } else {
     for (Index f = 0; f < carriers_; ++f) pose_one(f, 0, *poll_);
   }
-  return posed_.data();
+  results_ = outputs_by_stream_.data();
+  return posed_ = by_stream_.data();
 }
 
 double Band::end_of(double share) const {

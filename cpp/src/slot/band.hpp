@@ -27,7 +27,9 @@ class Band {
          const Slot& slot, const Poll& poll);
     Call(const Call&) = delete;
     Call& operator=(const Call&) = delete;
-    ~Call();
+    ~Call() {
+      if (!band_.keep_awake_ && band_.team_.size() > 1) band_.team_.dismiss();
+    }
 
    private:
     Band& band_;
@@ -90,12 +92,14 @@ class Band {
   std::vector<std::unique_ptr<Solver>> solvers_;  // by thread; the rest are by subcarrier
   std::vector<Candidates> candidates_;
   std::vector<Correlations> correlations_;  // if the method works from them
-  std::vector<Problem> posed_;
-  std::vector<Output> results_;
+  std::vector<Problem> by_stream_;
+  std::vector<Output> outputs_by_stream_;
   Index known_carriers_ = 0;  // whose channels the last call worked through
 
   const Problem* problems_ = nullptr;
   const Output* outputs_ = nullptr;
+  const Problem* posed_ = nullptr;  // these two are the call's own if that is by stream already
+  const Output* results_ = nullptr;
   const Poll* poll_ = nullptr;
   Index carriers_ = 0;
   Index subbands_ = 0;

@@ -117,7 +117,10 @@ void ChannelState::rebuild() {
 // Puts a user's coordinates where a staged user's go, and returns its residual. Without the exact
 // remaining set that takes O(nM). Where near ties ask for it often, keeping that set is cheaper.
 double ChannelState::split(Index user) {
-  if (!has_remaining_ && user != staged_ && --splits_left_ < 0) begin_remaining();
+  if (!has_remaining_ && user != staged_) {
+    splits_left_ -= is_large() ? kSplitsPerAdd : 1;
+    if (splits_left_ < 0) begin_remaining();
+  }
   if (!has_remaining_) {
     stage(user);
     return selected_.staged_residual();

@@ -52,6 +52,11 @@ class ChannelState {
   }
   void refresh();
 
+  // The sketch's errors grow with the size, until following it costs more than it rules out.
+  [[nodiscard]] bool has_outgrown_sketch() const {
+    return has_remaining_ && has_sketch_ && is_large();
+  }
+
   BlockView<Lanes> g(Index first) { return remaining_.g(channels_, selected_, first); }
 
   SelectedSet& selected() { return selected_; }
@@ -61,6 +66,9 @@ class ChannelState {
  private:
   static constexpr Index kSplitsPerAdd = 4;
 
+  [[nodiscard]] bool is_large() const {
+    return channels_.antennas() > 600 && selected_.size() > 150;
+  }
   void begin_remaining();
   void begin_sketch();
   void rebuild();

@@ -31,9 +31,14 @@ class Tableau {
 
   template <bool IsSwap>
   [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals(Index first) const {
-    const Singles now = Singles::load(&residuals_[first]);
-    if constexpr (IsSwap) return now + (table_.block(first)[gone_].norm() * gain_of_gone_);
-    return now;
+    return IsSwap ? residuals_without(first, gone_, gain_of_gone_)
+                  : Singles::load(&residuals_[first]);
+  }
+
+  // Without an assumption. `gain` is 1 / a_i of that slot.
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals_without(Index first, Index slot,
+                                                              float gain) const {
+    return Singles::load(&residuals_[first]) + (table_.block(first)[slot].norm() * gain);
   }
 
   // Calls body(slot, square) for a block of users. Each would raise the cost in that slot by its

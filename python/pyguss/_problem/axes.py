@@ -176,9 +176,7 @@ def _joined(parts: Array) -> Array:
 
 
 def arrange(H: Any, axes: Any) -> Channels:
-    if axes is None and type(H) is not np.ndarray:
-        axes = labels.axes_from(H)
-    if axes is None:
+    if axes is None and (type(H) is np.ndarray or (axes := labels.axes_from(H)) is None):
         array = checks.channel_array(H)
         return Channels(array, _sizes("... user tx", array.shape))
     axes = parse_axes(axes)

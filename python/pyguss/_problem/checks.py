@@ -149,7 +149,8 @@ def budget(power: Any, snr_db: Any, batch: Shape | None = None) -> Any:
         raise TypeError(f"give exactly one of power and snr_db; found {found}")
     if snr_db is None:
         return reals("power", power, NOT_NEGATIVE, batch)
-    return 10.0 ** (reals("snr_db", snr_db, DECIBELS, batch) / 10.0)
+    usual = type(snr_db) in (float, int) and -300 < snr_db < 300
+    return 10.0 ** ((snr_db if usual else reals("snr_db", snr_db, DECIBELS, batch)) / 10.0)
 
 
 def users(name: str, value: Any) -> Array:

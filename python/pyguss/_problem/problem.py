@@ -56,6 +56,7 @@ class Problem:
     engine: _core.Engine | None = None
     same_channel: bool = False  # as in the engine's last call
 
+    _has_options = False
     _arrays: tuple[str, ...] = ()  # the options whose shape is yet to be checked
 
     def __init__(self, power: Any, snr_db: Any, options: Mapping[str, Any]) -> None:
@@ -65,6 +66,7 @@ class Problem:
 
     def take(self, options: Mapping[str, Any]) -> None:
         """Checks and sets options, given as `select` takes them."""
+        self._has_options = True
         for name, value in options.items():
             if (option := OPTIONS.get(name)) is None:
                 raise TypeError(f"there is no option {name!r}; there are {', '.join(OPTIONS)}")
@@ -111,6 +113,11 @@ class Problem:
         self.H = H
         if type(self.power) is np.ndarray:
             checks.fitting("power", self.power, H.batch)
+        if self._has_options:
+            self._fit_options(H)
+        return self
+
+    def _fit_options(self, H: Channels) -> None:
         for name in self._arrays:
             setattr(self, name, OPTIONS[name].kind.fit(name, getattr(self, name), H))
         if self.subband > 1 and not H.layout.has_subcarrier:
@@ -128,7 +135,6 @@ class Problem:
             self._reject_crossed_rates((*H.batch, H.users))
         if self.required is not None:
             self._reject_impossible_required()
-        return self
 
     def by_user(self, values: Any) -> Array:
         return np.broadcast_to(values, (*self.H.batch, self.H.users))

@@ -74,11 +74,13 @@ def weights(problem: Problem, outlook: Outlook, alpha: float) -> Floats:
         standing = np.maximum(standing + outlook.shortfall, 0.0)
     if outlook.credit is not None:
         standing = standing + outlook.credit
-    highest, lowest = standing[standing.argmax()], standing[standing.argmin()]
-    if alpha >= 1 and outlook.history.slots > outlook.time_constant and lowest * 4 < highest:
+    weakest = standing.argmin()
+    highest, lowest = standing.item(standing.argmax()), standing.item(weakest)
+    history, outlook.had_laggard = outlook.history, lowest * _FAR_BEHIND < highest
+    if history.had_laggard and alpha >= 1 and history.slots > outlook.time_constant:
         standing = _catch_up(problem, outlook, standing, highest)
 
-    absent = _absent(problem)
+    absent = None if problem.eligible is problem.backlog is None else _absent(problem)
     if absent is not None:
         # Their averages go on falling, and the credit makes up for it. One never seen is typical.
         unknown = absent & (outlook.history.earlier_total + outlook.history.claimed() == 0)
@@ -89,11 +91,13 @@ def weights(problem: Problem, outlook: Outlook, alpha: float) -> Floats:
         standing = np.where(absent, highest, standing)
         lowest = 0.0
 
-    if not lowest > _LEAST_AVERAGE * highest:
+    if history.had_laggard or not lowest > _LEAST_AVERAGE * highest:
         standing = np.maximum(standing, _LEAST_AVERAGE * highest or 1.0)
-        lowest = standing.min()
+        weakest = standing.argmin()
+    if outlook.shortfall is None and alpha == 1:
+        return standing[weakest, ...] / standing
     if outlook.shortfall is None:
-        return lowest / standing if alpha == 1 else _from_logarithms(-alpha * np.log(standing))
+        return _from_logarithms(-alpha * np.log(standing))
     delivers = reliability(outlook.average, outlook.shortfall)
     standing = standing * np.maximum(delivers, _POOR**2 / delivers)
     return _from_logarithms(np.log(delivers) - alpha * np.log(standing))

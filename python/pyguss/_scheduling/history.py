@@ -19,21 +19,28 @@ def slot_mean(rates: Array, cells: int = 1) -> Floats:
 
 
 class Outlook:
-    """The history as it stands before a slot. A policy updates `credit` and `last_turn`."""
+    """The history as it stands before a slot. A policy updates what it keeps there."""
 
-    __slots__ = ("average", "credit", "history", "last_turn", "shortfall", "time_constant")
+    __slots__ = (
+        "average",
+        "credit",
+        "had_laggard",
+        "history",
+        "last_turn",
+        "shortfall",
+        "time_constant",
+    )
 
-    def __init__(self, history: History, time_constant: float) -> None:
+    def __init__(self, history: History, time_constant: float, average: Floats) -> None:
         self.history = history
         self.time_constant = time_constant
-        kept = 1 - 1 / time_constant
-        self.average = history.average(time_constant)
+        self.average = average
         self.shortfall = history.earlier_shortfall
         if self.shortfall is not None:
             missed = 0.0 if history.last_claim is None else history.last_claim - history.last_rates
-            self.shortfall = self.shortfall * kept + missed / time_constant
-        self.credit = None if history.credit is None else history.credit * kept
-        self.last_turn = history.last_turn
+            self.shortfall = self.shortfall + (missed - self.shortfall) / time_constant
+        self.credit = None if history.credit is None else history.credit * (1 - 1 / time_constant)
+        self.last_turn, self.had_laggard = history.last_turn, False
 
 
 class History(NamedTuple):
@@ -53,13 +60,14 @@ class History(NamedTuple):
     earlier_shortfall: Floats | None = None  # the average of what was claimed but not delivered
     joined: Array | None = None  # the slot of each user's last reset
     last_claim: Floats | None = None  # where a report has replaced it in `last_rates`
+    had_laggard: bool = False  # somebody stood far behind the others before the last slot
 
     @classmethod
     def empty(cls, users: int) -> History:
         zeros = np.zeros(users)
         return cls(0, zeros, zeros, zeros, None, zeros)
 
-    def average(self, time_constant: float) -> Floats:
+    def average(self, time_constant: float | Floats) -> Floats:
         return self.earlier_average + (self.last_rates - self.earlier_average) / time_constant
 
     def throughput(self) -> Floats:
@@ -71,7 +79,7 @@ class History(NamedTuple):
         return self.last_rates if self.last_claim is None else self.last_claim
 
     def after(self, rates: Floats, mask: Array | None, outlook: Outlook) -> History:
-        return History(
+        fields = (
             self.slots + 1,
             self.earlier_total + self.last_rates,
             outlook.average,
@@ -81,7 +89,10 @@ class History(NamedTuple):
             outlook.credit,
             outlook.shortfall,
             self.joined,
+            None,
+            outlook.had_laggard,
         )
+        return tuple.__new__(History, fields)  # in a third of the usual time
 
     def reported(self, delivered: Floats) -> History:
         if self.joined is not None:
@@ -112,6 +123,7 @@ class History(NamedTuple):
             None if shortfall is None else replaced(shortfall),
             replaced(self.joined, self.slots),
             None if claim is None else replaced(claim),
+            self.had_laggard,
         )
 
 

@@ -67,6 +67,7 @@ class Scheduler:
         if (alpha is None) == (policy == "alpha-fair"):
             raise ValueError(f"alpha is {alpha}; give it with policy 'alpha-fair', and only then")
         self._time_constant = checks.real("time_constant", time_constant, _TIME_CONSTANT)
+        self._memory = np.array(self._time_constant)  # NumPy divides faster by an array
         self._warm_start = bool(warm_start)
         self._bler_target = checks.real("bler_target", bler_target, _BLER)
         options = {name: value for name, value in options.items() if value is not None}
@@ -132,7 +133,7 @@ class Scheduler:
             _queue(problem, backlog)
         if history.last_mask is not None and history.last_mask.shape[:-1] == problem.H.batch:
             problem.start = history.last_mask
-        outlook = Outlook(history, self._time_constant)
+        outlook = Outlook(history, self._time_constant, history.average(self._memory))
         self._policy.steer(problem, outlook)
         loop, gains, true_noise = self._loop, self._gains if H is None else None, problem.noise
         if loop is not None:
@@ -148,7 +149,9 @@ class Scheduler:
         selection = solve(problem)
         selection._noise = true_noise
         self._policy.observe(selection, outlook)
-        rates = slot_mean(selection._solution.rates, _cells(problem))
+        rates = selection._solution.rates
+        if rates.ndim > 1:
+            rates = slot_mean(rates, _cells(problem))
         if problem.backlog is not None:
             rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
         if problem.axes is not None and self._channel is None:
@@ -159,25 +162,28 @@ class Scheduler:
         return selection
 
     def _pose(self, problem: Problem, H: ArrayLike | None) -> None:
-        if H is not None:
+        """On a copy of H, which is kept for the steps without one."""
+        last = self._channel
+        if H is None:
+            if last is None:
+                raise ValueError("the first step needs a channel; only later ones can do without")
+            problem.axes = self._axes
+            problem.pose(last)
+            return
+        if type(H) is not np.ndarray:
             problem.axes = axes_of(H, problem.axes)
-            if problem.axes is None and np.ndim(H) > 2:
-                problem.axes = "... subcarrier user tx"
-            channels = arrange(H, problem.axes)
-        elif self._channel is not None:
-            channels, problem.axes = self._channel, self._axes
-        else:
-            raise ValueError("the first step needs a channel; H can be left out only after that")
-        users = len(self._history.last_rates)
+        if problem.axes is None and (H.ndim if type(H) is np.ndarray else np.ndim(H)) > 2:
+            problem.axes = "... subcarrier user tx"
+        channels, users = arrange(H, problem.axes), len(self._history.last_rates)
         if channels.users != users or 0 in channels.batch:
             raise ValueError(
                 f"H has shape {channels.as_given().shape}, read as batch {channels.batch} and "
                 f"{channels.users} users; the scheduler needs a channel of {users} users"
             )
         problem.pose(channels)
-        if H is not None:
-            given = channels.array
-            channels.array = given.copy() if given.flags.c_contiguous else _core.gathered(problem)
+        given = channels.array
+        is_gathered = not channels.batch or given.flags.c_contiguous
+        channels.array = given.copy() if is_gathered else _core.gathered(problem)
 
     def report(self, rates: ArrayLike | None = None, *, acks: ArrayLike | None = None) -> None:
         """Say what became of the last slot. A second report replaces the first.

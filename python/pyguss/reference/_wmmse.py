@@ -44,7 +44,7 @@ def wmmse(
     serving: ArrayLike = 0,
     iterations: int = 300,
 ) -> WmmseResult:
-    """From matched filters of equal power. The channels are (K, M), (K, N, M) or (cells, K, N, M)."""
+    """From equal matched filters. The channels are (K, M), (K, N, M) or (cells, K, N, M)."""
     H: Array = np.asarray(channels, dtype=complex)
     H = H[:, None] if H.ndim == 2 else H
     H = H[None] if H.ndim == 3 else H

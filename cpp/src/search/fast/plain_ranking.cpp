@@ -32,6 +32,22 @@ void PlainRanking::study() {
   per_level_ = static_cast<float>(std::max<Index>(draft_.size(), 1)) / (1.0F + sum(total));
 }
 
+// Marks in the merits who is worth a look. One who would cost much more than the leaver almost
+// never makes up for it.
+bool PlainRanking::has_rivals(Index out) {
+  constexpr float kMostCost = 1.4F;
+  const float dearest = kMostCost * costs_[out];
+  Singles found = 0.0F;
+  for (Index first = 0; first < draft_.users(); first += Singles::kSize) {
+    const Singles residual = draft_[0].residuals_without(first, out, gains_[out]);
+    const Singles rivals =
+        draft_.open(first) & (Singles::load(&weaknesses_[first]) < residual * dearest) & 1.0F;
+    rivals.store(&draft_.merits[first]);
+    found = max(found, rivals);
+  }
+  return any(0.0F < found);
+}
+
 // (55) after the move over (55) before it. `scale` is the leaver's cost over the level, or 1.
 template <bool IsSwap>
 void PlainRanking::scan(float scale) {
@@ -43,6 +59,7 @@ void PlainRanking::scan(float scale) {
   const float* costs = IsSwap ? staying_.data() : costs_.data();
   for (Index first = 0; first < draft_.users(); first += Singles::kSize) {
     const Singles residual = tableau.residuals<IsSwap>(first);
+    if (IsSwap && !any(0.0F < Singles::load(&draft_.merits[first]))) continue;
     const Singles inverse = 1.0F / residual;
     const Singles own = Singles::load(&weaknesses_[first]) * inverse;
     Singles total = 1.0F;
@@ -87,7 +104,9 @@ float PlainRanking::score() {
 }
 
 Move PlainRanking::best_move(Index out) {
+  constexpr float kSurelyKept = 0.5F;  // of the level: so cheap a member is seldom worth deleting
   study();
+  if (out != kNobody && !has_rivals(out) && costs_[out] * per_level_ < kSurelyKept) return {};
   draft_[0].suppose_gone(out);
   const Index size = draft_.size();
   float to_beat = 1.0F + (2e-6F * static_cast<float>(size + 4));  // above the rounding

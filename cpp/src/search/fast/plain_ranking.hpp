@@ -24,6 +24,7 @@ class PlainRanking {
 
  private:
   void study();
+  bool has_rivals(Index out);
   template <bool IsSwap>
   void scan(float scale);
   bool powers_all(Index user, Index size);

@@ -95,9 +95,12 @@ template <class Ranking>
 double FastGuss::pass(Search& search, Ranking& ranking) {
   const UserList& members = draft_.members();
   Index* const order = round_.users.data();
+  const bool is_first = round_.size == 0;
   round_.size = std::remove(order, order + round_.size, kNobody) - order;
   for (const Index user : members) {
-    if (std::find(round_.begin(), round_.end(), user) == round_.end()) order[round_.size++] = user;
+    if (round_.size == members.size) break;
+    if (is_first || std::find(round_.begin(), round_.end(), user) == round_.end())
+      order[round_.size++] = user;
   }
   double gain = 0.0;
   for (Index turn = 0; turn < round_.size && settled_ < draft_.size() && !must_stop(search);
@@ -118,7 +121,7 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
 
 template <class Ranking>
 void FastGuss::exchange(Search& search, Ranking& ranking) {
-  constexpr double kWorthAnother = 0.005;  // of the score; the next pass gains a tenth as much
+  constexpr double kWorthAnother = 0.004;  // of the score; the next pass gains a tenth as much
   round_.size = settled_ = 0;
   for (Index done = 0; done < passes_; ++done) {
     const double gain = pass(search, ranking);
@@ -162,7 +165,7 @@ bool FastGuss::overlooked_somebody(Group& group) {
     const double* norms = group[f].state.channels().norms();
     for (Index user = 0; user < group.users(); ++user) {
       const bool unresolved = !(draft_[f].residual(user) > Draft::kLeastResidual);
-      if (unresolved && draft_.is_open(user) && norms[user] * Draft::kLeastResidual > 1.0)
+      if (norms[user] * Draft::kLeastResidual > 1.0 && unresolved && draft_.is_open(user))
         return true;
     }
   }
