@@ -40,7 +40,7 @@ def quality(name: str, slots: Array, options: dict[str, Any]) -> float:
     own = {**options, **SETTINGS[name]}
     scheduler, totals = pyguss.Scheduler(USERS, **own), np.zeros(2)
     exact = {key: value for key, value in own.items() if key not in ("method", "warm_start")}
-    for slot in range(WARM_UP + 50):
+    for slot in range(WARM_UP + 150):
         H, weights = slots[slot % len(slots)], 1 / np.maximum(scheduler.average, 1e-9)
         selection = scheduler.step(H)
         if slot >= WARM_UP:
@@ -78,7 +78,7 @@ def draw(points: dict[str, tuple[float, float]], path: str) -> None:
 def fair_slot(H: Array) -> Iterator[list[str]]:
     umi = {"power": UMI_POWER, "noise": UMI_NOISE, "max_users": LAYERS, "max_rate": 7.4}
     loss = np.linspace(0, 30, USERS)
-    fading = correlated(USERS, ANTENNAS, WARM_UP + 50, path_loss_db=loss, size=SUBBANDS, seed=1)
+    fading = correlated(USERS, ANTENNAS, WARM_UP + 150, path_loss_db=loss, size=SUBBANDS, seed=1)
     jobs: list[Callable[[], object]] = []
     for name, options in SETTINGS.items():
         capped = umi if "link" not in options else {**umi, "max_rate": None}

@@ -26,7 +26,8 @@ def one_cell() -> Iterator[list[str]]:
     cases: list[tuple[str, Any, dict[str, Any]]] = [
         (f"{K}x{M}, {snr_db} dB", rayleigh(K, M, count, seed=1), {"snr_db": snr_db})
         for K, M, count, snr_db in [
-            (4, 4, 100_000, 10), (15, 10, 2000, 0), (15, 10, 2000, 20), (64, 16, 300, 0), (64, 16, 300, 30),
+            (4, 4, 100_000, 10), (15, 10, 2000, 0), (15, 10, 2000, 20),
+            (64, 16, 300, 0), (64, 16, 300, 30),
         ]
     ]  # fmt: skip
     rx = {"snr_db": 15, "axes": "batch user rx tx"}

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import threading
 
 import pytest
 from distributed import Client, LocalCluster
@@ -11,6 +12,7 @@ import pyguss
 from pyguss._cli.main import main
 from pyguss.channels import rayleigh
 
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 GRID = ([6, 8], 4, [0, 20], ["guss", pyguss.Tabu(moves=5)])
 
 
@@ -47,7 +49,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
                 log.write(".")
             if begun.stat().st_size > 8 and not victim.exists():
                 victim.write_text(str(os.getpid()))
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(os.getpid(), KILL)
         return rayleigh(users, antennas, size, seed)
 
     workers = set(client.run(os.getpid).values())
@@ -64,3 +66,16 @@ def test_an_address_where_nobody_listens_is_one_line(capsys, monkeypatch):
         assert main(["sweep", "--cluster", address]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert address in line
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_large_array_is_scattered_and_outlives_a_worker(client):
+    H, options = rayleigh(64, 48, 1500, seed=1), {"methods": "zfs", "progress": False}
+    expected = pyguss.sweep(channels=H, **options)
+    assert pyguss.sweep(channels=H, cluster=client, **options) == expected
+
+    victim = min(client.run(os.getpid).values())
+    killer = threading.Timer(0.1, os.kill, (victim, KILL))
+    killer.start()
+    assert pyguss.sweep(channels=H, cluster=client, **options) == expected
+    killer.join()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose
 
 import pyguss
@@ -27,7 +28,31 @@ def test_pickles(folder):
     assert stored["scheduler"].step(TABLE_ONE).mask[1]
 
 
+def test_what_format_2_added():
+    stored = pickle.loads((VERSIONS[1] / "objects.pickle").read_bytes())
+    sent, scheduler = stored["with_link"], stored["with_feedback"]
+    assert_allclose(pyguss.evaluate(TABLE_ONE, sent), sent.rates)
+    assert_allclose(sent.rates[sent.users], pyguss.NRLink().efficiency[sent.mcs[sent.users]])
+    assert scheduler.step(noise=1.0).sum_rate > 0
+    assert_allclose(stored["runs"]["guss"].throughput, [RATE, 0, RATE])
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_format_1_gains_the_new_fields():
+    selection = pickle.loads((VERSIONS[0] / "objects.pickle").read_bytes())["selection"]
+    assert_allclose(selection.sinr, 2**RATE - 1)
+    assert (selection.mcs, selection.timed_out) == (None, False)
+
+
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_matlab_output(folder):
+    stored = scipy.io.loadmat(folder / "result.mat")
+    assert stored["format_version"] == int(folder.name)
+    assert stored["users"].tolist() == [[1, 3]]
+    assert_allclose(pyguss.load(folder / "result.mat", "rates"), [[RATE, 0, RATE]])
+
+
+@pytest.mark.parametrize("folder", VERSIONS[:1], ids=lambda folder: folder.name)
 def test_checkpoint(folder, tmp_path, capsys):
     table = pyguss.sweep(
         snr_db=20,

@@ -34,3 +34,14 @@ def test_labels_stay_text(suffix, tmp_path):
 def test_an_unknown_column_is_named():
     with pytest.raises(ValueError, match="'speed'"):
         pyguss.plot.sweep(table_of("guss"), y="speed")
+
+
+def test_a_method_looks_the_same_in_every_figure():
+    def looks(*methods):
+        table = pyguss.sweep(4, 3, [0, 10], methods, trials=2, progress=False)
+        lines = pyguss.plot.sweep(table, ax=pyguss.plot._new_axes()).get_lines()
+        return {line.get_label(): (line.get_color(), line.get_marker()) for line in lines}
+
+    first, second = looks("guss", "zfs", "sus"), looks("tabu", "sus", "guss")
+    assert (first["guss"], first["sus"]) == (second["guss"], second["sus"])
+    assert len({*first.values(), *second.values()}) == 4

@@ -8,7 +8,7 @@ from pyguss.channels import rayleigh
 from support import METHODS, assert_identical, run_python
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "guss-fast", "wmmse"])
 def test_threads_and_batch_size_change_no_bit(method):
     H = rayleigh(9, 5, 101, seed=1)
     expected = pyguss.select(H, snr_db=15, method=method, threads=1)
@@ -45,6 +45,41 @@ def test_after_fork_even_in_the_middle_of_another_call():
     assert run_python(code) == "True"
 
 
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="needs fork and /proc")
+def test_a_schedulers_threads_survive_a_fork_and_end_when_idle():
+    code = """
+        import copy, os, time, pyguss
+        H = pyguss.channels.rayleigh(12, 6, 9, seed=1)
+        scheduler = pyguss.Scheduler(12, 30.0, method="guss-fast", threads=3)
+        alone = len(os.listdir("/proc/self/task"))
+        for _ in range(20):
+            twin = copy.deepcopy(scheduler)
+            scheduler.step(H)
+            if (child := os.fork()) == 0:
+                twin.step(H)
+                same = (scheduler.step().rates == twin.step().rates).all()
+                del scheduler
+                os._exit(0 if same else 1)
+            assert os.waitpid(child, 0)[1] == 0
+        while len(os.listdir("/proc/self/task")) > alone:
+            time.sleep(0.01)
+        print("asleep")
+    """
+    assert run_python(code) == "asleep"
+
+
+def test_a_scheduler_gives_the_same_bits_on_any_threads():
+    options = {"method": "guss-fast", "link": pyguss.NRLink(), "max_scheduled": 6}
+    one, four = (
+        pyguss.Scheduler(9, 50.0, axes="subcarrier user rx tx", threads=n, **options)
+        for n in (1, 4)
+    )
+    for H in rayleigh(2, 6, (30, 7, 9), seed=2):
+        assert_identical(one.step(H), four.step(H))
+        assert_identical(one.step(), four.step())
+
+
+@pytest.mark.skipif(os.name == "nt", reason="SIGINT cannot be sent there")
 @pytest.mark.parametrize(
     "call",
     [
@@ -54,6 +89,7 @@ def test_after_fork_even_in_the_middle_of_another_call():
         "select(wide[:1, :1], 30.0, method=Tabu(10**15))",
         "select(wide, 30.0, method=Exhaustive(time_limit=1e6))",
         "select([0 * wide, wide], 30.0, method=Exhaustive(time_limit=1e6), threads=2)",
+        "select(channels.rayleigh(700, 300, 40), 3.0, method='wmmse')",
     ],
 )
 def test_ctrl_c_stops_work_that_would_take_hours(call):

@@ -21,6 +21,7 @@ void Solver::solve(const Subband& subband, const Output* outputs, Effort effort,
   } else {
     heartbeat.stop_at(end, time_limit_);
     search_.begin(subband, needs_);
+    if (effort == Effort::kRough && method_->run_roughly(search_, outputs)) return;
     optimal = method_->run(search_);
   }
   search_.finish();

@@ -10,7 +10,8 @@ namespace guss {
 
 enum class Effort : std::uint8_t {
   kFull,
-  kNone,  // whatever fits of the start set
+  kRough,  // the same set, but perhaps only rough rates and powers, and no precoder
+  kNone,   // whatever fits of the start set
 };
 
 // One thread's way from a subband's candidate streams to its result: search, power, beams.

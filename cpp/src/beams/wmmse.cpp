@@ -200,7 +200,7 @@ bool Wmmse::Iteration::drop_excess(const Network& network) {
 
 namespace {
 
-const NetworkSize& checked_network(const NetworkSize& size) {
+NetworkSize checked_network(const NetworkSize& size) {
   checked(
       Dimensions{size.users, size.antennas, size.cells, 0, size.receive_antennas, size.streams});
   if (size.streams > kMaxReceiveAntennas)

@@ -18,6 +18,10 @@ class Method {
   // Leaves the chosen set in the search. True if that set is proven to be the best.
   virtual bool run(Search& search) = 0;
 
+  // Writes just the users of that set, with rates and powers good to 1e-3, if that is much faster.
+  // If it returns false, run() follows.
+  virtual bool run_roughly(Search& /*search*/, const Output* /*outputs*/) { return false; }
+
   [[nodiscard]] virtual Needs needs() const { return {}; }
 };
 

@@ -58,6 +58,7 @@ class Band {
 
   // Ask only where a yes cuts work short.
   bool late();
+  [[nodiscard]] bool has_deadline() const { return deadline_ != Problem::kUnlimited; }
 
   // The results are no longer those of the posed problems alone.
   void mark_as_planned() { planned_ = true; }

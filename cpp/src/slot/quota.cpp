@@ -72,7 +72,7 @@ double Quota::price_in(Index carrier) const {
     price = std::min(price, problem.weights[row] * (1.0 - std::exp2(-result.rates[row])) *
                                 problem.power / result.powers[row]);
   }
-  return spent > 0.999 && price < Problem::kUnlimited ? price : 0.0;
+  return spent > 0.99 && price < Problem::kUnlimited ? price : 0.0;
 }
 
 // What each user would gain, on the subcarriers where it beats the members of the band's plan, if
@@ -113,7 +113,7 @@ void Quota::rank_by_promise() {
 }
 
 // False if the users that are required on different subcarriers do not fit together.
-bool Quota::plan_one_set(double share) {
+bool Quota::plan_one_set(double share, Effort effort) {
   overlay_.cover(problems_, band_.carriers());
   for (Index f = 0; f < band_.carriers(); ++f) {
     overlay_[f].max_users = std::min(problems_[f].max_users, most_users_);
@@ -121,7 +121,7 @@ bool Quota::plan_one_set(double share) {
   bool planned = true;
   band_.use_one_set(true);
   try {
-    queues_.serve(overlay_.problems(), *backlog_, share);
+    queues_.serve(overlay_.problems(), *backlog_, share, effort);
   } catch (const Unsolvable& error) {
     if (error.cause != Unsolvable::Cause::kRequired) throw;
     planned = false;
@@ -130,15 +130,20 @@ bool Quota::plan_one_set(double share) {
   return planned;
 }
 
+// Searches only gain, so the one set is needed again only if the result is not clearly better.
 void Quota::improve_on_one_set(double share) {
+  constexpr double kClearly = 1.002;
   const double record = band_.objective();
-  best_.save(band_);
   tally();
   rank_by_promise();
   admit_the_best();
   for (Index f = 0; f < band_.carriers(); ++f) overlay_.start_from(f, band_.result(0));
   queues_.serve(overlay_.problems(), *backlog_, share);
-  if (band_.objective() < record) best_.restore(band_);
+  const double found = band_.objective();
+  if (found > record * kClearly || band_.late()) return;
+  best_.save(band_);
+  plan_one_set(share, Effort::kFull);
+  if (band_.objective() < found) best_.restore(band_);
 }
 
 void Quota::serve(const Problem* problems, const Values<double>& backlog, double share) {
@@ -150,8 +155,10 @@ void Quota::serve(const Problem* problems, const Values<double>& backlog, double
     return;
   }
   const bool is_all = one_set && band_.modes() == 1;
-  if (band_.can_use_one_set() && plan_one_set(is_all ? share : share / 2.0)) {
-    if (is_all) return;
+  if (is_all && band_.can_use_one_set() && plan_one_set(share, Effort::kFull)) return;
+  const Effort effort =
+      backlog.all(Problem::kUnlimited) && !band_.has_deadline() ? Effort::kRough : Effort::kFull;
+  if (band_.can_use_one_set() && plan_one_set(share / 2.0, effort)) {
     band_.mark_as_planned();
     if (!band_.late()) improve_on_one_set(share);
     return;

@@ -17,7 +17,7 @@ class Quota {
  private:
   Index tally();
   void admit_the_best();
-  bool plan_one_set(double share);
+  bool plan_one_set(double share, Effort effort);
   void improve_on_one_set(double share);
   [[nodiscard]] double price_in(Index carrier) const;
   void rank_by_promise();

@@ -31,7 +31,7 @@ class Snapshot {
   void each_array(const Band& band, const Copy& copy) {
     char* next = memory_.data();
     const auto array = [&](auto* values, Index count) {
-      if (values == nullptr || count == 0) return;
+      if (count == 0) return;
       copy(values, next, count * sizeof(*values));
       next += count * sizeof(*values);
     };
@@ -42,7 +42,7 @@ class Snapshot {
       const Index beams = result.pad_precoder ? capacity : result.summary->streams;
       array(result.precoder, beams * band.size().antennas);
       array(result.users, capacity);
-      array(result.sinr, capacity);
+      array(result.sinr, result.sinr == nullptr ? 0 : capacity);
       array(result.rates, band.rows());
       array(result.powers, band.rows());
     }

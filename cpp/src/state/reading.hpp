@@ -31,9 +31,9 @@ EIGEN_ALWAYS_INLINE Split<Real> entry_at(const char* address) {
 template <class Body>
 EIGEN_ALWAYS_INLINE void in_precision_of(const ChannelView& channel, const Body& body) {
   if (channel.single_precision) {
-    body(float());
+    body(0.0F);
   } else {
-    body(double());
+    body(0.0);
   }
 }
 

@@ -80,7 +80,7 @@ def weights(problem: Problem, outlook: Outlook, alpha: float) -> Floats:
     if history.had_laggard and alpha >= 1 and history.slots > outlook.time_constant:
         standing = _catch_up(problem, outlook, standing, highest)
 
-    absent = None if problem.eligible is problem.backlog is None else _absent(problem)
+    absent = None if problem.eligible is None and problem.backlog is None else _absent(problem)
     if absent is not None:
         # Their averages go on falling, and the credit makes up for it. One never seen is typical.
         unknown = absent & (outlook.history.earlier_total + outlook.history.claimed() == 0)

@@ -84,7 +84,8 @@ class _Planner:
         *batch, cells, users, receivers, antennas = self.H.shape
         received = np.empty((*batch, cells, users))
         for cell in range(cells):
-            rows = self.H[..., cell, :, :, :].reshape(*batch, users * receivers, antennas)
+            rows = np.ascontiguousarray(self.H[..., cell, :, :, :])  # for BLAS
+            rows = rows.reshape(*batch, users * receivers, antennas)
             heard = (rows @ beams[..., cell, :, :].swapaxes(-1, -2)).astype(np.complex128)
             powers = (heard.real**2 + heard.imag**2).sum(axis=-1)
             received[..., cell, :] = powers.reshape(*batch, users, receivers).mean(axis=-1)

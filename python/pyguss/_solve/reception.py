@@ -24,14 +24,15 @@ def couplings(
     H is (..., C, K, N, M), and the others are by stream: (..., C, n) and their own axes.
     """
     *batch, cells, streams = users.shape
-    everybody = users.reshape(*batch, cells * streams, 1, 1)
+    everybody = users.reshape(*batch, cells * streams)
+    items = np.indices((*batch, 1), sparse=True)[:-1]
     amplitudes = np.sqrt(noise).reshape(*batch, cells * streams, 1)
     for cell in range(cells):
-        heard = np.take_along_axis(H[..., cell, :, :, :], everybody, axis=-3)
+        heard = H[(*items, cell, everybody)]
         if combiner is not None:
             heard = combiner.reshape(*batch, cells * streams, 1, combiner.shape[-1]) @ heard
         received = heard[..., 0, :] @ beams[..., cell, :, :].swapaxes(-1, -2) / amplitudes
-        yield np.where(everybody[..., 0] >= 0, received.real**2 + received.imag**2, 0.0)
+        yield np.where(everybody[..., None] >= 0, received.real**2 + received.imag**2, 0.0)
 
 
 def signal_and_interference(

@@ -86,8 +86,8 @@ class _Posed:
         sums = np.bincount(places.ravel(), by_user.ravel(), self.count * self.cells)
         return sums.reshape(self.count, self.cells)
 
-    def matched_filters(self) -> Complexes:
-        """(B, K, S, M): along each user's eigenmodes, at equal shares of the budget."""
+    def matched_filters(self, *, equal: bool) -> Complexes:
+        """(B, K, S, M): along each user's eigenmodes, with powers equal or as their gains."""
         rows = self.H[np.arange(self.count)[:, None], self.serving, np.arange(self.H.shape[2])]
         rows = rows * (np.sqrt(self._by_user(self.power)) / np.sqrt(self.noise))[..., None, None]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -98,8 +98,10 @@ class _Posed:
         if not (gains <= 1e100).all():
             raise ValueError("H gives a received SNR above 1000 dB, which is the limit")
         live = (gains > np.maximum(1e-13 * gains[..., :1], 1e-100)) & (self.weights > 0)[..., None]
-        shares = self._by_user(self.power / np.maximum(self._cell_sums(live.sum(axis=-1)), 1))
-        scales = np.sqrt(shares)[..., None] * live / np.sqrt(np.where(live, gains, 1.0))
+        powers = live * (1.0 if equal else gains)
+        totals = self._cell_sums(powers.sum(axis=-1))
+        units = self._by_user(self.power / np.where(totals > 0, totals, 1.0))
+        scales = np.sqrt(units[..., None] * powers) / np.sqrt(np.where(live, gains, 1.0))
         return np.asarray(rows.conj() * scales[..., None])
 
     def seeded(self, solution: Solution, filters: Complexes) -> Complexes:
@@ -172,16 +174,18 @@ def _posed(problem: Problem) -> _Posed:
 
 def from_matched_filters(problem: Problem) -> Solution:
     posed = _posed(problem)
-    return posed.iterate(posed.matched_filters(), _AS_PUBLISHED)
+    return posed.iterate(posed.matched_filters(equal=True), _AS_PUBLISHED)
 
 
 def improved(problem: Problem, solution: Solution) -> Solution:
     """The best of a solution, WMMSE from it, and where that can win, WMMSE from matched filters."""
     posed = _posed(problem)
-    filters = posed.matched_filters()
+    filters = posed.matched_filters(equal=True)
     runs = [(posed.seeded(solution, filters), _THOROUGH if posed.cells == 1 else _SECOND_OPINION)]
-    if posed.cells > 1 or problem.H.rx > 1:
-        runs.insert(0, (filters, _THOROUGH if posed.cells == 1 else _AMONG_CELLS))
+    if posed.cells > 1:
+        runs.insert(0, (filters, _AMONG_CELLS))
+    elif problem.H.rx > 1:
+        runs.insert(0, (posed.matched_filters(equal=False), _THOROUGH))
     searched = solution.record()
     best = solution._replace(sinr=solution.stream_sinr())
     for index, (start, effort) in enumerate(runs):

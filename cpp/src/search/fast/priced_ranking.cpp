@@ -289,6 +289,19 @@ float PricedRanking::score() {
   return total;
 }
 
+void PricedRanking::write(Index carrier, double budget, const Output& output) {
+  study();
+  const Market& members = terms_[carrier].members;
+  *output.summary = {0.0, 0.0, members.size, {}};
+  for (Index slot = 0; slot < members.size; ++slot) {
+    const Index user = output.users[slot] = draft_.member(slot);
+    const float wanted = (members.weight[slot] * members.level / members.cost[slot]) - 1.0F;
+    const float snr = std::min(std::max(wanted, members.floor[slot]), members.cap[slot]);
+    output.rates[user] = std::log2(1.0F + snr);
+    output.powers[user] = budget * snr * members.cost[slot];
+  }
+}
+
 Move PricedRanking::best_move(Index out) {
   study();
   float base = 0.0F;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "guss/result.hpp"
 #include "search/fast/draft.hpp"
 #include "search/fast/market.hpp"
 
@@ -27,6 +28,10 @@ class PricedRanking {
   bool release_price();
 
   bool floors_allow(Index user);
+
+  // The members, in no order, with their rates and powers. Other users' entries are left as they
+  // are.
+  void write(Index carrier, double budget, const Output& output);
 
  private:
   // One subcarrier.

@@ -46,6 +46,7 @@ class FastGuss final : public Method {
         passes_(passes) {}
 
   bool run(Search& search) override;
+  bool run_roughly(Search& search, const Output* outputs) override;
 
   [[nodiscard]] Needs needs() const override {
     return {/*idle_members=*/false, /*scans=*/false, /*scores=*/true, /*correlations=*/true};
@@ -121,14 +122,14 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
 
 template <class Ranking>
 void FastGuss::exchange(Search& search, Ranking& ranking) {
-  constexpr double kWorthAnother = 0.004;  // of the score; the next pass gains a tenth as much
+  constexpr double kWorthAnother = 0.004;  // of a subcarrier's score
   round_.size = settled_ = 0;
   for (Index done = 0; done < passes_; ++done) {
     const double gain = pass(search, ranking);
     if (gain == 0.0) return;
     if (grow(search, ranking)) {
       settled_ = 0;
-    } else if (gain < kWorthAnother * ranking.score()) {
+    } else if (gain * static_cast<double>(draft_.carriers()) < kWorthAnother * ranking.score()) {
       return;
     }
   }
@@ -199,6 +200,17 @@ bool FastGuss::run(Search& search) {
   }
   if (passes_ > 0) steering_.run(search);
   return false;
+}
+
+bool FastGuss::run_roughly(Search& search, const Output* outputs) {
+  Group& group = search.group;
+  if (group.carriers() == 1 || group.antenna_limited() || !suits_single_precision(search) ||
+      !draw_up(search, priced_) || draft_.size() == 0 || overlooked_somebody(group)) {
+    search.stats = {};
+    return false;
+  }
+  for (Index f = 0; f < group.carriers(); ++f) priced_.write(f, group[f].power, outputs[f]);
+  return true;
 }
 
 }  // namespace
