@@ -4,6 +4,16 @@
 
 namespace guss::python {
 
+template <class Entry>
+void copy_row(const char* from, Index step, Index length, Entry* to) {
+  constexpr Index kAtOnce = 4;
+  Index m = 0;
+  for (; m + kAtOnce <= length; m += kAtOnce) {
+    for (Index i = m; i < m + kAtOnce; ++i) std::memcpy(to + i, from + (i * step), sizeof(Entry));
+  }
+  for (; m < length; ++m) std::memcpy(to + m, from + (m * step), sizeof(Entry));
+}
+
 // A problem's channels in C order. Where the subcarrier axis is the innermost in memory, as in
 // Sionna's arrays, this is three times as fast as NumPy's copy.
 inline py::array gathered(py::handle posed) {
@@ -25,9 +35,7 @@ inline py::array gathered(py::handle posed) {
                             (row % size.receive_antennas * view.receive_stride);
         for (Index i = 0; i < count; ++i) {
           auto* entries = to + ((((first + i) * rows) + row) * size.antennas);
-          for (Index m = 0, antennas = size.antennas; m < antennas; ++m) {
-            std::memcpy(entries + m, items[i] + start + (m * view.antenna_stride), sizeof(*to));
-          }
+          copy_row(items[i] + start, view.antenna_stride, size.antennas, entries);
         }
       }
     }

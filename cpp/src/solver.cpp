@@ -54,7 +54,7 @@ double Solver::bytes(const Dimensions& size, const Settings& settings) {
   const auto members = static_cast<double>(padded(size.capacity() + 1));
   // In doubles. The constants count the arrays by user and by member, generously.
   const double state =
-      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 26)) +
+      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 27)) +
       (members * ((6 * antennas) + (3 * members) + 80)) + (40 * antennas) + 256;
   double search =
       (users * 12) + (members * (antennas + (3 * members) + 128)) + (16 * antennas) + 512;

@@ -42,7 +42,10 @@ void write_output(const Carrier& carrier, Transmission& sent, const Problem& pro
 
   std::fill_n(output.rates, users, 0.0);
   std::fill_n(output.powers, users, 0.0);
-  for (Index first = 0; first < size; first += Pack::kSize) {
+  const bool one_by_one = size <= 2;  // quicker than a pack's logarithm
+  for (Index slot = 0; one_by_one && slot < size; ++slot)
+    sent.rate[slot] = std::log1p(sent.sinr[slot]) * bits_per_nat;
+  for (Index first = 0; !one_by_one && first < size; first += Pack::kSize) {
     const Pack sinr = is_before(first, size) & Pack::load(&sent.sinr[first]);
     (log_one_plus(sinr) * bits_per_nat).store(&sent.rate[first]);
   }

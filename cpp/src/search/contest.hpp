@@ -44,6 +44,9 @@ class Contest {
     exception_ = exception;
   }
 
+  // The newcomer of the last best move. Whatever takes it out again lost to that move.
+  Index proven = kNobody;
+
   // No move with a lower merit can place.
   [[nodiscard]] double bar() const { return bar_; }
 

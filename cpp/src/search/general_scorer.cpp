@@ -37,6 +37,16 @@ EIGEN_ALWAYS_INLINE Lanes residuals_without(ChannelState& state, Index first, In
          (state.remaining().coordinates().block(first)[out].norm() * state.selected().gains()[out]);
 }
 
+// Appends the marked users of a block to the queue.
+EIGEN_ALWAYS_INLINE void enqueue(const Lanes& marked, Index first, Index* queue, Index& length) {
+  if (!any(marked)) return;
+  const auto marks = (marked & 1.0).values();
+  for (Index lane = 0; lane < kBlock; ++lane) {
+    queue[length] = first + lane;
+    length += marks[lane] > 0.0 ? 1 : 0;
+  }
+}
+
 }  // namespace
 
 GeneralScorer::GeneralScorer(const Dimensions& size, Group& group)
@@ -235,55 +245,83 @@ void GeneralScorer::subtract_harm(Index carrier, Index out, double bar) {
   }
 }
 
-// What it would take to bring every newcomer to its cap and hold the members at theirs, or the
-// budget if that is less.
-void GeneralScorer::add_spending(Index carrier, Index out) {
+// add_surpluses() where power is free. Most newcomers then reach their cap, whatever the set.
+void GeneralScorer::add_full_worths(Index carrier, Index out) {
+  Carrier& on = group_[carrier];
+  Standing& standing = standings_[carrier];
+  for (Index first = 0; first < group_.users(); first += kBlock) {
+    const Lanes weight = Lanes::load(&on.weight[first]);
+    const Lanes cap = Lanes::load(&on.cap[first]);
+    if (!standing.knows_worths) (weight * log_one_plus(cap)).store(&standing.full_worths[first]);
+    const Lanes bound = Lanes::load(&bounds_[first]);
+    const Lanes residual = max(residuals_without(on.state, first, out), kSilentGain);
+    const Lanes own = any((Lanes(kHopeless) < bound) & (residual < cap))
+                          ? surplus(residual, weight, Lanes::load(&on.floor[first]), cap, 0.0)
+                          : Lanes::load(&standing.full_worths[first]);
+    (bound + own).store(&bounds_[first]);
+  }
+  standing.knows_worths = true;
+}
+
+// At most what it would take to bring every newcomer to its cap and hold the members at theirs, or
+// the budget. The members' part is left out where the rest already passes `enough`.
+void GeneralScorer::add_spending(Index carrier, Index out, double bar, double enough) {
   Carrier& on = group_[carrier];
   const SelectedSet& selected = on.state.selected();
   const Streams& streams = standings_[carrier].streams;
+  const bool is_swap = out != kNobody;
   double members = 0.0;
   for (Index slot = 0; slot < streams.size; ++slot) {
-    const double kept = out == kNobody ? 1.0 : selected.kept(out)[slot];
+    const double kept = is_swap ? selected.kept(out)[slot] : 1.0;
     members += slot == out ? 0.0 : streams.cost[slot] * kept * streams.snr[slot];
   }
+  const ConstRow gram = selected.gram(is_swap ? out : 0);
+  const double* snr = streams.snr.data();
   for (Index first = 0; first < group_.users(); first += kBlock) {
-    if (!any(Lanes(kHopeless) < Lanes::load(&bounds_[first]))) continue;
+    const Lanes in_play = bar < Lanes::load(&bounds_[first]);
+    if (!any(in_play)) continue;
     const auto c = on.state.remaining().coordinates().block(first);
-    Lanes added = where(0.0 < Lanes::load(&on.weight[first]), Lanes::load(&on.cap[first]), 0.0);
-    for (Index slot = 0; slot < streams.size; ++slot) {
-      if (slot == out) continue;
-      Split<Lanes> coordinate = c[slot];
-      if (out != kNobody) {
-        coordinate = coordinate.minus(c[out].scaled(selected.gains()[out]),
-                                      selected.gram(out)[slot].to<Lanes>());
+    const Lanes cost = 1.0 / max(residuals_without(on.state, first, out), kSilentGain);
+    const Lanes before = Lanes::load(&spending_[first]);
+    Lanes added = (0.0 < Lanes::load(&on.weight[first])) & Lanes::load(&on.cap[first]);
+    if (!is_swap) {
+      for (Index slot = 0, size = streams.size; slot < size; ++slot)
+        added = added + (c[slot].norm() * snr[slot]);
+    } else if (any(in_play & ((added * cost) + members + before < enough))) {
+      const Split<Lanes> along = c[out].scaled(selected.gains()[out]);
+      for (Index slot = 0, size = streams.size; slot < size; ++slot) {
+        if (slot == out) continue;
+        added = added + (c[slot].minus(along, gram[slot].to<Lanes>()).norm() * snr[slot]);
       }
-      added = added + (coordinate.norm() * streams.snr[slot]);
     }
-    const Lanes total =
-        (added / max(residuals_without(on.state, first, out), kSilentGain)) + members;
-    (Lanes::load(&spending_[first]) + min(total, 1.0)).store(&spending_[first]);
+    (before + min((added * cost) + members, 1.0)).store(&spending_[first]);
   }
 }
 
 // With free power, a newcomer harms nobody and many tie, so what they spend tells them apart.
 void GeneralScorer::consider_by_spending(Index out, Contest& contest) {
   const Index users = group_.users();
-  bounds_ = (bounds_ > contest.bar()).select(bounds_, kHopeless);
+  const double bar = contest.bar();
+  const bool must_gain = bar >= 0.0;  // in objective or in power
   spending_.setZero();
-  for (Index f = 0; f < group_.carriers(); ++f) add_spending(f, out);
-  const double tie = out == kNobody ? 0.0 : -kTie * delete_bound(out);
-  Index favourite = 0;
-  for (Index user = 0; user < users; ++user) {
-    if (bounds_[user] <= tie && contest.bar() >= 0.0 && !spends_less(spending_[user], spent_)) {
-      bounds_[user] = kHopeless;
-    }
-    if (std::tie(bounds_[user], spending_[favourite]) >
-        std::tie(bounds_[favourite], spending_[user])) {
-      favourite = user;
-    }
+  for (Index f = 0; f < group_.carriers(); ++f) add_full_worths(f, out);
+  for (Index f = 0; f < group_.carriers(); ++f) {
+    add_spending(f, out, bar, must_gain ? spent_ : Problem::kUnlimited);
   }
-  for (Index turn = 0; turn < users; ++turn) {
-    const Index user = turn == 0 ? favourite : turn - (turn <= favourite ? 1 : 0);
+  const double tie = out == kNobody ? 0.0 : -kTie * delete_bound(out);
+  Index passed = 0;
+  for (Index first = 0; first < users; first += kBlock) {
+    const Lanes bound = Lanes::load(&bounds_[first]);
+    const Lanes saves = Lanes::load(&spending_[first]) < spent_ * kPowerTie;
+    const Lanes least = where(saves, bar, must_gain ? std::max(bar, tie) : bar);
+    enqueue(least < bound, first, passed_.data(), passed);
+  }
+  const auto queue = passed_.head(passed);
+  const auto favourite = std::max_element(queue.begin(), queue.end(), [this](Index a, Index b) {
+    return std::tie(bounds_[a], spending_[b]) < std::tie(bounds_[b], spending_[a]);
+  });
+  if (passed > 0) std::swap(passed_[0], passed_[favourite - queue.begin()]);
+  for (const Index user : queue) {
     if (bounds_[user] > contest.bar()) consider(out, user, bounds_[user], contest, spending_[user]);
   }
 }
@@ -298,11 +336,11 @@ void GeneralScorer::open_bounds(Index out) {
 
 void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
   open_bounds(out);
-  for (Index f = 0; f < group_.carriers(); ++f) add_surpluses(f, out);
   if (saturated_) {
     consider_by_spending(out, contest);
     return;
   }
+  for (Index f = 0; f < group_.carriers(); ++f) add_surpluses(f, out);
   for (Index f = 0; f < group_.carriers(); ++f) {
     if (out == kNobody) {
       subtract_harm<false>(f, out, contest.bar());
@@ -314,7 +352,7 @@ void GeneralScorer::scan_newcomers(Index out, Contest& contest) {
 }
 
 // subtract_harm() for one newcomer, along the members.
-double GeneralScorer::harm_of(Index carrier, Index out, Index in) {
+EIGEN_ALWAYS_INLINE double GeneralScorer::harm_of(Index carrier, Index out, Index in) {
   ChannelState& state = group_[carrier].state;
   const Streams& streams = standings_[carrier].streams;
   const Exposures& members = standings_[carrier].exposures;
@@ -340,30 +378,30 @@ double GeneralScorer::harm_of(Index carrier, Index out, Index in) {
 
 // For a swap, where few pass the sieve.
 void GeneralScorer::sieve_newcomers(Index out, Contest& contest) {
-  Reals& surpluses = spending_;
-  open_bounds(out);
-  surpluses.setZero();
+  group_.spend(group_.carriers() * group_.users() * (group_.size() + kBlock));
+  double* const surpluses = spending_.data();
+  double* const bounds = bounds_.data();
   for (Index f = 0; f < group_.carriers(); ++f)
-    standings_[f].sieve.add_bounds(group_[f].state, out, surpluses, bounds_);
+    standings_[f].sieve.add_bounds(group_[f].state, out, f == 0, surpluses, bounds);
+  const double base = delete_bound(out) + kBoundSlack;
+  const double least = contest.bar() - base;
   Index passed = 0;
-  Index* const queue = passed_.data();
-  const double bar = contest.bar();
   for (Index first = 0, users = group_.users(); first < users; first += kBlock) {
-    const Lanes passes = bar < Lanes::load(&bounds_[first]);
-    if (!any(passes)) continue;
-    const auto bounds = Lanes::load(&bounds_[first]).values();
-    for (Index lane = 0; lane < kBlock; ++lane) {
-      queue[passed] = first + lane;
-      passed += bounds[lane] > bar ? 1 : 0;
+    enqueue(least < Lanes::load(bounds + first), first, passed_.data(), passed);
+  }
+  Index* const queue = passed_.data();
+  for (Index f = 0; f < group_.carriers() && passed > 0; ++f) {
+    expose(f, out);
+    for (Index i = 0; i < passed; ++i) surpluses[queue[i]] -= harm_of(f, out, queue[i]);
+    Index left = 0;
+    for (Index i = 0; i < passed; ++i) {
+      queue[left] = queue[i];
+      left += surpluses[queue[i]] > least ? 1 : 0;
     }
+    passed = left;
   }
-  for (Index f = 0; f < group_.carriers() && passed > 0; ++f) expose(f, out);
-  for (const Index user : passed_.head(passed)) {
-    double bound = delete_bound(out) + kBoundSlack + surpluses[user];
-    for (Index f = 0; f < group_.carriers() && bound > contest.bar(); ++f)
-      bound -= harm_of(f, out, user);
-    if (bound > contest.bar()) consider(out, user, bound, contest);
-  }
+  std::sort(queue, queue + passed, [&](Index a, Index b) { return surpluses[a] > surpluses[b]; });
+  for (Index i = 0; i < passed; ++i) consider(out, queue[i], base + surpluses[queue[i]], contest);
 }
 
 void GeneralScorer::scan_adds(Contest& contest) {
@@ -374,7 +412,7 @@ void GeneralScorer::scan_adds(Contest& contest) {
 void GeneralScorer::scan_deletes(Contest& contest) {
   study();
   for (Index out = 0; out < group_.size(); ++out) {
-    if (group_.is_required(group_.member(out))) continue;
+    if (!may_leave(out, contest)) continue;
     consider(out, kNobody, delete_bound(out) + kBoundSlack, contest);
   }
 }
@@ -384,10 +422,10 @@ void GeneralScorer::scan_swaps(Contest& contest) {
   study();
   const bool sieved = !saturated_ && SwapSieve::pays(group_[0].state.selected());
   for (Index f = 0; sieved && f < group_.carriers(); ++f)
-    standings_[f].sieve.prepare(group_[f], standings_[f].streams);
+    standings_[f].sieve.prepare(group_[f], standings_[f].streams, group_.open());
   Index count = 0;
   for (Index out = 0; out < group_.size(); ++out) {
-    if (group_.is_required(group_.member(out))) continue;
+    if (!may_leave(out, contest)) continue;
     const double bound = delete_bound(out);
     Index place = count++;
     for (; place > 0 && delete_bounds_[leavers_[place - 1]] < bound; --place)

@@ -19,7 +19,10 @@ class GeneralScorer final : public Scorer {
 
   // Forgets the last problem, so that no result depends on it even in its rounding.
   void restart() {
-    for (Standing& standing : standings_) standing.streams.price = 0.0;
+    for (Standing& standing : standings_) {
+      standing.streams.price = 0.0;
+      standing.knows_worths = false;
+    }
   }
 
   void scan_adds(Contest& contest) override;
@@ -40,12 +43,15 @@ class GeneralScorer final : public Scorer {
         : streams(size.capacity()),
           rate(streams.snr),
           exposures{rate, rate, rate, rate, rate},
-          sieve(size) {}
+          sieve(size),
+          full_worths(padded(size.users)) {}
 
     Streams streams;
     Reals rate;
     Exposures exposures;
     SwapSieve sieve;
+    Reals full_worths;  // by user: the weighted rate at its cap
+    bool knows_worths = false;
   };
 
   void confirm(Index out, Index in, Contest& contest) override;
@@ -59,7 +65,8 @@ class GeneralScorer final : public Scorer {
   void subtract_harm(Index carrier, Index out, double bar);
   void expose(Index carrier, Index out);
   double harm_of(Index carrier, Index out, Index in);
-  void add_spending(Index carrier, Index out);
+  void add_full_worths(Index carrier, Index out);
+  void add_spending(Index carrier, Index out, double bar, double enough);
   void consider_by_spending(Index out, Contest& contest);
 
   Reals bounds_;    // by user

@@ -34,6 +34,10 @@ class Scorer {
     return slot == kNobody ? kNobody : group_.member(slot);
   }
 
+  [[nodiscard]] bool may_leave(Index slot, const Contest& contest) const {
+    return group_.member(slot) != contest.proven && !group_.is_required(group_.member(slot));
+  }
+
   void consider(Index out, Index in, double bound, Contest& contest, double least_spent = 0.0) {
     if (contest.wants(user_in(out), in, bound, least_spent)) confirm(out, in, contest);
   }

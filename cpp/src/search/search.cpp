@@ -20,6 +20,7 @@ void Search::begin(const Subband& subband, const Needs& needs) {
   needs_ = needs;
   group.load(subband);
   warm_ = false;
+  proven_at_ = -1;
   general_.restart();
   general_.allow_idle(needs_.idle_members);
   if (group.has_roles()) {
@@ -150,6 +151,7 @@ bool Search::make(const Move& move) {
 // By (54) it could then never join, so from a start set such moves count too.
 Move Search::best_gain(void (Scorer::*scan)(Contest&)) {
   Contest contest(0.0);
+  if (proven_at_ == group.moves()) contest.proven = proven_;
   general_.allow_idle(needs_.idle_members || warm_);
   (scorer_->*scan)(contest);
   general_.allow_idle(needs_.idle_members);
@@ -168,6 +170,8 @@ bool Search::improve(void (Scorer::*scan)(Contest&)) {
     if (!move.exists()) break;
     if (make(move)) {
       --moves_left_;
+      proven_ = move.in;
+      proven_at_ = warm_ ? -1 : group.moves();
       if (warm_ && scorer_ == &general_) drop_idle();
       return true;
     }

@@ -66,6 +66,8 @@ class Search {
   GeneralScorer general_;
   Scorer* scorer_ = &general_;
   Index moves_left_ = 0;
+  Index proven_ = kNobody;  // see Contest
+  Index proven_at_ = -1;
   Needs needs_;
   bool warm_ = false;  // the search began from a start set
 };

@@ -153,10 +153,11 @@ void SumRateScorer::scan_deletes(Contest& contest) {
 }
 
 void SumRateScorer::scan_swaps(Contest& contest) {
-  if (group_.size() == 0) return;
+  if (group_.size() == (contest.proven == kNobody ? 0 : 1)) return;
   state_.sketch();
   study_deletes();
   screen_.prepare(state_, level(), kept_product_, kept_total_);
+  if (contest.proven != kNobody) screen_.keep(group_.slot(contest.proven));
   screen_.aim(1.0 + contest.bar());
   while (!group_.late() && screen_.gather(state_.sketch(), group_.open())) {
     group_.spend(kBlock * group_.size() * group_.size());

@@ -20,6 +20,9 @@ class SwapScreen {
   void prepare(ChannelState& state, double level, const Reals& kept_product,
                const Reals& kept_total);
 
+  // In this scan, pairs that take out the member in this slot may be skipped.
+  void keep(Index slot) { hurdles_[slot] = kLargestFloat; }
+
   // From now on, pairs with a lower ratio may be skipped.
   void aim(double ratio);
 

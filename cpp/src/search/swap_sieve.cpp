@@ -13,7 +13,7 @@ SwapSieve::SwapSieve(const Dimensions& size)
       savings_(inverses_.size()),
       harms_(inverses_.size()) {}
 
-void SwapSieve::prepare(Carrier& carrier, const Streams& streams) {
+void SwapSieve::prepare(Carrier& carrier, const Streams& streams, const Reals& open) {
   constexpr double kReach = 1.0;    // of a member's cost
   constexpr double kMargin = 1e-9;  // for rounding
   const double price = streams.price;
@@ -47,15 +47,16 @@ void SwapSieve::prepare(Carrier& carrier, const Streams& streams) {
       harm = harm + (min(c[slot].norm() * inverse, reaches_[slot]) * slopes_[slot]);
     }
     inverse.store(&inverses_[first]);
-    (own + (max(own, 0.0 - own) * kMargin) + (weight * (kMargin * kMargin)))
-        .store(&surpluses_[first]);
+    const Lanes raised = own + (max(own, 0.0 - own) * kMargin) + (weight * (kMargin * kMargin));
+    where(0.0 < Lanes::load(&open[first]), raised, -Problem::kUnlimited).store(&surpluses_[first]);
     (growth * (0.5 + kMargin)).store(&growths_[first]);
     saving.store(&savings_[first]);
     harm.store(&harms_[first]);
   }
 }
 
-void SwapSieve::add_bounds(ChannelState& state, Index out, Reals& surpluses, Reals& bounds) const {
+void SwapSieve::add_bounds(ChannelState& state, Index out, bool to_zero, double* surpluses,
+                           double* bounds) const {
   const SelectedSet& selected = state.selected();
   const double gain = selected.gains()[out];
   Pack shifts = 0.0;
@@ -67,19 +68,24 @@ void SwapSieve::add_bounds(ChannelState& state, Index out, Reals& surpluses, Rea
   const double slope = slopes_[out];
   const double reach = reaches_[out];
   const Blocks<Lanes>& coordinates = state.remaining().coordinates();
+  const double* inverses = inverses_.data();
+  const double* harms = harms_.data();
+  const double* before = surpluses_.data();
+  const double* growths = growths_.data();
+  const double* savings = savings_.data();
   for (Index first = 0, users = state.channels().users(); first < users; first += kBlock) {
-    const Lanes rise = coordinates.block(first)[out].norm() * Lanes::load(&inverses_[first]);
+    const Lanes rise = coordinates.block(first)[out].norm() * Lanes::load(inverses + first);
     const Lanes freed = min(rise * gain, kHighestSnr);
     const Lanes shrunk = 1.0 / (freed + 1.0);
-    const Lanes others = max(Lanes::load(&harms_[first]) - (min(rise, reach) * slope), 0.0);
+    const Lanes others = max(Lanes::load(harms + first) - (min(rise, reach) * slope), 0.0);
     const Lanes moved = rise * shift;
     const Lanes harm =
         (moved < others) & (((others + moved) - (sqrt(others * moved) * 2.0)) * shrunk);
-    const Lanes own = Lanes::load(&surpluses_[first]) +
-                      (freed * ((Lanes::load(&growths_[first]) * (shrunk + 1.0)) +
-                                (Lanes::load(&savings_[first]) * shrunk)));
-    (Lanes::load(&surpluses[first]) + own).store(&surpluses[first]);
-    (Lanes::load(&bounds[first]) + (own - harm)).store(&bounds[first]);
+    const Lanes own =
+        Lanes::load(before + first) + (freed * ((Lanes::load(growths + first) * (shrunk + 1.0)) +
+                                                (Lanes::load(savings + first) * shrunk)));
+    (to_zero ? own : Lanes::load(surpluses + first) + own).store(surpluses + first);
+    (to_zero ? own - harm : Lanes::load(bounds + first) + (own - harm)).store(bounds + first);
   }
 }
 

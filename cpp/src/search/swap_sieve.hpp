@@ -17,10 +17,11 @@ class SwapSieve {
   }
 
   // `streams` are the members', water-filled.
-  void prepare(Carrier& carrier, const Streams& streams);
+  void prepare(Carrier& carrier, const Streams& streams, const Reals& open);
 
   // With the member in `out` gone, adds bounds on each user's surplus, and on that less its harm.
-  void add_bounds(ChannelState& state, Index out, Reals& surpluses, Reals& bounds) const;
+  void add_bounds(ChannelState& state, Index out, bool to_zero, double* surpluses,
+                  double* bounds) const;
 
  private:
   // By slot: a rise in cost up to the reach loses at least the slope times it.

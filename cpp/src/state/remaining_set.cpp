@@ -25,7 +25,10 @@ void RemainingSet::follow_add(const Channels& channels, SelectedSet& selected) {
   const ConstRow beam = selected.beam(last);
   const bool nothing_left = selected.spans_everything();
   residuals_[selected.user(last)] = peaks_[selected.user(last)] = 0.0;
-  for (Index first = 0; first < users_; first += kBlock) {
+  // To and fro, so that the blocks which the last add left in the cache come first.
+  const Index last_block = padded(users_) - kBlock;
+  for (Index done = 0; done < users_; done += kBlock) {
+    const Index first = last % 2 == 0 ? done : last_block - done;
     const Split<Lanes> along = dot(channels.rows().block(first), beam, antennas);
     const auto c = coordinates_.block(first);
     subtract(c, along, coordinates, last);
