@@ -37,7 +37,7 @@ Correlations::Correlations(Index users, Index antennas)
       antennas_(antennas),
       stride_(padded<Singles>(users)),
       entries_(2 * stride_ * antennas),
-      turned_(2 * antennas),
+      row_(4 * antennas),
       scales_(stride_),
       norms_(stride_),
       columns_(2 * stride_ * columns_kept(users)),
@@ -122,6 +122,8 @@ bool Correlations::load(const ChannelView& channel, float* scratch) {
   loaded_ = true;
   usable_ = channel.data != nullptr && antennas_ > 0;
   known_.setConstant(false);
+  start_ = static_cast<const char*>(channel.data);
+  fetched_ = users_ * channel.user_stride;
   for (Index first = 0; first < users_ && usable_; first += kWidth) {
     gather(channel, first, scratch);
     if (round_block(first, scratch)) continue;
@@ -141,19 +143,24 @@ RowView<const float> Correlations::column(Index user) {
   const Index antennas = antennas_;
   const Index lane = user % kWidth;
   const std::int16_t* row = &entries_[2 * (((user - lane) * antennas) + lane)];
-  std::int16_t* turned = turned_.data();
+  std::int16_t* own = row_.data();
+  std::int16_t* turned = own + (2 * antennas);
   for (Index m = 0; m < antennas; ++m) {
-    const std::array<std::int16_t, 2> times_i{static_cast<std::int16_t>(-row[(2 * kWidth * m) + 1]),
-                                              row[2 * kWidth * m]};
-    std::memcpy(turned + (2 * m), times_i.data(), sizeof(times_i));
+    std::memcpy(own + (2 * m), row + (2 * kWidth * m), 2 * sizeof(*row));
+  }
+  for (Index at = 0; at < 2 * antennas; at += 2) {
+    turned[at] = static_cast<std::int16_t>(-own[at + 1]);
+    turned[at + 1] = own[at];
   }
   for (Index first = 0; first < users_; first += kWidth) {
     const std::int16_t* block = &entries_[2 * first * antennas];
+    // In a batch the next channel follows. Reading it a little at a time hides the memory's delay.
+    for (Index line = 0; line < 4; ++line, fetched_ += 64) prefetch(start_, fetched_);
     std::array<ShortSums, 4> sums;
     const auto add = [&](Index m) {
       const Index at = 2 * kWidth * m;
-      sums[0].add(block + at, row + at);
-      sums[1].add(block + at + kWidth, row + at);
+      sums[0].add(block + at, own + (2 * m));
+      sums[1].add(block + at + kWidth, own + (2 * m));
       sums[2].add(block + at, turned + (2 * m));
       sums[3].add(block + at + kWidth, turned + (2 * m));
     };

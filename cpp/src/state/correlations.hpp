@@ -39,11 +39,13 @@ class Correlations {
   Index antennas_;
   Index stride_;
   Shorts entries_;  // by block of users, antenna, user and part
-  Shorts turned_;   // one user's row times i
+  Shorts row_;      // one user's, and that times i
   Floats scales_;   // from those to unit length
   Reals norms_;
   Floats columns_;
   Eigen::Array<bool, Eigen::Dynamic, 1> known_;
+  const char* start_ = nullptr;  // of the channel; only for prefetching
+  Index fetched_ = 0;
   bool loaded_ = false;
   bool usable_ = false;
 };

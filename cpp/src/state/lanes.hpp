@@ -15,6 +15,15 @@ using Reals = Eigen::ArrayXd;
 using Floats = Eigen::ArrayXf;
 using Indices = Eigen::Array<Index, Eigen::Dynamic, 1>;
 
+// Keeps GCC from loading a value again for each use, or reordering the sum that it is part of.
+template <class Packet>
+EIGEN_ALWAYS_INLINE Packet in_register(Packet value) {
+#if EIGEN_COMP_GNUC_STRICT && EIGEN_ARCH_x86_64
+  EIGEN_OPTIMIZATION_BARRIER(value)
+#endif
+  return value;
+}
+
 // `Count` of Eigen's SIMD packets. A comparison gives a mask of the same type.
 template <class Real, int Count>
 class Wide {
@@ -65,6 +74,13 @@ class Wide {
   [[nodiscard]] EIGEN_ALWAYS_INLINE std::array<Scalar, kSize> values() const {
     std::array<Scalar, kSize> result;
     store(result.data());
+    return result;
+  }
+
+  // For a value that is used twice.
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Wide held() const {
+    Wide result;
+    for (int i = 0; i < Count; ++i) result.parts_[i] = in_register(parts_[i]);
     return result;
   }
 
@@ -174,6 +190,7 @@ struct Split {
   T im;
 
   [[nodiscard]] EIGEN_ALWAYS_INLINE T norm() const { return (re * re) + (im * im); }
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Split held() const { return {re.held(), im.held()}; }
   [[nodiscard]] EIGEN_ALWAYS_INLINE Split scaled(const T& by) const { return {re * by, im * by}; }
 
   [[nodiscard]] EIGEN_ALWAYS_INLINE Split times_conj(const Split& b) const {

@@ -43,7 +43,8 @@ inline void gram_of(Rows& products, const Rows& rows, Index count, Index length)
       sums.fill({0.0, 0.0});
       for (Index m = 0; m < length; m += Pack::kSize) {
         const Split<Pack> own = from[i].pack(m);
-        for (Index k = 0; k < kTile; ++k) sums[k] = sums[k].plus_conj(own, from[first + k].pack(m));
+        for (Index k = 0; k < kTile; ++k)
+          sums[k] = sums[k].plus_conj(own, from[first + k].pack(m).held());
       }
       for (Index k = 0; k < kTile; ++k) {
         const Complex product{sum(sums[k].re), sum(sums[k].im)};
@@ -74,8 +75,9 @@ inline bool invert_and_negate(Rows& matrix, Index size, double least_pivot, Rows
       source.store(j, lowered.scaled(inverse));
     }
     subtract_from_each(rows, size, factors, source, size);
-    rows[k].set(k, {-inverse, 0.0});
   }
+  // That leaves each pivot 2 too high. Mended at once, the single store would stall the next sweep.
+  for (Index k = 0; k < size; ++k) rows[k].set(k, {rows[k].re[k] - 2.0, 0.0});
   return true;
 }
 

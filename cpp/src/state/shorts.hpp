@@ -16,7 +16,8 @@ class ShortSums {
 #if defined(EIGEN_VECTORIZE_AVX2) && !defined(EIGEN_VECTORIZE_AVX512)
   EIGEN_ALWAYS_INLINE void add(const std::int16_t* a, const std::int16_t* b) {
     const __m256i entries = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(a));
-    sums_ = _mm256_add_epi32(sums_, _mm256_madd_epi16(entries, _mm256_set1_epi32(pair(b))));
+    const __m256i products = _mm256_madd_epi16(entries, _mm256_set1_epi32(pair(b)));
+    sums_ = in_register(_mm256_add_epi32(sums_, products));
   }
   EIGEN_ALWAYS_INLINE void store(float* to) const {
     _mm256_storeu_ps(to, _mm256_cvtepi32_ps(sums_));

@@ -104,8 +104,8 @@ EIGEN_ALWAYS_INLINE Complex dot(ConstRow a, ConstRow b, Index length) {
   Split<Pack> direct{0.0, 0.0};
   Split<Pack> crossed{0.0, 0.0};
   for (Index i = 0; i < length; i += Pack::kSize) {
-    const Split<Pack> x = a.pack(i);
-    const Split<Pack> y = b.pack(i);
+    const Split<Pack> x = a.pack(i).held();
+    const Split<Pack> y = b.pack(i).held();
     direct = {direct.re + (x.re * y.re), direct.im + (x.im * y.re)};
     crossed = {crossed.re + (x.im * y.im), crossed.im + (x.re * y.im)};
   }
@@ -116,7 +116,7 @@ EIGEN_ALWAYS_INLINE Complex dot(ConstRow a, ConstRow b, Index length) {
 inline void subtract(Row target, const Complex& factor, ConstRow source, Index length) {
   const auto factors = factor.to<Pack>();
   for (Index i = 0; i < length; i += Pack::kSize) {
-    target.store(i, target.pack(i).minus(factors, source.pack(i)));
+    target.store(i, target.pack(i).minus(factors, source.pack(i).held()));
   }
 }
 
@@ -170,7 +170,7 @@ EIGEN_ALWAYS_INLINE auto dot(BlockView<V> block, RowView<Real> row, Index length
   Entry direct{0, 0};
   Entry crossed{0, 0};
   for (Index i = 0; i < length; ++i) {
-    const Entry entry = block[i];
+    const Entry entry = block[i].held();
     direct = {direct.re + (entry.re * row.re[i]), direct.im + (entry.im * row.re[i])};
     crossed = {crossed.re + (entry.im * row.im[i]), crossed.im + (entry.re * row.im[i])};
   }
