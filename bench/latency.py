@@ -61,17 +61,16 @@ def milliseconds(jobs: list[Callable[[], object]]) -> Array:
 
 
 def draw(points: dict[str, tuple[float, float]], path: str) -> None:
-    ax = Figure(figsize=(7.5, 4.4), layout="constrained").subplots()
+    ax = Figure(figsize=(7.5, 3.8), layout="constrained").subplots()
+    variants = iter("*sDP")
     for (name, point), style in zip(points.items(), pyguss.plot.styles(points), strict=True):
-        ax.plot(*point, markersize=9, **style | {"linestyle": "none"})
-        label = name.removeprefix("guss-fast, ")
-        turn = {"rotation": -55, "ha": "left", "va": "top", "rotation_mode": "anchor"}
-        ax.annotate(label, point, (4, -5), textcoords="offset points", fontsize=9, **turn)
-    ax.axvline(0.5, color="grey", ls="--")
-    ax.set(xlabel="Median time of a step (ms); the line is one slot", xlim=(0, None))
-    ax.set(ylabel="Objective (% of GUSS's)", title="The fair slot; stars are guss-fast")
-    ax.margins(0.12)
+        style |= {"marker": next(variants)} if name.startswith("guss-fast") else {}
+        ax.plot(*point, label=name, markersize=9, **style | {"linestyle": "none"})
+    ax.axvline(0.5, color="grey", ls="--", label="one 5G slot")
+    ax.set(xlabel="Median time of a step (ms)", ylabel="Objective (% of GUSS's)", xlim=(0, None))
+    ax.set_title("64 users, 64 antennas, 16 layers, 17 subbands")
     ax.grid(alpha=0.3)
+    ax.legend(loc="lower right")
     pyguss.plot.save(ax, path)
 
 

@@ -77,6 +77,8 @@ def draw(cases: list[Case], path: str) -> None:
         ax.axhline(0, color="black", lw=0.8)
         ax.set(xscale="log", title=case.name, xlabel="Time per channel (µs)")
         ax.set_yscale("symlog", linthresh=1)
+        ax.set_yticks([0, 1, 3, 10, 30], ["0", "1", "3", "10", "30"])
+        ax.set_ylim(-0.4, 50)
         ax.set_ylabel("Sum rate below the zero-forcing optimum (%)")
         ax.grid(alpha=0.3)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))

@@ -49,8 +49,8 @@ void write_output(const Carrier& carrier, Transmission& sent, const Problem& pro
     const Pack sinr = is_before(first, size) & Pack::load(&sent.sinr[first]);
     (log_one_plus(sinr) * bits_per_nat).store(&sent.rate[first]);
   }
-  Summary summary;
-  summary.streams = size;
+  double sum_rate = 0.0;
+  double objective = 0.0;
   for (Index stream = 0; stream < size; ++stream) {
     const Index slot = slots[stream];
     const Index user = selected.user(slot);
@@ -64,8 +64,8 @@ void write_output(const Carrier& carrier, Transmission& sent, const Problem& pro
     output.rates[user] = rate;
     if (output.sinr != nullptr) output.sinr[stream] = sent.sinr[slot];
     output.powers[user] = carrier.power * sent.power[slot];
-    summary.sum_rate += rate;
-    summary.objective += problem.weights[user] * rate;
+    sum_rate += rate;
+    objective += problem.weights[user] * rate;
   }
   std::fill(output.users + size, output.users + slots.size(), kNobody);
   if (output.sinr != nullptr) std::fill(output.sinr + size, output.sinr + slots.size(), 0.0);
@@ -73,7 +73,9 @@ void write_output(const Carrier& carrier, Transmission& sent, const Problem& pro
     std::fill(output.precoder + (size * antennas), output.precoder + (slots.size() * antennas),
               0.0);
   }
-  *output.summary = summary;
+  output.summary->sum_rate = sum_rate;
+  output.summary->objective = objective;
+  output.summary->streams = size;
 }
 
 }  // namespace guss
