@@ -71,9 +71,10 @@ def fast_rows() -> Iterator[list[str]]:
         run = functools.partial(pyguss.select, H, POWER, method="guss-fast", threads=1)
         check(np.allclose(pyguss.evaluate(H, run()), run().rates), "real rates")
         share = run().sum_rate.mean() / pyguss.select(H, POWER).sum_rate.mean()
-        fast, paper = side_by_side(run, functools.partial(paper_guss, H, POWER), rounds=9)
-        time = np.median(fast) / len(H) * 1e6
-        yield [f"{users}x{antennas}", f"{time:,.1f}", f"{ratio(paper, fast):.1f}", f"{share:.2%}"]
+        exact = functools.partial(run, method="guss")
+        fast, guss, paper = side_by_side(run, exact, functools.partial(paper_guss, H, POWER))
+        ratios = f"{ratio(paper, fast):.1f}", f"{ratio(guss, fast):.2f}"
+        yield [f"{users}x{antennas}", *ratios, f"{share:.2%}"]
 
 
 def single_calls() -> list[str]:
@@ -132,7 +133,9 @@ def main() -> None:
     with threadpool_limits(1):
         header = ["Case", "pyguss, us", "Paper, us", "Times the paper", "Times NumPy ZFS", "Floors"]
         print_table(header, one_thread(umi))
-        print_table(["Case", "guss-fast, us", "Times the paper", "Of GUSS's rate"], fast_rows())
+        print_table(
+            ["Case", "guss-fast: times the paper", "Times GUSS", "Of GUSS's rate"], fast_rows()
+        )
         print_table(["Case", "Against", "Times as fast"], others(umi))
 
 

@@ -166,9 +166,9 @@ def _check_target(path: PathLike) -> str:
 
 
 def save(ax: Any, path: PathLike) -> None:
-    """Writes the figure of `ax` as .png, .pdf or .svg, whole or not at all."""
+    """Writes the figure of `ax`, one or several, as .png, .pdf or .svg, whole or not at all."""
     suffix = _check_target(path)
     with atomic_writer(path) as file:
-        ax.figure.savefig(
+        np.ravel(ax)[0].figure.savefig(
             file, format=suffix[1:], dpi=120, metadata={_NOTE_FIELD[suffix]: _FORMAT_NOTE}
         )

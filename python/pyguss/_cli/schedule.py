@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> None:
         H, power, methods=methods, policy=arguments.policy, progress=not arguments.quiet, **options
     )
     if arguments.plot:
-        plot.save(plot.schedule(runs, axes=plot._new_axes(2))[0], arguments.plot)
+        plot.save(plot.schedule(runs, axes=plot._new_axes(2)), arguments.plot)
 
     channels, first = arrange(H, options.get("axes")), next(iter(runs.values()))
     cells = f" in {first.cells} cells" if first.cells > 1 else ""

@@ -20,7 +20,7 @@ class PlainRanking {
   // This objective needs no price to begin with, and has no floors.
   void hold_price() {}
   static bool release_price() { return false; }
-  static bool floors_allow(Index /*user*/) { return true; }
+  static bool floors_fit() { return true; }
 
  private:
   void study();

@@ -249,11 +249,16 @@ void PricedRanking::describe_trial(Index carrier, Index out, Index in) {
   }
 }
 
-bool PricedRanking::floors_allow(Index user) {
+bool PricedRanking::floors_fit() {
   if (!has_floors_) return true;
   study();
+  return std::all_of(terms_.begin(), terms_.begin() + draft_.carriers(),
+                     [](const Terms& terms) { return terms.members.floors_fit(); });
+}
+
+bool PricedRanking::floors_allow(Index user) {
+  if (!has_floors_) return true;
   for (Index f = 0; f < draft_.carriers(); ++f) {
-    draft_[f].suppose_gone(kNobody);
     describe_trial(f, kNobody, user);
     if (!trial_.floors_fit()) return false;
   }

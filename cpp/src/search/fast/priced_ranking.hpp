@@ -27,7 +27,7 @@ class PricedRanking {
   void hold_price();
   bool release_price();
 
-  bool floors_allow(Index user);
+  bool floors_fit();
 
   // The members, in no order, with their rates and powers. Other users' entries are left as they
   // are.
@@ -50,6 +50,7 @@ class PricedRanking {
   };
 
   void study();
+  bool floors_allow(Index user);
   float expose(Index carrier, Index out);
   template <bool IsSwap>
   void scan(float base, float least);

@@ -147,10 +147,11 @@ bool FastGuss::draw_up(Search& search, Ranking& ranking) {
   }
   for (Index user = 0; group.has_roles() && user < group.users() && draft_.room() > 0; ++user) {
     if (group.starts(user) && draft_.is_open(user) && draft_.can_resolve(user) &&
-        ranking.floors_allow(user) && !must_stop(search)) {
+        !must_stop(search)) {
       draft_.add(user);
     }
   }
+  while (draft_.size() > group.size() && !ranking.floors_fit()) draft_.remove(draft_.size() - 1);
   ranking.hold_price();
   grow(search, ranking);
   if (ranking.release_price()) grow(search, ranking);
