@@ -74,6 +74,7 @@ def test_a_large_array_is_scattered_and_outlives_a_worker(client):
     expected = pyguss.sweep(channels=H, **options)
     assert pyguss.sweep(channels=H, cluster=client, **options) == expected
 
+    client.wait_for_workers(2, timeout=60)
     victim = min(client.run(os.getpid).values())
     killer = threading.Timer(0.1, os.kill, (victim, KILL))
     killer.start()

@@ -1,6 +1,7 @@
 """Runs tasks here or on a Dask cluster. Results come in task order, so sums round alike."""
 
 import contextlib
+import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
@@ -17,6 +18,7 @@ _TASKS_PER_THREAD = 4  # in flight: enough to hide the network, few enough to ke
 _TASKS_BETWEEN_COUNTS = 16
 _LARGE_BYTES = 1e6
 _RESENDS = 3
+_SECONDS_TO_NOTICE = 0.5  # for the scheduler, that a worker has gone
 
 
 def run_here(measurement: Measurement, tasks: Iterator[Task], threads: int | None) -> Results:
@@ -80,8 +82,13 @@ class _Pending:
         self.future = self._submit()
 
     def _submit(self) -> Any:
-        sent = self._client.scatter([self._job], hash=False)[0] if self._scattered else self._job
-        return self._client.submit(_Job.run, sent, pure=False)
+        for _ in range(_RESENDS if self._scattered else 0):
+            try:
+                (sent,) = self._client.scatter([self._job], hash=False)
+                return self._client.submit(_Job.run, sent, pure=False)
+            except (OSError, KeyError, CancelledError):  # the worker died as it took the job
+                time.sleep(_SECONDS_TO_NOTICE)
+        return self._client.submit(_Job.run, self._job, pure=False)
 
     def result(self) -> tuple[int, Moments]:
         for _ in range(_RESENDS if self._scattered else 0):
