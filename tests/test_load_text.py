@@ -139,6 +139,8 @@ def test_what_numpy_and_pandas_write(shape, tmp_path):
         ("user,tx,H,distance\n0,0,1+2i,5\n", "one column of values"),
         (PLAIN.replace("-2+0i", "(2)"), "line 3, column 1"),
         (PLAIN.replace("0.5-1i", "#DIV/0!"), "line 2, column 1: '#DIV/0!'"),
+        ("re0,im0,re1,im1\n1.5,2,3,\n0.5,1,2,\n", "2 re,im pairs, but its rows have 3 columns"),
+        ("UE1,1+2i\nUE2,3+4i\nTotal,4+6i\n", "line 3, 'Total', is not a user"),
         ("1 -2i 3 -4i\n", "one number or two"),
         ("1,234;0.5;7\n2;3;4\n", "thousands"),
         (b"\x01\x02\x00\xff", "not text"),

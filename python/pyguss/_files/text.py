@@ -1,5 +1,7 @@
 """What the columns of a text file mean."""
 
+import re
+
 import numpy as np
 
 from pyguss._files import long_form
@@ -40,6 +42,15 @@ def _by_names(values: Array, names: list[str]) -> Array | None:
         )
     real, imaginary = np.transpose(pairs)
     return join_parts(values[:, real], values[:, imaginary])
+
+
+def _refuse_missing_parts(grid: Grid, width: int) -> None:
+    for line in grid.preamble:
+        pairs = len(find_pairs(re.findall(r'[^\s,;"#%]+', line)))
+        if pairs > 1 and 2 * pairs > width:
+            raise ValueError(
+                f"its header names {pairs} re,im pairs, but its rows have {width} columns"
+            )
 
 
 def _infer_columns(grid: Grid, values: Array, has_complex: bool) -> str:
@@ -90,6 +101,8 @@ def read_text(data: bytes, columns: str | None) -> Array:
             return named
     if columns is None:
         long_form.refuse_if_unnamed(grid)
+        if not has_complex:
+            _refuse_missing_parts(grid, values.shape[1])
     columns = columns or _infer_columns(grid, values, has_complex)
     if has_complex and "complex" not in columns:
         raise ValueError(f"it holds complex numbers, which columns={columns!r} does not fit")

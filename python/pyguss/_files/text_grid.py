@@ -16,6 +16,7 @@ from pyguss._files.text_cells import (
 INDEX_NAME = re.compile(r"|index|idx|id|no\.?|n|k|row|users?|ue|antenna|unnamed: 0", re.IGNORECASE)
 
 _REMARKS = re.compile(r"(remark|comment|note|description)s?", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|std):?", re.IGNORECASE)
 # What stands for a number, or tries to: a column of those is damaged, and is no column of labels.
 _FAILED_NUMBER = re.compile(
     r"[-+(.#\d].*|[ij]\d*|n/?a|null|none|nan.*|inf.*|\?+", re.IGNORECASE | re.DOTALL
@@ -130,6 +131,12 @@ def _parse_row(
     return values
 
 
+def _refuse_summaries(numbers: list[int], labels: list[list[str]]) -> None:
+    for number, words in zip(numbers, labels, strict=True):
+        if summary := next(filter(_SUMMARY.fullmatch, words), None):
+            raise ValueError(f"line {number}, {summary!r}, is not a user; start it with #")
+
+
 def read_grid(data: bytes) -> Grid:
     lines = read_lines(data)
     first = _first_data_row(lines.rows)
@@ -139,6 +146,7 @@ def read_grid(data: bytes) -> Grid:
     rows = _without_remarks(rows, next((h for h in above if h and _REMARKS.fullmatch(h[-1])), []))
     skipped = min(map(_leading_words, rows))
     labels, cells = [row[:skipped] for row in rows], [row[skipped:] for row in rows]
+    _refuse_summaries(numbers, labels)
     width = len(cells[0])
     values = [
         _parse_row(*row, skipped, width, lines.delimiter)
