@@ -114,13 +114,13 @@ void Wmmse::Iteration::write(const Network& network, const Beams& beams) const {
 
 // By their worth at the last receive().
 void Wmmse::Iteration::drop_negligible(bool only_fading) {
-  constexpr double kNegligible = 1e-3;  // of the worthiest stream
+  constexpr double kNegligibleWorth = 1e-3;  // of the worthiest stream
   constexpr double kNegligibleSinr = 1e-2;
   double most = 0.0;
   for (const Stream& stream : downlink_.streams()) most = std::max(most, stream.value);
   downlink_.drop_if([&](const Stream& stream) {
     const bool fading = stream.value <= std::exchange(values_[stream.row], stream.value);
-    return stream.value <= kNegligible * most && stream.sinr < kNegligibleSinr &&
+    return stream.value <= kNegligibleWorth * most && stream.sinr < kNegligibleSinr &&
            (fading || !only_fading);
   });
 }

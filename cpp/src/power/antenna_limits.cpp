@@ -13,9 +13,9 @@ constexpr double kRidge = 1.0 + 1e-14;  // at low SNR only the constraints curve
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;
-constexpr int kBoldSteps = 30;           // after these, powers and prices take steps of one length
-constexpr int kMostSteps = 200;          // 8 to 20 are usual
-constexpr double kMargin = 1.0 - 1e-12;  // so that rounding never carries an antenna over
+constexpr int kBoldSteps = 30;         // after these, powers and prices take steps of one length
+constexpr int kMostNewtonSteps = 200;  // 8 to 20 are usual
+constexpr double kUsableShare = 1.0 - 1e-12;  // so that rounding never carries an antenna over
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
   return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);
@@ -44,7 +44,7 @@ AntennaLimits::AntennaLimits(const Dimensions& size)
 // The share of each limit that a unit of each stream's SNR uses.
 void AntennaLimits::measure_loads(const Carrier& carrier) {
   const Index size = carrier.served.size;
-  column_.head(antennas_) = (carrier.antenna_share * kMargin).inverse();
+  column_.head(antennas_) = (carrier.antenna_share * kUsableShare).inverse();
   loads_.leftCols(size + kTile).setZero();
   for (Index slot = 0; slot < size; ++slot) {
     const ConstRow beam = carrier.state.selected().beam(slot);
@@ -236,7 +236,7 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
       scale_down(streams);
       return true;
     }
-    if (step < kMostSteps && newton_step(step < kBoldSteps)) continue;
+    if (step < kMostNewtonSteps && newton_step(step < kBoldSteps)) continue;
     if (duality_gap() < kGapAccepted) break;
     throw std::runtime_error("the per-antenna power allocation did not converge");
   }
