@@ -207,6 +207,8 @@ void PricedRanking::scan(float base, float least) {
                                 Singles::load(&terms.users.cap[first]), terms.members.level);
     }
     merit = where(valid, merit, Draft::kHopeless);
+    const Singles harmless = merit;
+    Singles harms = 0.0F;
     for (Index f = 0; f < carriers && any(least < merit); ++f) {
       const Terms& terms = terms_[f];
       const Singles inverse = 1.0F / draft_[f].residuals<IsSwap>(first);
@@ -215,7 +217,11 @@ void PricedRanking::scan(float base, float least) {
       draft_[f].each_square<IsSwap>(
           first, [&](Index slot, const Singles& square) { harm = harm + (square * slopes[slot]); });
       harm = harm * inverse;
-      merit = merit - (harm / ((harm * terms.softness) + 1.0F));
+      harms = harms + (harm / ((harm * terms.softness) + 1.0F));
+      // Most swaps are hopeless, which shows early if the subcarriers so far stand for the rest.
+      // One harmless subcarrier is counted in for caution. After the last, the sum is exact.
+      const float ahead = static_cast<float>(carriers + 1) / static_cast<float>(f + 2);
+      merit = harmless - (IsSwap ? harms * ahead : harms);
     }
     merit.store(&draft_.merits[first]);
   }
