@@ -84,6 +84,7 @@ void Channels::refer_to(const Problem& problem, double power, const double* raw_
                 (norm > 2.0 * kLowestSnr || raw_norms[user] == 0.0);
   }
   if (!ordinary) complete();
+  common_scale_ = std::sqrt(power) / std::sqrt(problem.noise.constant);
 }
 
 void Channels::read(Index user, Row row) const {
@@ -94,7 +95,9 @@ void Channels::read(Index user, Row row) const {
     return;
   }
   const ChannelView channel = source_->channel;
-  const double scale = std::sqrt(power_) / std::sqrt(source_->noise[user]);
+  const double scale = source_->noise.data == nullptr
+                           ? common_scale_
+                           : std::sqrt(power_) / std::sqrt(source_->noise[user]);
   const char* entries = row_of(channel, user);
   in_precision_of(channel, [&](auto zero) {
     using Real = decltype(zero);

@@ -43,6 +43,7 @@ class Channels {
   double strongest_ = 0.0;
   const Problem* source_ = nullptr;
   double power_ = 0.0;
+  double common_scale_ = 0.0;  // if all users have one noise
 };
 
 }  // namespace guss

@@ -37,7 +37,7 @@ Correlations::Correlations(Index users, Index antennas)
       antennas_(antennas),
       stride_(padded<Singles>(users)),
       entries_(2 * stride_ * antennas),
-      row_(4 * antennas),
+      turned_(2 * antennas),
       scales_(stride_),
       norms_(stride_),
       columns_(2 * stride_ * columns_kept(users)),
@@ -143,14 +143,14 @@ RowView<const float> Correlations::column(Index user) {
   const Index antennas = antennas_;
   const Index lane = user % kWidth;
   const std::int16_t* row = &entries_[2 * (((user - lane) * antennas) + lane)];
-  std::int16_t* own = row_.data();
-  std::int16_t* turned = own + (2 * antennas);
+  std::int16_t* turned = turned_.data();
   for (Index m = 0; m < antennas; ++m) {
-    std::memcpy(own + (2 * m), row + (2 * kWidth * m), 2 * sizeof(*row));
-  }
-  for (Index at = 0; at < 2 * antennas; at += 2) {
-    turned[at] = static_cast<std::int16_t>(-own[at + 1]);
-    turned[at + 1] = own[at];
+    // Both parts in one store, or the load that follows would stall. Under the other byte order
+    // this conjugates every correlation, which changes no cost.
+    std::uint32_t parts = 0;
+    std::memcpy(&parts, row + (2 * kWidth * m), sizeof(parts));
+    parts = (parts << 16U) | ((0U - (parts >> 16U)) & 0xFFFFU);
+    std::memcpy(turned + (2 * m), &parts, sizeof(parts));
   }
   for (Index first = 0; first < users_; first += kWidth) {
     const std::int16_t* block = &entries_[2 * first * antennas];
@@ -159,8 +159,8 @@ RowView<const float> Correlations::column(Index user) {
     std::array<ShortSums, 4> sums;
     const auto add = [&](Index m) {
       const Index at = 2 * kWidth * m;
-      sums[0].add(block + at, own + (2 * m));
-      sums[1].add(block + at + kWidth, own + (2 * m));
+      sums[0].add(block + at, row + at);
+      sums[1].add(block + at + kWidth, row + at);
       sums[2].add(block + at, turned + (2 * m));
       sums[3].add(block + at + kWidth, turned + (2 * m));
     };

@@ -39,7 +39,7 @@ class Correlations {
   Index antennas_;
   Index stride_;
   Shorts entries_;  // by block of users, antenna, user and part
-  Shorts row_;      // one user's, and that times i
+  Shorts turned_;   // one user's, times i
   Floats scales_;   // from those to unit length
   Reals norms_;
   Floats columns_;

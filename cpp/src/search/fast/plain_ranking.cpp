@@ -5,6 +5,7 @@ namespace guss {
 PlainRanking::PlainRanking(const Dimensions& size, Draft& draft)
     : draft_(draft),
       weaknesses_(Floats::Ones(padded<Singles>(size.users))),
+      totals_(weaknesses_.size()),
       gains_(padded<Few>(size.capacity() + 1)),
       kept_(gains_.size()),
       costs_(gains_.size()),
@@ -22,14 +23,18 @@ void PlainRanking::study() {
   if (studied_ == draft_.moves()) return;
   studied_ = draft_.moves();
   Few total = 0.0F;
+  Few highest = 0.0F;
   for (Index first = 0; first < draft_.size(); first += Few::kSize) {
     const Few cost = Few::load(draft_[0].costs() + first);
     const Few own = cost * draft_.of_members(weaknesses_, first);
     own.store(&costs_[first]);
     ((0.0F < cost) & (1.0F / cost)).store(&gains_[first]);
     total = total + own;
+    highest = max(highest, own);
   }
-  per_level_ = static_cast<float>(std::max<Index>(draft_.size(), 1)) / (1.0F + sum(total));
+  const float spent = 1.0F + sum(total);
+  per_level_ = static_cast<float>(std::max<Index>(draft_.size(), 1)) / spent;
+  beside_dearest_ = spent - largest(highest);
 }
 
 // Marks in the merits who is worth a look. One who would cost much more than the leaver almost
@@ -69,6 +74,7 @@ void PlainRanking::scan(float scale) {
       total = total + (factor * costs[slot]);
       growth = growth * factor;
     });
+    if (!IsSwap) total.store(&totals_[first]);
     const Singles level = (total + own) * per_user;
     const Singles relative = own * per_level_;
     const Singles ratio = integer_power(level, after) * scale / (relative * growth);
@@ -80,6 +86,10 @@ void PlainRanking::scan(float scale) {
 
 // (54), which the scan tests for the newcomer alone. `size` counts the members afterwards.
 bool PlainRanking::powers_all(Index user, Index size) {
+  // An add lowers no cost, so at worst the dearest member bears all of the rise.
+  const bool is_add = size > draft_.size();
+  if (is_add && (totals_[user] - beside_dearest_) * static_cast<float>(size) < totals_[user])
+    return true;
   const float own = draft_[0].costs_with(user, trial_.data()) * weaknesses_[user];
   Few total = 0.0F;
   Few highest = 0.0F;

@@ -31,6 +31,7 @@ class PlainRanking {
 
   Draft& draft_;
   Floats weaknesses_;  // by user: one over its SNR alone
+  Floats totals_;      // by user: 1 and the members' costs, were it added
   Floats gains_;       // by slot, as the rest: 1 / a_i
   Floats kept_;        // the share of its cost that each keeps without the leaver
   Floats costs_;
@@ -38,6 +39,7 @@ class PlainRanking {
   Floats trial_;
   Index studied_ = -1;
   float per_level_ = 1.0F;
+  float beside_dearest_ = 1.0F;  // 1 and the members' costs, less the highest
 };
 
 }  // namespace guss
