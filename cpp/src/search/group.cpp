@@ -152,6 +152,7 @@ void Group::remove(Index user) {
 
 bool Group::floors_fit() const {
   return std::all_of(begin(), end(), [this](const Carrier& carrier) {
+    if (!carrier.has_floors) return true;
     double needed = 0.0;
     for (Index slot = 0; slot < size(); ++slot) {
       needed += carrier.state.selected().costs()[slot] * carrier.floor[member(slot)];

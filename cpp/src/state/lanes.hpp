@@ -37,7 +37,9 @@ class Wide {
   Wide() = default;
   // NOLINTNEXTLINE(google-explicit-constructor): scalars broadcast, as in the formulas
   EIGEN_ALWAYS_INLINE Wide(Scalar value) {
-    for (Packet& part : parts_) part = packets::pset1<Packet>(value);
+    // GCC would make a slow memset of many zeros.
+    const Packet all = packets::pset1<Packet>(value);
+    for (Packet& part : parts_) part = Count > 2 ? in_register(all) : all;
   }
 
   static EIGEN_ALWAYS_INLINE Wide load(const Scalar* from) {
