@@ -91,11 +91,28 @@ bool Streams::water_fill() {
   return true;
 }
 
+// False, with snr spoilt, unless the budget clearly covers every cap.
+bool Streams::fill_to_caps() {
+  constexpr double kClearlyFits = 1.0 - 1e-9;
+  Pack powers = 0.0;
+  for (Index first = 0; first < size; first += Pack::kSize) {
+    const Pack most =
+        is_before(first, size) &
+        where(0.0 < Pack::load(&weight[first]), Pack::load(&cap[first]), Pack::load(&floor[first]));
+    most.store(&snr[first]);
+    powers = powers + (is_before(first, size) & (most * Pack::load(&cost[first])));
+  }
+  if (!(sum(powers) < kClearlyFits)) return false;
+  price = 0.0;
+  return true;
+}
+
 // Newton's method ends exactly, since the power spent is piecewise linear in the level. But it
 // need not end, and it loses digits at a low SNR.
 bool Streams::water_fill_near(double guess) {
   constexpr int kMostSteps = 4;
   constexpr double kHighestLevel = 30.0;  // times the free streams' weights, in budgets
+  if (guess == 0.0 && fill_to_caps()) return true;
   double level = guess > 0.0 ? 1.0 / guess : 0.0;
   for (int step = 0; step < kMostSteps && level > 0.0; ++step) {
     Pack powers = 0.0;

@@ -34,6 +34,7 @@ struct Streams {
   double price = 0.0;  // of power: one over the water level, or 0 if every stream is capped
 
  private:
+  bool fill_to_caps();
   double spread_over_free(Index free, double budget);
 
   Reals threshold_;  // the level at which a stream rises above its floor

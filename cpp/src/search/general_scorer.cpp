@@ -17,7 +17,7 @@ Demand<Pack> demand_at(const Streams& streams, Index first, const Pack& cost) {
 }
 
 // At least what members gain by keeping only this share of their costs, without a logarithm: a
-// surplus falls at the slope price * snr, which is convex below the cap.
+// surplus falls at the slope price * snr, which is convex below the cap, and constant at it.
 constexpr double kSlightlyLess = 0.8;
 Pack slight_relief(const Streams& streams, Index first, const Pack& kept) {
   const Pack cost = Pack::load(&streams.cost[first]);
@@ -161,7 +161,8 @@ double GeneralScorer::delete_bound(Index out) {
       const Pack rate = Pack::load(&standing.rate[first]);
       const Pack power = cost * Pack::load(&streams.snr[first]);
       Pack relief = 0.0;
-      if (any(kept < kSlightlyLess)) {
+      const Pack below_cap = Pack::load(&streams.snr[first]) < Pack::load(&streams.cap[first]);
+      if (any(below_cap & (kept < kSlightlyLess))) {
         const Demand<Pack> relieved = demand_at(streams, first, cost * kept);
         relief = (weight * (relieved.rate - rate)) - ((relieved.spent - power) * streams.price);
       } else {
