@@ -99,6 +99,20 @@ def test_where_the_problem_is_all_but_linear(snr_db):
         assert_allclose(rate * np.log(2) / power, -solved.fun, rtol=1e-7)
 
 
+def test_two_streams_of_equal_worth_at_a_very_low_snr():
+    # The optimum then lies on an all but flat edge, where a hasty barrier stalls.
+    rng = np.random.default_rng(0)
+    H = rayleigh(2, 3, 20_000, seed=rng) * 10 ** rng.uniform(-3, 0, (20_000, 2, 1))
+    power, limits = 1e-4, np.array([0.2, 0.25, 0.3])
+    loads = np.abs(np.linalg.pinv(H)) ** 2 / limits[:, None]
+    weights = loads[:, 0] / power
+    ours = pyguss.precode(H, range(2), power, antenna_power=power * limits, weights=weights)
+    for load, weight, objective in zip(loads[:20], weights, ours.objective, strict=False):
+        scale = load.max(axis=0)
+        solved = scipy.optimize.linprog(-weight * power / scale, load / scale, np.ones(3))
+        assert_allclose(objective * np.log(2), -solved.fun, rtol=1e-3)
+
+
 def test_a_slack_limit_changes_nothing():
     H = rayleigh(8, 4, 20, seed=3)
     for limit in (31.0, np.inf):

@@ -8,7 +8,7 @@ namespace guss {
 namespace {
 
 constexpr double kGapWanted = 1e-10;    // duality gap over the objective, which is of order 1
-constexpr double kGapAccepted = 1e-7;   // where rounding stops the iteration first
+constexpr double kGapAccepted = 1e-6;   // where rounding stops the iteration first: on a flat edge
 constexpr double kRidge = 1.0 + 1e-14;  // at low SNR only the constraints curve the problem
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
@@ -147,10 +147,13 @@ bool AntennaLimits::solve_for_direction() {
   return true;
 }
 
-bool AntennaLimits::newton_step(bool bold) {
+bool AntennaLimits::newton_step(double gap, bool bold) {
   const Index all = rows_ + (2 * free_);
   const auto loads = loads_.leftCols(free_);
-  const double target = centring_ * (slack_.head(all) * multiplier_.head(all)).mean();
+  // Far ahead of the gap, the barrier would swamp the objective's curvature, and the steps stall.
+  const double least = (bold ? 1e-3 : kMostCentring) * gap / static_cast<double>(all);
+  const double target =
+      std::max(centring_ * (slack_.head(all) * multiplier_.head(all)).mean(), least);
   form_hessian();
   column_ = slack_.head(rows_).inverse();
   for (Index i = 0; i < free_; ++i) {
@@ -227,17 +230,23 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
 
   begin_inside(streams);
   const Index work = rows_ * free_ * free_;
-  for (int step = 0; free_ > 0; ++step) {
+  double ceiling = Problem::kUnlimited;  // the lowest yet, since rounding shakes the last prices
+  const auto proven_gap = [&] {
     const double gap = duality_gap();
-    if ((value_ + gap) * unit_ < least) return false;
+    ceiling = std::min(ceiling, value_ + gap);
+    return ceiling - value_;
+  };
+  for (int step = 0; free_ > 0; ++step) {
+    const double gap = proven_gap();
+    if (ceiling * unit_ < least) return false;
     if (gap <= kGapWanted) break;
     heartbeat.spend(work);
     if ((step + 1) * work > 2 * Heartbeat::kWorkPerPoll && heartbeat.late()) {
       scale_down(streams);
       return true;
     }
-    if (step < kMostNewtonSteps && newton_step(step < kBoldSteps)) continue;
-    if (duality_gap() < kGapAccepted) break;
+    if (step < kMostNewtonSteps && newton_step(gap, step < kBoldSteps)) continue;
+    if (proven_gap() < kGapAccepted) break;
     throw std::runtime_error("the per-antenna power allocation did not converge");
   }
 

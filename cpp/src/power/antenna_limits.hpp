@@ -26,7 +26,7 @@ class AntennaLimits {
   double duality_gap();
   void form_hessian();
   bool solve_for_direction();
-  bool newton_step(bool bold);
+  bool newton_step(double gap, bool bold);
   void scale_down(Streams& streams);
 
   Index antennas_;
