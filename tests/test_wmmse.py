@@ -53,6 +53,15 @@ def test_hard_channels(options, snr_db):
 
 
 @pytest.mark.parametrize("options", BOTH)
+@pytest.mark.parametrize("snr_db", [90, 130, 180])
+def test_combiners_that_cancel_strong_interference(options, snr_db):
+    H, power = rayleigh(3, 6, (30, 4), seed=5), 10 ** (snr_db / 10)
+    selection = pyguss.select(H, power, axes="batch user rx tx", **options)
+    for channel, one in zip(H, (selection[item] for item in range(30)), strict=True):
+        assert_delivers(channel, one, power, rtol=1e-7)
+
+
+@pytest.mark.parametrize("options", BOTH)
 def test_limits_weights_and_threads(options):
     H = rayleigh(2, 6, (12, 8), seed=4).astype(np.complex64)
     H[:, 7] = np.nan

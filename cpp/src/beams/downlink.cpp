@@ -18,6 +18,7 @@ Downlink::Downlink(const NetworkSize& size)
       covariances_(size.receive_antennas * size.receive_antennas, size.users),
       receivers_(size.streams * size.receive_antennas, size.users),
       demands_(size.users * size.streams),
+      disturbances_(demands_.size()),
       weighted_(size.antennas + 4, size.streams * padded(size.users)),
       gram_(size.antennas, size.antennas),
       inverse_(size.antennas, size.antennas),
@@ -108,6 +109,13 @@ void Downlink::copy_channel(Index cell, Index user, Index lane) {
   }
 }
 
+void Downlink::hear(const Stream& stream, const Rows& precoder) {
+  RowsView<const double> channels = channels_.view();
+  channels.values += stream.cell * size_.antennas * channels.stride;
+  combine(heard_[0], precoder[stream.row], channels, size_.antennas,
+          size_.receive_antennas * lanes_);
+}
+
 // Everything here is the conjugate of what is heard. A user's own streams are kept apart, since
 // subtracting them from a total would lose the interference at a high SINR.
 void Downlink::add_up_interference(const Rows& precoder) {
@@ -117,9 +125,7 @@ void Downlink::add_up_interference(const Rows& precoder) {
   const auto covariances = covariances_.view();
   covariances_.clear(0, receivers * receivers);
   for (const Stream& stream : streams_) {
-    RowsView<const double> channels = channels_.view();
-    channels.values += stream.cell * size_.antennas * channels.stride;
-    combine(heard, precoder[stream.row], channels, size_.antennas, receivers * lanes);
+    hear(stream, precoder);
     for (Index i = 0; i < receivers; ++i)
       signals_[stream.row].set(i, heard[(i * lanes) + stream.lane]);
     for (Index first = 0; first < lanes; first += Pack::kSize) {
@@ -184,6 +190,32 @@ double Downlink::receive(const Rows& precoder) {
     total += stream.value = stream.weight * std::log1p(stream.sinr);
   }
   return total;
+}
+
+void Downlink::measure(const Rows& precoder) {
+  const Index receivers = size_.receive_antennas;
+  if (receivers == 1) return;
+  for (const Stream& stream : streams_) {
+    double noise = 0.0;
+    for (Index i = 0; i < receivers; ++i) noise += receiver(stream, i).norm();
+    disturbances_[stream.row] = noise;
+  }
+  for (const Stream& sent : streams_) {
+    hear(sent, precoder);
+    for (Stream& stream : streams_) {
+      Complex amplitude{0.0, 0.0};
+      for (Index i = 0; i < receivers; ++i)
+        amplitude = amplitude.plus_conj(heard_[0][(i * lanes_) + stream.lane], receiver(stream, i));
+      if (&stream == &sent) {
+        stream.sinr = amplitude.norm();
+      } else {
+        disturbances_[stream.row] += amplitude.norm();
+      }
+    }
+  }
+  for (Stream& stream : streams_) {
+    if (stream.sinr > 0.0) stream.sinr /= disturbances_[stream.row];
+  }
 }
 
 Complex Downlink::receiver(const Stream& stream, Index antenna) const {

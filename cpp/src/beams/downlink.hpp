@@ -40,6 +40,10 @@ class Downlink {
   // Finds every stream's best receiver and SINR, and returns the objective.
   double receive(const Rows& precoder);
 
+  // Sets the SINRs to what those receivers really get. With several antennas, receive() loses a
+  // digit for each 10 dB of the interference that they cancel.
+  void measure(const Rows& precoder);
+
   // The precoder that is best for those receivers, with each cell's power within `tolerance`.
   void transmit(Rows& precoder, double tolerance);
 
@@ -56,6 +60,7 @@ class Downlink {
   void tighten();
   void lay_out();
   void copy_channel(Index cell, Index user, Index lane);
+  void hear(const Stream& stream, const Rows& precoder);
   void add_up_interference(const Rows& precoder);
   void find_receiver(Stream& stream);
   void weigh_channels(Index cell);
@@ -74,7 +79,8 @@ class Downlink {
   Rows covariances_;  // of noise and other users' streams: by two receive antennas, along lanes
   Rows receivers_;  // by stream number and receive antenna, along lanes; with the root of a weight
   Reals demands_;   // by precoder row: that root
-  Rows weighted_;   // by antenna: one cell's channels behind those receivers
+  Reals disturbances_;  // by precoder row
+  Rows weighted_;       // by antenna: one cell's channels behind those receivers
   Rows gram_;
   Rows inverse_;  // of that plus a price, times -1 / inverse_scale_
   double inverse_scale_ = 1.0;

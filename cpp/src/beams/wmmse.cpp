@@ -34,6 +34,7 @@ class Wmmse::Iteration {
     drop_negligible(false);
     downlink_.keep_budgets(point_);
     downlink_.receive(point_);
+    downlink_.measure(point_);
     write(network, beams);
     return !heartbeat_.was_late();
   }
