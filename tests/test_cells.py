@@ -61,6 +61,16 @@ def test_rates_include_the_other_cells(options, receivers):
     assert_identical(pickle.loads(pickle.dumps(selection)), selection)
 
 
+def test_caps_are_met_where_interference_far_outweighs_noise():
+    # Two cells that hear each other as loudly as themselves: a common share s gives the SINR
+    # s P / (1 + s P), so a cap of c needs s P = c / (1 - c).
+    H, cap = np.ones((2, 2, 1)), 0.9999
+    options = {"axes": "cell user tx", "serving": [0, 1], "max_rate": np.log2(1 + cap)}
+    selection = pyguss.select(H, 1e9, **options)
+    assert_allclose(pyguss.evaluate(H, selection), np.eye(2) * np.log2(1 + cap), rtol=1e-11)
+    assert_allclose(selection.powers, np.eye(2) * cap / (1 - cap), rtol=1e-6)
+
+
 def test_a_link_holds_among_cells():
     H = network(2)
     selection = pyguss.select(H, 30.0, axes=AXES, serving=SERVING, link=pyguss.NRLink())

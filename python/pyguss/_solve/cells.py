@@ -13,12 +13,12 @@ from pyguss import _core
 from pyguss._problem.problem import Problem, reject_users
 from pyguss._solve import reception
 from pyguss._solve.network import Network
+from pyguss._solve.power_control import shares_within
 from pyguss._solve.solution import Solution, bits, by_stream, spread_over_users
 from pyguss._types import Array, Floats, Integers
 
 _FLOOR_PASSES = 3
 _HEADROOM = 1.05  # on the interference that such a pass plans for
-_MOST_STEPS = 2000
 
 
 def _renumbered(part: Solution, members: Integers, count: int) -> Solution:
@@ -124,15 +124,7 @@ class _Planner:
             return plan
         shape, flat = highest.shape, (*highest.shape[:-2], highest.shape[-2] * highest.shape[-1])
         gains = np.concatenate(list(self._couplings(plan)), axis=-1)
-        own = np.arange(flat[-1])
-        with np.errstate(over="ignore"):
-            reach = highest.reshape(flat) / np.maximum(gains[..., own, own], 1e-300)
-        gains[..., own, own] = 0.0
-        shares = np.ones(flat)
-        for _ in range(_MOST_STEPS):
-            last, shares = shares, np.minimum(reach * (1 + (gains @ shares[..., None])[..., 0]), 1)
-            if (shares >= last * (1 - 1e-13)).all():
-                break
+        shares = shares_within(gains, highest.reshape(flat))
         beams = plan.beams * self._in_place(np.sqrt(shares).reshape(shape))[..., None]
         return self.measured(plan._replace(beams=beams))[0]
 
