@@ -40,7 +40,7 @@ def quality(name: str, slots: Array, options: dict[str, Any]) -> float:
     own = {**options, **SETTINGS[name]}
     scheduler, totals = pyguss.Scheduler(USERS, **own), np.zeros(2)
     exact = {key: value for key, value in own.items() if key not in ("method", "warm_start")}
-    for slot in range(WARM_UP + 150):
+    for slot in range(WARM_UP + TURNS * STEPS_A_TURN):
         H, weights = slots[slot % len(slots)], 1 / np.maximum(scheduler.average, 1e-9)
         selection = scheduler.step(H)
         if slot >= WARM_UP:

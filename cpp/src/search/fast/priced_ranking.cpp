@@ -219,8 +219,8 @@ void PricedRanking::scan(float base, float least) {
       harm = harm * inverse;
       harms = harms + (harm / ((harm * terms.softness) + 1.0F));
       // Most swaps are hopeless, which shows early if the subcarriers so far stand for the rest.
-      // One harmless subcarrier is counted in for caution. After the last, the sum is exact.
-      const float ahead = static_cast<float>(carriers + 1) / static_cast<float>(f + 2);
+      // Two harmless ones are counted in for caution. After the last, the sum is exact.
+      const float ahead = static_cast<float>(carriers + 2) / static_cast<float>(f + 3);
       merit = harmless - (IsSwap ? harms * ahead : harms);
     }
     merit.store(&draft_.merits[first]);
