@@ -1,6 +1,6 @@
 #pragma once
 
-#include "batch.hpp"
+#include "fields.hpp"
 
 namespace guss::python {
 

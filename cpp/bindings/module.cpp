@@ -68,6 +68,7 @@ void register_failure(py::module_& module) {
   });
   module.attr("BAD_CHANNEL") = static_cast<int>(Unsolvable::Cause::kBadChannel);
   module.attr("REQUIRED") = static_cast<int>(Unsolvable::Cause::kRequired);
+  module.attr("RULES") = static_cast<int>(Unsolvable::Cause::kRules);
 }
 
 // Schemes travel as rows of bits, code rate and threshold.
@@ -120,6 +121,10 @@ void define(py::module_& module) {
       .def("g", [](const UserSet& set) { return to_array(set.g()); })
       .def("sum_rate", &UserSet::sum_rate);
 
+  module.def("declare", [](const py::set& fields, const py::set& not_for_the_core, const py::type& solution) {
+    Outputs::declare(solution);
+    Fields::declare(fields, not_for_the_core);
+  });
   module.def("select", &select);
   module.def("gathered", &gathered);
   module.def("progress", [] { return progress.load(); });

@@ -49,8 +49,21 @@ py::handle dtype_of() {
 // Read-only to Python, as the fields of its named tuple Solution.
 class Outputs {
  public:
-  Outputs(const Batch& batch, bool has_link, py::handle solution_type)
-      : batch_(batch), size_(batch.size), type_(solution_type) {
+  // Finds each array's place in that tuple, which must have these fields and no others.
+  static void declare(const py::type& solution) {
+    const py::tuple names = solution.attr("_fields");
+    for (int field = 0; field < kFields; ++field) {
+      if (names.size() != kFields || !names.contains(kNames[field])) {
+        throw py::type_error("the core and Python disagree on Solution's fields: " +
+                             std::string(py::repr(names)));
+      }
+      places_[field] = names.attr("index")(kNames[field]).cast<Index>();
+    }
+    type_ = solution.inc_ref();
+  }
+
+  Outputs(const Batch& batch, const SlotSettings& rules) : batch_(batch), size_(batch.size) {
+    const bool has_link = !rules.link.empty();
     using Entry = std::complex<double>;
     const Index n = size_.capacity();
     first_.users = create<std::int64_t>(kUsers, {n});
@@ -58,6 +71,7 @@ class Outputs {
     if (batch.has_rx) first_.combiner = create<Entry>(kCombiner, {n, size_.receive_antennas});
     if (batch.has_rx || has_link) first_.sinr = create<double>(kSinr, {n});
     if (has_link) first_.mcs = create<std::int64_t>(kMcs, {size_.users});
+    if (rules.ports > 0) first_.ports = create<std::int64_t>(kPorts, {n});
     first_.rates = create<double>(kRates, {size_.users});
     first_.powers = create<double>(kPowers, {size_.users});
     first_.summary = create<Summary>(kSummary, {});
@@ -68,7 +82,7 @@ class Outputs {
 
   static double bytes(const Batch& batch) {
     const Dimensions& size = batch.size;
-    const Index per_stream = 16 * (1 + size.antennas + size.receive_antennas);
+    const Index per_stream = 16 * (2 + size.antennas + size.receive_antennas);
     const Index per_item =
         (size.capacity() * per_stream) + (24 * size.users) + static_cast<Index>(sizeof(Summary));
     return static_cast<double>(batch.items) * static_cast<double>(per_item);
@@ -81,6 +95,7 @@ class Outputs {
     output.precoder += stream * size_.antennas;
     if (output.combiner != nullptr) output.combiner += stream * size_.receive_antennas;
     if (output.sinr != nullptr) output.sinr += stream;
+    if (output.ports != nullptr) output.ports += stream;
     if (output.mcs != nullptr) output.mcs += item * size_.users;
     output.rates += item * size_.users;
     output.powers += item * size_.users;
@@ -95,7 +110,7 @@ class Outputs {
     if (!solution) throw py::error_already_set();
     for (int field = 0; field < kFields; ++field) {
       py::object array = arrays_[field] ? std::move(arrays_[field]) : py::none();
-      PyTuple_SET_ITEM(solution.ptr(), field, array.release().ptr());
+      PyTuple_SET_ITEM(solution.ptr(), places_[field], array.release().ptr());
     }
     return solution;
   }
@@ -109,9 +124,14 @@ class Outputs {
     kPowers,
     kSinr,
     kMcs,
+    kPorts,
     kSummary,
     kFields
   };
+  static constexpr std::array<const char*, kFields> kNames{
+      "users", "beams", "combiner", "rates", "powers", "sinr", "mcs", "ports", "summary"};
+  static inline std::array<Index, kFields> places_;
+  static inline py::handle type_;
 
   // To the fullest one.
   void pad_and_cut_precoders() {
@@ -149,7 +169,6 @@ class Outputs {
 
   const Batch& batch_;
   Dimensions size_;
-  py::handle type_;
   Output first_;
   std::array<py::object, kFields> arrays_;
 };

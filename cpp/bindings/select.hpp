@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "batch.hpp"
+#include "fields.hpp"
 #include "guss/selector.hpp"
 #include "outputs.hpp"
 #include "runner.hpp"
@@ -81,36 +81,29 @@ class Cuts {
 // Writes a selection of nobody with an objective of minus infinity, for a caller that has others.
 inline void write_no_answer(const Dimensions& size, const Output& output) {
   std::fill_n(output.users, size.capacity(), -1);
+  if (output.ports != nullptr) std::fill_n(output.ports, size.capacity(), -1);
   std::fill_n(output.precoder, size.capacity() * size.antennas, 0.0);
   *output.summary = {0.0, -Problem::kUnlimited, 0, {}};
 }
 
 // `fit_threads(fixed bytes, bytes per thread, threads)` returns how many threads fit in memory, or
 // raises.
-inline py::object select(py::handle problem, Index threads, py::handle fit_threads,
-                         const py::type& solution_type) {
+inline py::object select(py::handle problem, Index threads, py::handle fit_threads) {
   constexpr double kSurelyFits = 64e6;  // bytes; also the most that is kept between calls
   static auto* const common = new Engine;
-  const Batch batch(problem);
-  Blueprint blueprint{batch.size, batch.settings(), batch.slot_settings()};
-  Engine* engine = nullptr;
-  Index subband = 1;
-  Slot slot = batch.slot();
-  bool optional = false;
-  batch.given.read(GUSS_NAME(subband), subband);
-  batch.given.read(GUSS_NAME(engine), engine);
-  batch.given.read(GUSS_NAME(may_fail), optional);
+  Batch batch(problem);
+  Blueprint blueprint{batch.size, batch.settings, std::move(batch.rules)};
+  Engine* const engine = batch.engine ? batch.engine.cast<Engine*>() : nullptr;
 
   // A scheduler's slot is one call, so that the work on its channel is there for the next.
   constexpr double kMostEntriesKept = 1e6;
-  const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept && !optional;
-  Index tied = kept || !slot.backlog.all(Problem::kUnlimited) ? batch.items : 0;
-  batch.given.read(GUSS_NAME(slot_length), tied);
-  const Cuts cuts(batch, subband, tied);
+  const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept && !batch.may_fail;
+  const Index tied = batch.slot_length > 0 ? batch.slot_length : kept ? batch.items : 0;
+  const Cuts cuts(batch, blueprint.slot.subband, std::min(tied, batch.items));
   blueprint.size.carriers = cuts.longest;
   blueprint.slot.subband = cuts.width;
   blueprint.slot.row = cuts.longest > cuts.row ? cuts.row : 0;
-  slot.same_channel &= kept && cuts.calls == 1;
+  const bool same_channel = batch.slot.same_channel && kept && cuts.calls == 1;
 
   threads = std::clamp<Index>(threads, 1,
                               std::max<Index>(cuts.calls == 1 ? cuts.subbands : cuts.calls, 1));
@@ -126,13 +119,13 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   if (results + (workspace * static_cast<double>(threads)) > kSurelyFits) {
     threads = fit_threads(results, workspace, threads).cast<Index>();
   }
-  Outputs outputs(batch, !blueprint.slot.link.empty(), solution_type);
+  Outputs outputs(batch, blueprint.slot);
 
   if (static_cast<Index>(crew->workers.size()) < threads) crew->workers.resize(threads);
   for (Index thread = 0; thread < threads; ++thread)
     crew->workers[thread].problems.assign(cuts.longest, {});
 
-  TimeShare time(steady_seconds, slot.deadline, cuts.calls, threads);
+  TimeShare time(steady_seconds, batch.slot.deadline, cuts.calls, threads);
   const auto task = [&](Index call, Index thread, const Poll& poll) {
     Worker& worker = crew->workers[thread];
     if (!worker.selector) {
@@ -145,13 +138,13 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
       worker.outputs[f] = outputs[first + f];
     }
     try {
-      time.run([&, carriers = count](double end) {
-        const Slot part{slot.backlog, end, slot.same_channel};
+      time.run([&, backlog = batch.backlog(first), carriers = count](double end) {
+        const Slot part{backlog, end, same_channel};
         worker.selector->schedule(worker.problems.data(), worker.outputs.data(), carriers, part,
                                   poll);
       });
     } catch (const Unsolvable& error) {
-      if (!optional || error.cause != Unsolvable::Cause::kRequired) throw Failure(error, first);
+      if (!batch.may_fail || error.cause != Unsolvable::Cause::kRequired) throw Failure(error, first);
       for (Index f = 0; f < count; ++f) write_no_answer(batch.size, worker.outputs[f]);
     }
   };

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "batch.hpp"
+#include "fields.hpp"
 #include "guss/wmmse.hpp"
 #include "runner.hpp"
 

@@ -1,9 +1,8 @@
 #include "guss/selector.hpp"
 
-#include <optional>
 #include <stdexcept>
 
-#include "slot/link_plan.hpp"
+#include "slot/planner.hpp"
 #include "state/limits.hpp"
 
 namespace guss {
@@ -11,15 +10,10 @@ namespace guss {
 class Selector::Workspace {
  public:
   Workspace(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
-      : size_(checked(size)),
-        band_(size, settings, slot_settings),
-        queues_(band_),
-        quota_(band_, queues_, slot_settings.max_scheduled) {
-    if (slot_settings.link.empty()) return;
-    if (settings.precoding != Precoding::kZeroForcing) {
+      : size_(checked(size)), band_(size, settings, slot_settings), planner_(band_, slot_settings) {
+    if (!slot_settings.link.empty() && settings.precoding != Precoding::kZeroForcing) {
       throw std::invalid_argument("a link needs zero-forcing");
     }
-    link_.emplace(band_, quota_, queues_, slot_settings.link);
   }
 
   void schedule(const Problem* problems, const Output* outputs, Index carriers, const Slot& slot,
@@ -29,11 +23,7 @@ class Selector::Workspace {
           "carriers must be from 1 to the number the selector was built for");
     }
     const Band::Call call(band_, problems, outputs, carriers, slot, poll);
-    if (link_) {
-      link_->serve(band_.pose(), slot.backlog);
-    } else {
-      quota_.serve(band_.pose(), slot.backlog, 1.0);
-    }
+    planner_.plan(band_.pose(), slot.backlog);
     band_.finish();
   }
 
@@ -43,7 +33,7 @@ class Selector::Workspace {
     };
     return holds(result.users, size_.capacity()) && holds(result.rates, size_.users) &&
            holds(result.powers, size_.users) && holds(result.sinr, size_.capacity()) &&
-           holds(result.mcs, size_.users) &&
+           holds(result.mcs, size_.users) && holds(result.ports, size_.capacity()) &&
            holds(result.precoder, size_.capacity() * size_.antennas) &&
            holds(result.combiner, size_.capacity() * size_.receive_antennas);
   }
@@ -51,9 +41,7 @@ class Selector::Workspace {
  private:
   Dimensions size_;
   Band band_;
-  Queues queues_;
-  Quota quota_;
-  std::optional<LinkPlan> link_;
+  Planner planner_;
 };
 
 Selector::Selector(const Dimensions& size, const Settings& settings)
@@ -91,9 +79,7 @@ double Selector::workspace_bytes(const Dimensions& size, const Settings& setting
 
 double Selector::workspace_bytes(const Dimensions& size, const Settings& settings,
                                  const SlotSettings& slot_settings) {
-  return Band::bytes(size, settings, slot_settings) +
-         ((slot_settings.link.empty() ? 2 : 4) * Overlay::bytes(size)) +
-         (2 * Snapshot::bytes(size));
+  return Band::bytes(size, settings, slot_settings) + Planner::bytes(size, slot_settings);
 }
 
 }  // namespace guss

@@ -4,6 +4,7 @@ namespace guss {
 
 Solver::Solver(const Dimensions& size, const Settings& settings)
     : heartbeat(settings.clock),
+      scratch(Correlations::scratch_size(size.antennas)),
       method_(make_method(size, settings)),
       needs_(method_->needs()),
       time_limit_(settings.method == "exhaustive" ? settings.time_limit : Problem::kUnlimited),
@@ -13,19 +14,24 @@ Solver::Solver(const Dimensions& size, const Settings& settings)
   if (settings.precoding == Precoding::kRegularised) regulariser_.emplace(size);
 }
 
-void Solver::solve(const Subband& subband, const Output* outputs, Effort effort, double end) {
-  bool optimal = false;
-  if (effort == Effort::kNone) {
-    heartbeat.stop_at(Problem::kUnlimited);
-    search_.begin(subband, Needs::none());
-  } else {
-    heartbeat.stop_at(end, time_limit_);
-    search_.begin(subband, needs_);
-    if (effort == Effort::kRough && method_->run_roughly(search_, outputs)) return;
-    optimal = method_->run(search_);
-  }
+void Solver::solve(const Subband& subband, const Output* outputs, double end) {
+  heartbeat.stop_at(end, time_limit_);
+  search_.begin(subband, needs_);
+  const bool optimal = method_->run(search_);
   search_.finish();
   write(subband.problems, outputs, optimal);
+}
+
+Group& Solver::load(const Subband& subband) {
+  heartbeat.stop_at(Problem::kUnlimited);
+  search_.begin(subband, Needs::nor_start());
+  return search_.group;
+}
+
+void Solver::serve(const Subband& subband, const UserList& users, const Output* outputs) {
+  load(subband).try_add_all(users);
+  search_.finish();
+  write(subband.problems, outputs, false);
 }
 
 void Solver::write(const Problem* problems, const Output* outputs, bool optimal) {
@@ -57,7 +63,7 @@ double Solver::bytes(const Dimensions& size, const Settings& settings) {
       (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 27)) +
       (members * ((6 * antennas) + (3 * members) + 80)) + (40 * antennas) + 256;
   double search =
-      (users * 12) + (members * (antennas + (3 * members) + 128)) + (16 * antennas) + 512;
+      (users * 12) + (members * (antennas + (3 * members) + 128)) + (32 * antennas) + 512;
   if (settings.method == "exhaustive") search += 4 * users * members;
   if (settings.method == "guss-fast") {
     search += static_cast<double>(size.carriers) * ((users * (members + 8)) + (24 * members) + 256);

@@ -8,12 +8,6 @@
 
 namespace guss {
 
-enum class Effort : std::uint8_t {
-  kFull,
-  kRough,  // the same set, but perhaps only rough rates and powers, and no precoder
-  kNone,   // whatever fits of the start set
-};
-
 // One thread's way from a subband's candidate streams to its result: search, power, beams.
 class Solver {
  public:
@@ -22,13 +16,21 @@ class Solver {
   Solver& operator=(const Solver&) = delete;
 
   // The search stops at the time `end`.
-  void solve(const Subband& subband, const Output* outputs, Effort effort, double end);
+  void solve(const Subband& subband, const Output* outputs, double end);
 
+  // Without a search: the required users, and whatever fits of these.
+  void serve(const Subband& subband, const UserList& users, const Output* outputs);
+
+  // A group of just the required users, valid until the next call.
+  Group& load(const Subband& subband);
+
+  [[nodiscard]] std::optional<Index> slot_passes() const { return method_->slot_passes(); }
   [[nodiscard]] const Needs& needs() const { return needs_; }
 
   static double bytes(const Dimensions& size, const Settings& settings);
 
   Heartbeat heartbeat;
+  Floats scratch;  // for Correlations::load()
 
  private:
   void write(const Problem* problems, const Output* outputs, bool optimal);

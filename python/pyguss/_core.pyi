@@ -12,6 +12,7 @@ MAX_ANTENNAS: int
 SUMMARY: np.dtype[np.void]
 BAD_CHANNEL: int
 REQUIRED: int
+RULES: int
 
 class Failure(Exception):
     args: tuple[int, int, int]  # cause, flat batch index, user
@@ -42,12 +43,9 @@ class UserSet:
     def g(self) -> NDArray[np.complex128]: ...
     def sum_rate(self) -> float: ...
 
+def declare(fields: set[str], not_for_the_core: set[str], solution: type[Solution], /) -> None: ...
 def select(
-    problem: Problem,
-    threads: int,
-    fit_threads: Callable[[float, float, int], int],
-    solution_type: type[Solution],
-    /,
+    problem: Problem, threads: int, fit_threads: Callable[[float, float, int], int], /
 ) -> Solution: ...
 def sum_capacity(problem: Problem, tolerance: float, threads: int, /) -> NDArray[np.float64]: ...
 def gathered(problem: Problem, /) -> NDArray[np.complexfloating]: ...

@@ -16,6 +16,7 @@ class Unsolvable : public std::invalid_argument {
     kBadChannel,   // a user's row is not finite, or its SNR is beyond 1,000 dB
     kRequired,     // the required users cannot be served together
     kTooManySets,  // an exhaustive search that would not end
+    kRules,        // the required users break the slot's rules: its users, ports or contiguity
   };
 
   Unsolvable(Cause why, const std::string& message, Index which_user = -1)

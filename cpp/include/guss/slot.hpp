@@ -16,9 +16,12 @@ struct SlotSettings {
   bool keep_awake = false;          // they wait a millisecond for the next call before they end
   Index max_scheduled = kMaxUsers;  // distinct users over all subcarriers
   Link link{};  // if it has schemes, each user gets one of them and one rank; zero-forcing only
+  // These two need a link.
+  Index ports = 0;          // if not 0: a stream keeps one of so many on all its subcarriers
+  bool contiguous = false;  // each user's subcarriers are one unbroken run
 
   [[nodiscard]] auto fields() const {
-    return std::tie(subband, row, threads, keep_awake, max_scheduled, link);
+    return std::tie(subband, row, threads, keep_awake, max_scheduled, link, ports, contiguous);
   }
 };
 

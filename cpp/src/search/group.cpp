@@ -54,7 +54,7 @@ void Group::load(const Subband& subband) {
   limit_ = capacity_;
   antenna_limited_ = false;
   ++moves_;
-  double weight_scale = 0.0;
+  weight_scale_ = 0.0;
   for (Index f = 0; f < carriers; ++f) {
     try {
       carriers_[f].load(problems[f], correlations == nullptr ? nullptr : correlations + f);
@@ -64,9 +64,9 @@ void Group::load(const Subband& subband) {
     }
     limit_ = std::min(limit_, std::max<Index>(problems[f].max_users, 0));
     antenna_limited_ |= carriers_[f].antenna_limited;
-    weight_scale = std::max(weight_scale, largest_weight(carriers_[f], problems[f]));
+    weight_scale_ = std::max(weight_scale_, largest_weight(carriers_[f], problems[f]));
   }
-  for (Index f = 0; f < carriers; ++f) carriers_[f].weigh(problems[f].weights, weight_scale);
+  for (Index f = 0; f < carriers; ++f) carriers_[f].weigh(problems[f].weights, weight_scale_);
   slot_.setConstant(kNobody);
   assign_roles(problems);
 }

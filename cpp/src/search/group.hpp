@@ -67,6 +67,7 @@ class Group {
   [[nodiscard]] bool has_roles() const { return all_roles_ != 0; }
   [[nodiscard]] bool has_required() const { return (all_roles_ & kRequired) != 0; }
   [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
+  [[nodiscard]] double weight_scale() const { return weight_scale_; }  // what a weight of 1 is
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
 
   // By user: 1 for those outside the set who may join, else 0.
@@ -103,6 +104,7 @@ class Group {
   Index active_ = 0;
   Index limit_ = 0;
   Index moves_ = 0;
+  double weight_scale_ = 0.0;
   bool equal_power_;
   std::uint8_t all_roles_ = 0;
   bool antenna_limited_ = false;

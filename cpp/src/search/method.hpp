@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "guss/settings.hpp"
 #include "search/search.hpp"
@@ -18,9 +19,12 @@ class Method {
   // Leaves the chosen set in the search. True if that set is proven to be the best.
   virtual bool run(Search& search) = 0;
 
-  // Writes just the users of that set, with rates and powers good to 1e-3, if that is much faster.
-  // If it returns false, run() follows.
-  virtual bool run_roughly(Search& /*search*/, const Output* /*outputs*/) { return false; }
+  // Where a slot's rules tie its subbands: how often the slot's search may go round the ports once
+  // they are filled. A baseline has no number, and takes the subbands in turn instead.
+  [[nodiscard]] virtual std::optional<Index> slot_passes() const {
+    constexpr Index kUntilSettled = 12;  // five are usual
+    return needs().scores ? std::optional(kUntilSettled) : std::nullopt;
+  }
 
   [[nodiscard]] virtual Needs needs() const { return {}; }
 };

@@ -14,6 +14,7 @@ struct Needs {
   bool correlations = false;  // it works from those, and takes up the start set itself
 
   static constexpr Needs none() { return {false, false, false}; }
+  static constexpr Needs nor_start() { return {false, false, false, true}; }
   static constexpr Needs geometry() { return {false, true, false}; }
 };
 

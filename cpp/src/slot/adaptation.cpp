@@ -5,6 +5,7 @@ namespace guss {
 Adaptation::Adaptation(Band& band, const Ladder& ladder)
     : band_(band),
       ladder_(ladder),
+      ceiling_db_(ladder[ladder.size() - 1].threshold_db + (3.0 * Ladder::kMarginDb)),
       streams_(band.size().carriers * band.size().capacity()),
       users_(band.size().users),
       counts_(band.size().users),
@@ -20,7 +21,7 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
   }
   Stream* next = streams_.data();
   for (Index user = 0; user < counts_.size(); ++user) {
-    users_[user] = {next, next, 0.0, 0.0, 0, ladder_.size() - 1};
+    users_[user] = {next, next, 0.0, 0, ladder_.size() - 1};
     next += counts_[user];
     if (counts_[user] == 0 || backlog[user] == Problem::kUnlimited) continue;
     // No higher than what empties its queue.
@@ -51,14 +52,14 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
 
 // The mean over the user's streams, and its slope, if they were shifted.
 std::pair<double, double> Adaptation::information(const User& user, const double* curve,
-                                                  double shift_db) {
+                                                  double shift_db) const {
   double total = 0.0;
   double slope = 0.0;
   for (const Stream* stream = user.begin; stream != user.end; ++stream) {
     const double db = stream->db + shift_db;
-    const auto [value, rise] = Ladder::information(curve, std::min(db, user.ceiling_db));
+    const auto [value, rise] = Ladder::information(curve, std::min(db, ceiling_db_));
     total += value;
-    slope += db < user.ceiling_db ? rise : 0.0;
+    slope += db < ceiling_db_ ? rise : 0.0;
   }
   const auto count = static_cast<double>(user.end - user.begin);
   return {total / count, slope / count};
@@ -87,7 +88,7 @@ double Adaptation::gain_for(const User& user, Index rung) const {
 }
 
 // False, with nothing changed, if some subcarrier has not the power for it.
-bool Adaptation::spend(const User& user, double from, double to) {
+bool Adaptation::spend(const User& user, double from, double to, bool stepping_down) {
   const auto book = [&](double sign) {
     bool fits = true;
     for (const Stream* stream = user.begin; stream != user.end; ++stream) {
@@ -98,16 +99,15 @@ bool Adaptation::spend(const User& user, double from, double to) {
     }
     return fits;
   };
-  if (book(1.0) || from == 0.0) return true;
+  if (book(1.0) || stepping_down) return true;
   book(-1.0);
   return false;
 }
 
 void Adaptation::step_down(User& user) {
   if (user.begin == user.end || user.highest < user.lowest) return;
-  user.ceiling_db = ladder_[user.highest].threshold_db + (3.0 * Ladder::kMarginDb);
   for (Stream* stream = user.begin; stream != user.end; ++stream) {
-    stream->headroom = Ladder::from_db(user.ceiling_db - stream->db);
+    stream->headroom = Ladder::from_db(ceiling_db_ - stream->db);
   }
   const double* curve = nullptr;
   double value = 0.0;
@@ -119,27 +119,27 @@ void Adaptation::step_down(User& user) {
     if (value < ladder_[rung].needed) continue;
     user.rung = rung;
     user.gain = std::min(gain_for(user, rung), 1.0);
-    spend(user, 0.0, user.gain);
+    spend(user, 0.0, user.gain, true);
     return;
   }
 }
 
 void Adaptation::quote(User& user) {
   user.bargain = 0.0;
-  if (user.rung == kNobody || user.rung == user.highest) return;
+  if (user.begin == user.end || user.next_rung() > user.highest) return;
   // A required user may have streams without power, which no gain brings up.
   constexpr double kOutOfReachDb = 100.0;
-  const Ladder::Rung& next = ladder_[user.rung + 1];
+  const Ladder::Rung& next = ladder_[user.next_rung()];
   if (information(user, next.curve, kOutOfReachDb).first < next.needed) return;
-  user.next_gain = gain_for(user, user.rung + 1);
+  user.next_gain = gain_for(user, user.next_rung());
   double power = 1e-300;
   for (const Stream* stream = user.begin; stream != user.end; ++stream) {
     power += stream->power * std::max(std::min(user.next_gain, stream->headroom) -
                                           std::min(user.gain, stream->headroom),
                                       0.0);
   }
-  user.bargain =
-      user.weight * (ladder_[user.rung + 1].efficiency - ladder_[user.rung].efficiency) / power;
+  const double so_far = user.rung == kNobody ? 0.0 : ladder_[user.rung].efficiency;
+  user.bargain = user.weight * (next.efficiency - so_far) / power;
 }
 
 void Adaptation::write(const User& user) {
@@ -159,6 +159,27 @@ void Adaptation::write(const User& user) {
   }
 }
 
+void Adaptation::drop_unserved(const Problem& problem, const Output& result) const {
+  const Index antennas = band_.size().antennas;
+  const Index streams = result.summary->streams;
+  Index kept = 0;
+  for (Index place = 0; place < streams; ++place) {
+    const Index row = result.users[place];
+    if (result.rates[row] == 0.0 && !problem.required[row]) continue;
+    if (kept < place) {
+      result.users[kept] = row;
+      std::copy_n(result.precoder + (place * antennas), antennas,
+                  result.precoder + (kept * antennas));
+      if (result.sinr != nullptr) result.sinr[kept] = result.sinr[place];
+    }
+    ++kept;
+  }
+  std::fill(result.users + kept, result.users + streams, kNobody);
+  std::fill(result.precoder + (kept * antennas), result.precoder + (streams * antennas), 0.0);
+  if (result.sinr != nullptr) std::fill(result.sinr + kept, result.sinr + streams, 0.0);
+  result.summary->streams = kept;
+}
+
 void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
   collect(problems, backlog);
   for (User& user : users_) step_down(user);
@@ -176,12 +197,13 @@ void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
     });
     if (!(user.bargain > 0.0)) break;
     user.bargain = 0.0;
-    if (!spend(user, user.gain, user.next_gain)) continue;
-    ++user.rung;
+    if (!spend(user, user.gain, user.next_gain, false)) continue;
+    user.rung = user.next_rung();
     user.gain = user.next_gain;
     quote(user);
   }
   for (const User& user : users_) write(user);
+  for (Index f = 0; f < band_.carriers(); ++f) drop_unserved(problems[f], band_.result(f));
 }
 
 }  // namespace guss

@@ -21,33 +21,36 @@ class Adaptation {
     Index place;      // in its result
     double db;        // its SINR as planned
     double power;     // likewise, as a share of the budget
-    double headroom;  // the factor that takes it to its user's highest threshold
+    double headroom;  // the factor that takes it to the ceiling
   };
 
   struct User {
     Stream* begin = nullptr;
     Stream* end = nullptr;
     double weight = 0.0;  // summed over the streams
-    double ceiling_db = 0.0;
     Index lowest = 0;
     Index highest = 0;
     Index rung = kNobody;
     double gain = 0.0;       // on the planned powers, for that rung
     double next_gain = 0.0;  // for the one above
     double bargain = 0.0;    // what that step gains for its power; 0 if it cannot be taken
+
+    [[nodiscard]] Index next_rung() const { return std::max(rung + 1, lowest); }
   };
 
   void collect(const Problem* problems, const Values<double>& backlog);
-  [[nodiscard]] static std::pair<double, double> information(const User& user, const double* curve,
-                                                             double shift_db);
+  [[nodiscard]] std::pair<double, double> information(const User& user, const double* curve,
+                                                             double shift_db) const;
   [[nodiscard]] double gain_for(const User& user, Index rung) const;
   void step_down(User& user);
   void quote(User& user);
-  bool spend(const User& user, double from, double to);
+  bool spend(const User& user, double from, double to, bool stepping_down);
   void write(const User& user);
+  void drop_unserved(const Problem& problem, const Output& result) const;
 
   Band& band_;
   const Ladder& ladder_;
+  double ceiling_db_;  // no stream gets more than the highest MCS needs
   std::vector<Stream> streams_;
   std::vector<User> users_;
   Indices counts_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 
 #include "state/reading.hpp"
 
@@ -39,17 +40,15 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
       clock_(settings.clock),
       keep_awake_(slot_settings.keep_awake),
       team_(std::min(slot_settings.threads, size.carriers)),
+      budgets_(size.carriers),
       by_stream_(size.carriers),
       outputs_by_stream_(size.carriers) {
   for (Index thread = 0; thread < team_.size(); ++thread) {
     solvers_.push_back(std::make_unique<Solver>(solver_size(size, slot_settings), settings));
   }
-  if (slot_settings.max_scheduled < size.users && width_ < size.carriers && method_scores()) {
-    wide_solver_ = std::make_unique<Solver>(Candidates::by_stream(size), settings);
-  }
   candidates_.reserve(size.carriers);
   for (Index f = 0; f < size.carriers; ++f) candidates_.emplace_back(size);
-  if (!solvers_[0]->needs().correlations) return;
+  if (!method().needs().correlations && !can_be_tied(size)) return;
   correlations_.reserve(size.carriers);
   for (Index f = 0; f < size.carriers; ++f) correlations_.emplace_back(rows(), size.antennas);
 }
@@ -57,14 +56,11 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
 double Band::bytes(const Dimensions& size, const Settings& settings,
                    const SlotSettings& slot_settings) {
   double by_carrier = Candidates::bytes(size) + (2 * sizeof(Problem)) + sizeof(Output);
-  if (settings.method == "guss-fast") {
+  if (settings.method == "guss-fast" || can_be_tied(size)) {
     by_carrier += Correlations::bytes(size.users * size.modes(), size.antennas);
   }
   const auto threads = static_cast<double>(std::min(slot_settings.threads, size.carriers));
-  const double wide = slot_settings.max_scheduled < size.users
-                          ? Solver::bytes(Candidates::by_stream(size), settings)
-                          : 0.0;
-  return wide + (threads * Solver::bytes(solver_size(size, slot_settings), settings)) +
+  return (threads * Solver::bytes(solver_size(size, slot_settings), settings)) +
          (static_cast<double>(size.carriers) * by_carrier);
 }
 
@@ -76,28 +72,34 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
   band.outputs_ = outputs;
   band.poll_ = &poll;
   band.carriers_ = carriers;
-  band.use_one_set(false);
+  band.subbands_ = band.subbands_among(carriers);
   band.deadline_ = slot.deadline;
   band.same_channel_ = slot.same_channel && carriers == band.known_carriers_;
   band.known_carriers_ = 0;
-  band.planned_ = false;
+  band.measured_ = band.planned_ = false;
   band.cut_short_.store(false, std::memory_order_relaxed);
 }
 
-void Band::use_one_set(bool wanted) {
-  one_set_ = wanted && wide_solver_;
-  subbands_ = 1;
-  if (wanted || carriers_ <= width_) return;
-  subbands_ = (carriers_ / row_ * parts(row_, width_)) + parts(carriers_ % row_, width_);
+Index Band::subbands_among(Index carriers) const {
+  if (carriers <= width_) return 1;
+  return (carriers / row_ * parts(row_, width_)) + parts(carriers % row_, width_);
 }
 
-double Band::squared_norm(Index carrier, Index row) const {
-  if (!correlations_.empty() && correlations_[carrier].usable())
-    return correlations_[carrier].norms()[row];
-  const ChannelView& channel = posed_[carrier].channel;
+void Band::measure() {
+  if (std::exchange(measured_, true)) return;
+  each_subband([this](Index subband, Solver& own) {
+    for (auto [f, end] = span(subband); f < end; ++f) {
+      own.heartbeat.spend(rows() * size_.antennas);
+      correlations_[f].load(posed_[f].channel, own.scratch.data());
+      budgets_[f] = spendable_power(posed_[f], size_.antennas);
+    }
+  });
+}
+
+double Band::squared_norm(const ChannelView& channel, Index row) const {
   double norm = 0.0;
   in_precision_of(channel, [&](auto zero) {
-    for (Index m = 0; m < size_.antennas; ++m) {
+    for (Index m = 0; m < size_.antennas && channel.data != nullptr; ++m) {
       const auto entry =
           entry_at<decltype(zero)>(row_of(channel, row) + (m * channel.antenna_stride));
       norm += Complex{entry.re, entry.im}.norm();
@@ -125,8 +127,7 @@ const Problem* Band::pose() {
   if (!changed) return posed_;
 
   const auto pose_one = [this](Index f, Index thread, const Poll& poll) {
-    Heartbeat& heartbeat = solvers_[thread]->heartbeat;
-    heartbeat.listen_to(poll);
+    Heartbeat& heartbeat = solver(thread, poll).heartbeat;
     by_stream_[f] = candidates_[f].by_stream(problems_[f], same_channel_, heartbeat);
     outputs_by_stream_[f] = candidates_[f].by_stream(outputs_[f]);
   };
@@ -139,50 +140,59 @@ const Problem* Band::pose() {
   return posed_ = by_stream_.data();
 }
 
-double Band::end_of(double share) const {
-  if (deadline_ == Problem::kUnlimited || share == 1.0) return deadline_;
-  const double now = clock_();
-  return now + (share * (deadline_ - now));
-}
-
-bool Band::late() {
-  const bool is_late = deadline_ != Problem::kUnlimited && clock_() >= deadline_;
+bool Band::late(double reserve) {
+  const bool is_late = deadline_ != Problem::kUnlimited && clock_() + reserve >= deadline_;
   if (is_late) cut_short_ = true;
   return is_late;
 }
 
-void Band::solve_on(Solver& solver, Index subband, const Problem* problems, Effort effort,
-                    double end) {
-  const auto [first, last] = span(subband);
-  Correlations* correlations = correlations_.empty() ? nullptr : &correlations_[first];
+// Calls work(the subband, its results), and words a failure as the caller sees the slot.
+template <class Work>
+void Band::work_on(Index subband, const Problem* problems, bool with_correlations,
+                   const Work& work) {
+  const auto [first, end] = span(subband);
+  Correlations* known = with_correlations ? &correlations_[first] : nullptr;
   try {
-    solver.solve({problems + first, correlations, last - first}, &results_[first], effort, end);
+    work(Subband{problems + first, known, end - first}, &results_[first]);
   } catch (Unsolvable& error) {
     error.carrier += first;
     if (error.user > 0) error.user /= modes_;
     throw;
   }
+}
+
+void Band::solve_on(Solver& solver, Index subband, const Problem* problems, double end) {
+  work_on(subband, problems, solver.needs().correlations,
+          [&](const Subband& posed, const Output* results) { solver.solve(posed, results, end); });
   if (solver.heartbeat.was_late()) cut_short_ = true;
 }
 
-void Band::solve(const Problem* problems, Effort effort, double share) {
+void Band::solve(const Problem* problems) {
   if (subbands_ == 1) {
-    solve_one(0, problems, effort, share);
+    solve(0, problems, deadline_);
     return;
   }
-  TimeShare time(clock_, end_of(share), subbands_, team_.size());
+  TimeShare time = share_time(team_.size());
   const auto task = [&](Index subband, Index thread, const Poll& poll) {
-    Solver& solver = *solvers_[thread];
-    solver.heartbeat.listen_to(poll);
-    time.run([&](double end) { solve_on(solver, subband, problems, effort, end); });
+    time.run([&](double end) { solve_on(solver(thread, poll), subband, problems, end); });
   };
   team_.run(subbands_, std::cref(task), *poll_);
 }
 
-void Band::solve_one(Index subband, const Problem* problems, Effort effort, double share) {
-  Solver& solver = one_set_ ? *wide_solver_ : *solvers_[0];
-  solver.heartbeat.listen_to(*poll_);
-  solve_on(solver, subband, problems, effort, end_of(share));
+void Band::solve(Index subband, const Problem* problems, double end) {
+  solve_on(solver(), subband, problems, end);
+}
+
+void Band::serve(Solver& solver, Index subband, const Problem* problems, const UserList& users) {
+  work_on(subband, problems, !correlations_.empty(),
+          [&](const Subband& posed, const Output* results) { solver.serve(posed, users, results); });
+}
+
+Group& Band::load(Solver& solver, Index subband, const Problem* problems) {
+  Group* group = nullptr;
+  work_on(subband, problems, true,
+          [&](const Subband& posed, const Output* /*results*/) { group = &solver.load(posed); });
+  return *group;
 }
 
 double Band::objective(Index carrier) const {
@@ -191,12 +201,6 @@ double Band::objective(Index carrier) const {
   for (Index stream = 0; stream < output.summary->streams; ++stream) {
     total += posed_[carrier].weights[output.users[stream]] * output.rates[output.users[stream]];
   }
-  return total;
-}
-
-double Band::objective() const {
-  double total = 0.0;
-  for (Index f = 0; f < carriers_; ++f) total += objective(f);
   return total;
 }
 

@@ -10,14 +10,15 @@
 
 namespace guss {
 
-// The subcarriers of a call, solved a subband at a time. What ties them together is built on top:
-// it solves, reads the results, changes the problems and solves again. Problems and results are by
-// candidate stream here, and stream `row` belongs to user row / modes().
+// The subcarriers of a call, their subbands, and the threads that work on those. Problems and
+// results are by candidate stream here, and stream `row` belongs to user row / modes().
 class Band {
  public:
   struct Span {
     Index first;
     Index end;
+
+    [[nodiscard]] Index size() const { return end - first; }
   };
 
   // Lends a band the arguments of one call.
@@ -40,47 +41,82 @@ class Band {
   // The call's problems, by stream.
   const Problem* pose();
 
-  // Every subband, on all threads, in at most this share of the time that is left.
-  void solve(const Problem* problems, Effort effort, double share = 1.0);
+  // The method on every subband, on all threads, or on one subband until `end`.
+  void solve(const Problem* problems);
+  void solve(Index subband, const Problem* problems, double end);
 
-  // One subband, on the caller's thread.
-  void solve_one(Index subband, const Problem* problems, Effort effort, double share);
+  // No search: see Solver.
+  void serve(Solver& solver, Index subband, const Problem* problems, const UserList& users);
+  Group& load(Solver& solver, Index subband, const Problem* problems);
+  Correlations* correlations(Index subband) { return &correlations_[span(subband).first]; }
 
-  // Makes the whole band one subband, or undoes that. It takes a method that chooses by the
-  // objective, and a selector built with max_scheduled.
-  [[nodiscard]] bool can_use_one_set() const {
-    return method_scores() && (wide_solver_ || subbands_ == 1);
+  // Calls body(subband, solver) for every subband. A thread takes the same ones each time, so that
+  // their state stays in its cache.
+  template <class Body>
+  void each_subband(const Body& body, bool on_all_threads = true) {
+    const Index shares = on_all_threads ? std::min(team_.size(), subbands_) : 1;
+    const auto task = [&](Index share, Index thread, const Poll& poll) {
+      Solver& own = solver(thread, poll);
+      for (Index subband = share * subbands_ / shares; subband < (share + 1) * subbands_ / shares;
+           ++subband) {
+        body(subband, own);
+      }
+    };
+    team_.run(shares, std::cref(task), *poll_);
   }
-  void use_one_set(bool wanted);
+
+  Solver& solver() { return solver(0, *poll_); }  // of the caller's thread
 
   // Words the results by user again.
   void finish();
 
-  // Ask only where a yes cuts work short.
-  bool late();
-  [[nodiscard]] bool has_deadline() const { return deadline_ != Problem::kUnlimited; }
+  // Whether the deadline is closer than `reserve`. Ask only where a yes cuts work short.
+  bool late(double reserve = 0.0);
+  [[nodiscard]] double now() const { return deadline_ == Problem::kUnlimited ? 0.0 : clock_(); }
+  [[nodiscard]] TimeShare share_time(Index threads) const {
+    return {clock_, deadline_, subbands_, threads};
+  }
 
   // The results are no longer those of the posed problems alone.
   void mark_as_planned() { planned_ = true; }
 
-  [[nodiscard]] double objective() const;  // by the posed weights
   [[nodiscard]] const Output& result(Index carrier) const { return results_[carrier]; }
   [[nodiscard]] const Dimensions& size() const { return size_; }
   [[nodiscard]] Index modes() const { return modes_; }
   [[nodiscard]] Index rows() const { return size_.users * modes_; }
   [[nodiscard]] Index carriers() const { return carriers_; }
+  [[nodiscard]] Index width() const { return width_; }  // of the widest subband
+  [[nodiscard]] Index threads() const { return team_.size(); }
   [[nodiscard]] Index subbands() const { return subbands_; }
+  [[nodiscard]] Index most_subbands() const { return subbands_among(size_.carriers); }
   [[nodiscard]] Span span(Index subband) const;
-  [[nodiscard]] double squared_norm(Index carrier, Index row) const;  // once it is solved
-  [[nodiscard]] bool method_scores() const { return solvers_[0]->needs().scores; }
+  [[nodiscard]] const Solver& method() const { return *solvers_[0]; }
+
+  // After measure(): the SNR that a row would get alone, to 1e-6.
+  void measure();
+  [[nodiscard]] double gain(const Problem& problem, Index carrier, Index row) const {
+    const Correlations& known = correlations_[carrier];
+    const double norm = known.usable() ? known.norms()[row] : squared_norm(problem.channel, row);
+    return norm / problem.noise[row] * budgets_[carrier];
+  }
+
+  // False where a slot can only be one set of single streams on one subcarrier.
+  static bool can_be_tied(const Dimensions& size) { return size.carriers * size.modes() > 1; }
 
   static double bytes(const Dimensions& size, const Settings& settings,
                       const SlotSettings& slot_settings);
 
  private:
-  [[nodiscard]] double end_of(double share) const;
+  Solver& solver(Index thread, const Poll& poll) {
+    solvers_[thread]->heartbeat.listen_to(poll);
+    return *solvers_[thread];
+  }
+  [[nodiscard]] Index subbands_among(Index carriers) const;
   [[nodiscard]] double objective(Index carrier) const;
-  void solve_on(Solver& solver, Index subband, const Problem* problems, Effort effort, double end);
+  [[nodiscard]] double squared_norm(const ChannelView& channel, Index row) const;
+  template <class Work>
+  void work_on(Index subband, const Problem* problems, bool with_correlations, const Work& work);
+  void solve_on(Solver& solver, Index subband, const Problem* problems, double end);
 
   Dimensions size_;
   Index modes_;
@@ -89,10 +125,10 @@ class Band {
   Clock clock_;
   bool keep_awake_;
   Team team_;
-  std::unique_ptr<Solver> wide_solver_;
   std::vector<std::unique_ptr<Solver>> solvers_;  // by thread; the rest are by subcarrier
   std::vector<Candidates> candidates_;
-  std::vector<Correlations> correlations_;  // if the method works from them
+  std::vector<Correlations> correlations_;  // if the method or the slot's search may need them
+  Reals budgets_;
   std::vector<Problem> by_stream_;
   std::vector<Output> outputs_by_stream_;
   Index known_carriers_ = 0;  // whose channels the last call worked through
@@ -106,8 +142,8 @@ class Band {
   Index subbands_ = 0;
   double deadline_ = Problem::kUnlimited;
   bool same_channel_ = false;
+  bool measured_ = false;
   bool planned_ = false;
-  bool one_set_ = false;
   std::atomic<bool> cut_short_{false};
 };
 

@@ -28,20 +28,11 @@ class Overlay {
   bool* eligible(Index f) { return edit(problems_[f].eligible, masks_, f * kMasks); }
   bool* start(Index f) { return edit(problems_[f].start, masks_, (f * kMasks) + 1); }
 
-  void start_from(Index f, const Output& result) {
-    bool* starts = start(f);
-    std::fill_n(starts, rows_, false);
-    for (Index stream = 0; stream < result.summary->streams; ++stream) {
-      starts[result.users[stream]] = true;
-    }
-  }
-
   Problem& operator[](Index f) { return problems_[f]; }
   [[nodiscard]] const Problem* problems() const { return problems_.data(); }
 
-  // With room for as much again in its owner.
   static double bytes(const Dimensions& size) {
-    const Index by_carrier = (size.users * size.modes() * 8 * (kNumbers + 6)) + 1024;
+    const Index by_carrier = (size.users * size.modes() * ((8 * kNumbers) + kMasks)) + 512;
     return static_cast<double>(size.carriers) * static_cast<double>(by_carrier);
   }
 

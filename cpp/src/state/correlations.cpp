@@ -1,5 +1,7 @@
 #include "state/correlations.hpp"
 
+#include <cmath>
+
 #include "state/reading.hpp"
 #include "state/shorts.hpp"
 
@@ -128,7 +130,7 @@ bool Correlations::load(const ChannelView& channel, float* scratch) {
     gather(channel, first, scratch);
     if (round_block(first, scratch)) continue;
     for (Index user = first; user < std::min(first + kWidth, users_); ++user) {
-      usable_ &= scales_[user] > 0.0F || is_zero(channel, user);
+      usable_ &= scales_[user] > 0.0F || std::isnan(norms_[user]) || is_zero(channel, user);
     }
   }
   return usable_;

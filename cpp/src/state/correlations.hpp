@@ -14,7 +14,7 @@ class Correlations {
   Correlations(Index users, Index antennas);
 
   // Reads the channel, unless it has since the last forget(). False if single precision cannot
-  // hold it. `scratch` has scratch_size() floats.
+  // hold it. A row with a NaN stands as zero, with a NaN for its norm. `scratch` has scratch_size() floats.
   bool load(const ChannelView& channel, float* scratch);
   void forget() { loaded_ = false; }
   [[nodiscard]] bool usable() const { return usable_; }

@@ -30,6 +30,11 @@ _PARAMETERS: dict[str, tuple[Any, str, type, str]] = {
     "tabu_seed": (Tabu, "seed", int, "seed"),
     "time_limit": (Exhaustive, "time_limit", float, "seconds for each channel"),
 }
+_LINK: dict[str, tuple[str, dict[str, Any]]] = {
+    "thresholds_db": ("the SINR that each MCS needs", {"type": comma_list(float)}),
+    "ports": ("pilot ports; a stream keeps one on all its subcarriers", {"type": int}),
+    "contiguous": ("each user's subcarriers are one unbroken run", {"action": "store_true"}),
+}
 
 
 class UsageError(Exception):
@@ -66,9 +71,8 @@ def add_select_flags(parser: argparse.ArgumentParser) -> None:
     noise.add_argument("--noise-dbm", type=numbers, help="the same in dBm")
     for name, (method, _, kind, meaning) in _PARAMETERS.items():
         group.add_argument(flag(name), type=kind, help=f"{meaning}, for method {method.name}")
-    group.add_argument(
-        "--thresholds-db", type=comma_list(float), help="with --link: the SINR that each MCS needs"
-    )
+    for name, (meaning, how) in _LINK.items():
+        group.add_argument(flag(name), default=None, help=f"with --link: {meaning}", **how)
     group.add_argument(
         "--skip-missing", action="store_true", help="leave out users whose channel holds a NaN"
     )
@@ -107,10 +111,11 @@ def power(arguments: argparse.Namespace, default_db: float | None = None) -> flo
 
 def select_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    if arguments.thresholds_db is not None:
+    rules = {name: value for name in _LINK if (value := getattr(arguments, name)) is not None}
+    if rules:
         if arguments.link is None:
-            raise UsageError("--thresholds-db needs --link")
-        options["link"] = NRLink(arguments.link.table, arguments.thresholds_db)
+            raise UsageError(f"{flag(next(iter(rules)))} needs --link")
+        options["link"] = NRLink(arguments.link.table, **rules)
     if arguments.noise_dbm is not None:
         if all(getattr(arguments, name, None) is None for name in ("power", "power_dbm")):
             raise UsageError(

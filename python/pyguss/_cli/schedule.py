@@ -86,7 +86,7 @@ def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
 
 def run(arguments: argparse.Namespace) -> None:
     power, options = flags.power(arguments, _DEFAULT_SNR_DB), flags.select_options(arguments)
-    for name in ("eligible", "required", "start"):
+    for name in ("eligible", "required", "start", "backlog"):
         if name in options:
             raise flags.UsageError(f"schedule takes no {flags.flag(name)}; use --weights or --load")
     options |= {name: value for name in _RUN if (value := getattr(arguments, name)) is not None}

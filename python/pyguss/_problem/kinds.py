@@ -53,6 +53,16 @@ class PerAntenna(PerUser):
         return checks.fitting(name, value, (*H.batch, H.antennas))
 
 
+class PerSlot(PerUser):
+    """One for each user, across the subcarriers."""
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        if not H.layout.has_subcarrier:
+            return super().fit(name, value, H)
+        value = checks.fitting(name, value, (*H.batch[:-1], H.users))
+        return value if value.ndim < 2 else value[..., None, :]
+
+
 @dataclass(frozen=True)
 class Count(Kind):
     """One for each channel."""

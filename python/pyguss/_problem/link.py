@@ -1,7 +1,7 @@
 """5G NR's modulation and coding schemes, and which of them some SINRs support."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,16 @@ class NRLink:
     Args:
         table: 1 (up to 64-QAM), 2 (up to 256-QAM) or 3 (low rates).
         thresholds_db: The effective SINR that each MCS needs; by default for 10 % block errors.
+        ports: Pilot (DM-RS) ports. A stream keeps one on all its subcarriers, and no two streams
+            share one on a subcarrier.
+        contiguous: Each user's subcarriers are one unbroken run.
     """
 
     table: int = 2
     thresholds_db: Any = None
+    _: KW_ONLY
+    ports: int | None = None
+    contiguous: bool = False
 
     def __post_init__(self) -> None:
         table = checks.integer("table", self.table, -(2**63))
@@ -57,6 +63,11 @@ class NRLink:
             )
             schemes[:, 2] = given
         schemes.flags.writeable = False
+        if self.ports is not None:
+            vars(self)["ports"] = checks.integer("ports", self.ports, 1, _core.MAX_ANTENNAS)
+        if not isinstance(self.contiguous, bool | np.bool_):
+            raise TypeError(f"contiguous is {self.contiguous!r}; it must be True or False")
+        vars(self)["contiguous"] = bool(self.contiguous)
         vars(self).update(table=table, thresholds_db=tuple(schemes[:, 2].tolist()), schemes=schemes)
 
     @property
@@ -97,12 +108,19 @@ class NRLink:
         best = np.argmax(np.where(allowed, self.efficiency, 0.0), axis=-1)
         return np.where(allowed.any(axis=-1), best, -1)
 
+    def _rules(self) -> dict[str, Any]:
+        """The keyword arguments that differ from their defaults."""
+        rules = {field.name: field.default for field in fields(self) if field.kw_only}
+        return {name: vars(self)[name] for name in rules if vars(self)[name] != rules[name]}
+
     def __repr__(self) -> str:
-        own = "" if self == NRLink(self.table) else f", thresholds_db={list(self.thresholds_db)}"
-        return f"NRLink(table={self.table}{own})"
+        shown = {"table": self.table, "thresholds_db": list(self.thresholds_db), **self._rules()}
+        if self.thresholds_db == NRLink(self.table).thresholds_db:
+            del shown["thresholds_db"]
+        return f"NRLink({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NRLink, (self.table, self.thresholds_db)
+        return functools.partial(NRLink, **self._rules()), (self.table, self.thresholds_db)
 
 
 NRLink.__module__ = "pyguss"

@@ -12,6 +12,7 @@ from pyguss._problem import checks
 _GEOMETRIC = ("weights", "required", "start", "min_rate", "subband")
 NOT_WITH_WMMSE = (
     "required", "min_rate", "max_rate", "subband", "antenna_power", "link", "max_scheduled",
+    "backlog",
 )  # fmt: skip
 
 #: Every method's name, and the options it refuses.
@@ -27,7 +28,7 @@ REFUSED: dict[str, tuple[str, ...]] = {
     "correlation": ("start", "subband"),
     "tabu": (),
     "exhaustive": (),
-    "bd": ("required", "start", "min_rate", "max_rate", "link", "max_scheduled"),
+    "bd": ("required", "start", "min_rate", "max_rate", "link", "max_scheduled", "backlog"),
     "wmmse": ("start", *NOT_WITH_WMMSE),
 }
 

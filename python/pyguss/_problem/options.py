@@ -88,6 +88,13 @@ class Options(TypedDict, total=False):
     max_scheduled: Annotated[
         int | None, Option(kinds.Integer(0), "most distinct users over the subcarriers")
     ]
+    backlog: Annotated[
+        ArrayLike | None,
+        Option(
+            kinds.PerSlot(checks.NOT_NEGATIVE_OR_INFINITE),
+            "the rate that would empty a user's queue; one, or one for each user",
+        ),
+    ]
     link: Annotated[
         NRLink | None, Option(kinds.Link(), "rates from this MCS table of 5G NR: 1, 2 or 3")
     ]

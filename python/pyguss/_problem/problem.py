@@ -44,19 +44,19 @@ class Problem:
     max_scheduled: int | None = None
     link: NRLink | None = None
     serving: str | Integers | None = None
+    backlog: float | Floats | None = None  # arrays are alike along the channels of a slot
 
-    slot_length: int | None = None  # so many channels are planned together, for a link or a quota
+    slot_length: int | None = None  # so many channels are planned together
     due: float | None = None  # the deadline as a time on the core's clock
     may_fail: bool = False  # where required users do not fit, the objective is minus infinity
 
     # What a scheduler adds.
-    backlog: float | Floats | None = None
     margin: float | Floats = 1.0  # already in `noise`; other cells' interference gets it too
     priority: Floats | None = None
     engine: _core.Engine | None = None
     same_channel: bool = False  # as in the engine's last call
 
-    _has_options = False
+    _has_options: bool = False
     _arrays: tuple[str, ...] = ()  # the options whose shape is yet to be checked
 
     def __init__(self, power: Any, snr_db: Any, options: Mapping[str, Any]) -> None:
@@ -125,7 +125,7 @@ class Problem:
                 f"subband is {self.subband}, but no axis of H is named subcarrier; "
                 "pass for example axes='... subcarrier user tx'"
             )
-        if self.link is not None or self.max_scheduled is not None:
+        if not (self.link is self.max_scheduled is self.backlog is None):
             self.slot_length = H.batch[-1] if H.layout.has_subcarrier else 1
         if self.serving is not None and H.layout.cell is None:
             raise ValueError(
@@ -150,7 +150,7 @@ class Problem:
 
     def summed_where_tied(self, values: Array) -> Array:
         """Gives every channel the sum of `values` (...) over all that are planned with it."""
-        if self.backlog is not None:
+        if values.ndim and (self.slot_length or 0) > values.shape[-1]:
             return np.broadcast_to(values.sum(), values.shape)
         if self.serving is not None:
             values = np.broadcast_to(values.sum(self.H.layout.cell, keepdims=True), values.shape)
@@ -182,6 +182,11 @@ class Problem:
         if self.max_rate is not None:
             stopped = self.by_subband(np.logical_and, self.max_rate == 0)
             reject_users(required & stopped, "required users", "have a max_rate of 0")
+        if self.backlog is not None:
+            reject_users(required & (self.backlog == 0), "required users", "have a backlog of 0")
+        if self.link is not None and self.link.contiguous and self.H.layout.has_subcarrier:
+            runs = np.diff(required, axis=-2, prepend=False, append=False).sum(axis=-2) // 2
+            reject_users(runs > 1, "required users", "are on subcarriers that are not contiguous")
         if self.serving is not None:
             return  # the limits are each cell's
         if self.max_scheduled is not None:
@@ -193,6 +198,14 @@ class Problem:
         if self.max_users is not None:
             crowded = (required.sum(axis=-1) > self.max_users)[..., None]
             reject_users(required & crowded, "required users", "are more than max_users")
+        if self.link is not None and self.link.ports is not None:
+            crowded = required.sum(axis=-1, keepdims=True) > self.link.ports
+            reject_users(required & crowded, "required users", "are more than the link's ports")
+
+
+#: The bindings read all other fields, and refuse any that they do not know.
+NOT_FOR_THE_CORE = {"threads", "axes", "deadline", "serving", "margin", "_has_options", "_arrays"}
+FIELDS = {*Problem.__annotations__, *OPTIONS}
 
 
 def where_in_batch(index: Shape) -> str:

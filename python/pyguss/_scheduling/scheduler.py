@@ -1,6 +1,7 @@
 """Selection slot after slot, with fairness."""
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.options import OPTIONS
-from pyguss._problem.problem import Problem, reject_users
+from pyguss._problem.problem import Problem
 from pyguss._scheduling.feedback import OuterLoop
 from pyguss._scheduling.history import History, Outlook, slot_mean
 from pyguss._scheduling.policies import POLICIES
@@ -23,7 +24,9 @@ _PICKLE_FORMAT = 2
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
 _BLER = checks.Range(1e-6, 0.9, "from 1e-6 to 0.9")
 _RATE = checks.Range(0.0, 1e100, "from 0 to 1e100")
-_FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in ("eligible", "required", "start"))
+_BACKLOG = checks.NOT_NEGATIVE_OR_INFINITE
+_FOR_ONE_SLOT = ("eligible", "required", "start", "backlog")
+_FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in _FOR_ONE_SLOT)
 
 
 class Scheduler:
@@ -128,9 +131,12 @@ class Scheduler:
             problem.take(
                 {"eligible": eligible, "required": required, "noise": noise, "csi_error": csi_error}
             )
-        self._pose(problem, H)
         if backlog is not None:
-            _queue(problem, backlog)
+            users = history.last_rates.shape
+            problem.take({"backlog": checks.reals("backlog", backlog, _BACKLOG, users)})
+        self._pose(problem, H)
+        if backlog is not None and problem.link is problem.max_scheduled is None:
+            problem.slot_length = math.prod(problem.H.batch)  # a queue is shared among them all
         if history.last_mask is not None and history.last_mask.shape[:-1] == problem.H.batch:
             problem.start = history.last_mask
         outlook = Outlook(history, self._time_constant, history.average(self._memory))
@@ -286,17 +292,3 @@ def _gains(problem: Problem) -> Floats:
     """(K,), as the mean over the slot, from each user's strongest cell."""
     gains = np.nan_to_num(channel_gains(problem.H.array, problem.H.rx > 0), posinf=0.0)
     return slot_mean(gains if problem.serving is None else gains.max(axis=problem.H.layout.cell))
-
-
-def _queue(problem: Problem, backlog: Any) -> None:
-    if "max_rate" in problem.method.refused:
-        raise ValueError(
-            f"method {problem.method.name!r} cannot honour max_rate, and so no backlog"
-        )
-    if problem.precoding == "wmmse":
-        problem.refuse_for_precoding("backlog")
-    queued = checks.reals("backlog", backlog, checks.NOT_NEGATIVE_OR_INFINITE, (problem.H.users,))
-    if problem.required is not None:
-        empty = problem.by_user(problem.required & np.equal(queued, 0))
-        reject_users(empty, "required users", "have a backlog of 0")
-    problem.backlog = queued

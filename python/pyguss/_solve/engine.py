@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 
 from pyguss import _core
-from pyguss._problem.problem import Problem, where_in_batch
+from pyguss._problem.problem import FIELDS, NOT_FOR_THE_CORE, Problem, where_in_batch
 from pyguss._solve.solution import Solution
 from pyguss._system.resources import fit_threads, usable_cores
 
@@ -15,6 +15,8 @@ _MOST_THREADS = 1024
 # a search. A method's factor is a rough count of its rounds, relative to GUSS.
 _ENTRIES_PER_THREAD = 8_000
 _EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10, "wmmse": 50}
+
+_core.declare(FIELDS, NOT_FOR_THE_CORE, Solution)
 
 
 def thread_count(problem: Problem, work: str) -> int:
@@ -47,6 +49,11 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
             f"required users {users}{place} cannot be served together: their channels are zero "
             f"or linearly dependent (at most {H.antennas} fit), or the power is 0{floors}"
         ) from None
+    if cause == _core.RULES:
+        raise ValueError(
+            f"the required users{where_in_batch(index[:-1])} break a rule of the slot: they are "
+            "more than max_scheduled, or no port was found for each to keep on all its subcarriers"
+        ) from None
     raise ValueError(
         f"method 'exhaustive' would not finish on {H.users} users and {H.antennas} antennas "
         '(over 2e10 sets); pass Exhaustive(time_limit=seconds), lower max_users, or use "tabu"'
@@ -57,6 +64,6 @@ def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
     """Streams, search, power and beams."""
     threads = thread_count(problem, problem.method.name) if problem.H.batch else 1
     try:
-        return _core.select(problem, threads, fit_threads, Solution)
+        return _core.select(problem, threads, fit_threads)
     except _core.Failure as failure:
         explain(failure, problem, rows_per_user)

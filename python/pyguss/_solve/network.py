@@ -3,12 +3,12 @@
 import numpy as np
 
 from pyguss._problem.axes import Channels, Layout, Sizes
-from pyguss._problem.kinds import Mask, PerUser
+from pyguss._problem.kinds import Mask, PerSlot, PerUser
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
 from pyguss._types import Array, Floats, Integers
 
-_BY_USER = [name for name, option in OPTIONS.items() if type(option.kind) in (PerUser, Mask)]
+_BY_USER = [n for n, option in OPTIONS.items() if type(option.kind) in (PerUser, PerSlot, Mask)]
 
 
 def channel_gains(H: Array, has_rx: bool) -> Floats:
@@ -82,11 +82,8 @@ class Network:
         for name, own_axes in (("power", ()), ("max_users", ()), ("antenna_power", (H.antennas,))):
             if np.ndim(values := getattr(whole, name)):
                 setattr(part, name, np.broadcast_to(values, (*H.batch, *own_axes))[at])
-        if isinstance(whole.backlog, np.ndarray):
-            if users.size > users.shape[-1]:
-                raise ValueError(
-                    "backlog with serving takes one drop at a time, not a batch of them"
-                )
-            part.backlog = np.broadcast_to(whole.backlog, H.users)[users.ravel()]
+        ties_drops = (whole.slot_length or 0) > H.batch[-1] and users.size > users.shape[-1]
+        if ties_drops and isinstance(whole.backlog, np.ndarray):
+            raise ValueError("backlog with serving takes one drop at a time, not a batch of them")
         part.serving = part.engine = None
         return part

@@ -65,7 +65,10 @@ def select(
             best linear one that can be found.
         deadline: Seconds for the whole call. The best selection found by then is returned.
         max_scheduled: The most distinct users over the subcarrier axis.
-        link: An `NRLink`. Each user then gets one MCS and one rank over the subcarrier axis.
+        backlog: (..., K) without the subcarrier axis: the rate that would empty each user's
+            queue. No user gets more, as a mean over the subcarriers; a link may pad its block.
+        link: An `NRLink`. Each user then gets one MCS and one rank over the subcarrier axis, and
+            the link's ports and contiguity hold.
         serving: (K,), each user's cell along the axis named cell, or "strongest". The cells then
             have a `power` each, and the rates include their interference.
 

@@ -13,7 +13,7 @@ from pyguss._problem.link import NRLink
 from pyguss._solve.solution import Solution, stream_numbers
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
-_PICKLE_FORMAT = 2
+_PICKLE_FORMAT = 3
 _SUMMARY_FIELDS = _core.SUMMARY.names or ()
 
 
@@ -120,6 +120,12 @@ class Selection:
         return None if self._solution.mcs is None else read_only(self._solution.mcs)
 
     @property
+    def ports(self) -> Integers | None:
+        """(..., n): each stream's port, -1 where padded. None unless the link has ports."""
+        ports = self._solution.ports
+        return None if ports is None else read_only(ports[..., : self._width()])
+
+    @property
     def mask(self) -> Booleans:
         """(..., K): whether each user is in the set."""
         mask = np.zeros((*self.shape, self.rates.shape[-1] + 1), dtype=bool)
@@ -207,7 +213,7 @@ class Selection:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("users", "precoder", "combiner", "rates", "powers", "mcs")
+        names = ("users", "precoder", "combiner", "rates", "powers", "mcs", "ports")
         return {
             "format": _PICKLE_FORMAT,
             "noise": self._noise,
@@ -224,8 +230,8 @@ class Selection:
         for name in _SUMMARY_FIELDS:
             summary[name] = state.get(name, 0)  # format 1 has no timed_out
         beams = state["precoder"].swapaxes(-1, -2)
-        later = [state.get(name) for name in ("combiner", "rates", "powers", "sinr", "mcs")]
-        solution = Solution._make([state["users"], beams, *later, summary])
+        arrays = {**state, "beams": beams, "summary": summary}
+        solution = Solution._make(arrays.get(name) for name in Solution._fields)
         receivers = None if solution.combiner is None else solution.combiner.shape[-1]
         setting = state.get("setting", {"modes": receivers and min(receivers, beams.shape[-1])})
         Selection.__init__(self, solution, state["noise"], state["axes"], Setting(**setting))

@@ -47,6 +47,7 @@ class Solution(NamedTuple):
     powers: Floats  # (..., K)
     sinr: Floats | None  # (..., n); None where it follows from the rates
     mcs: Integers | None  # (..., K)
+    ports: Integers | None  # (..., n)
     summary: Array  # (...), to be viewed as SUMMARY
 
     def record(self) -> Array:
@@ -67,6 +68,7 @@ class Solution(NamedTuple):
             beams=fitted(self.beams, -2),
             combiner=fitted(self.combiner, -2),
             sinr=fitted(self.sinr, -1),
+            ports=fitted(self.ports, -1, -1),
         )
 
     def stream_sinr(self) -> Floats:
@@ -105,6 +107,7 @@ class Solution(NamedTuple):
             beams=picked(self.beams),
             combiner=picked(self.combiner),
             sinr=picked(self.stream_sinr()),
+            ports=None if self.ports is None else picked(self.ports + 1) - 1,
         )
 
     def totalled(self, stream_rates: Floats, weights: Any) -> Solution:

@@ -155,14 +155,15 @@ class _Posed:
         ratios, nothing = listed(sinr[source]), self.problem.by_user(0.0)
         combiner = listed(combiners[source]) if H.rx else None
         solution = Solution(
-            listed(source[1], -1),
-            listed(beams[source]),
-            combiner,
-            nothing,
-            nothing,
-            ratios,
-            None,
-            record,
+            users=listed(source[1], -1),
+            beams=listed(beams[source]),
+            combiner=combiner,
+            rates=nothing,
+            powers=nothing,
+            sinr=ratios,
+            mcs=None,
+            ports=None,
+            summary=record,
         )
         return solution.totalled(bits(ratios), self.problem.weights)
 

@@ -8,6 +8,21 @@
 
 namespace guss {
 
+// The place of the highest value if that is above `least`, the lowest among equals, or kNobody.
+inline Index highest_above(const Floats& values, Index count, float least) {
+  constexpr float kNowhere = std::numeric_limits<float>::infinity();
+  Singles highest = least;
+  Singles places = 0.0F;
+  for (Index first = 0; first < count; first += Singles::kSize) {
+    const Singles value = Singles::load(&values[first]);
+    const Singles higher = highest < value;
+    places = where(higher, Singles::count_from(first), places);
+    highest = where(higher, value, highest);
+  }
+  if (!any(least < highest)) return kNobody;
+  return static_cast<Index>(smallest(where(highest == largest(highest), places, kNowhere)));
+}
+
 // A group's set as the fast search holds it: a tableau for each subcarrier.
 class Draft {
  public:
@@ -18,7 +33,7 @@ class Draft {
   explicit Draft(const Dimensions& size)
       : merits(padded<Singles>(size.users)),
         open_(merits.size()),
-        slots_(size.users),
+        slots_(Indices::Zero(size.users)),
         members_(padded<Few>(size.capacity() + 1)) {
     members_.users.setZero();
     tableaus_.reserve(size.carriers);
@@ -57,23 +72,13 @@ class Draft {
                        [user](const Tableau& on) { return on.residual(user) > kLeastResidual; });
   }
 
-  // The user with the highest of `merits` if that is above `least`, the lowest among equals, or
-  // kNobody.
-  [[nodiscard]] Index favourite(float least) const {
-    Singles highest = least;
-    Singles holders = 0.0F;
-    for (Index first = 0; first < users_; first += Singles::kSize) {
-      const Singles merit = Singles::load(&merits[first]);
-      const Singles higher = highest < merit;
-      holders = where(higher, Singles::count_from(first), holders);
-      highest = where(higher, merit, highest);
-    }
-    if (!any(least < highest)) return kNobody;
-    return static_cast<Index>(smallest(where(highest == largest(highest), holders, -kHopeless)));
-  }
+  [[nodiscard]] Index favourite(float least) const { return highest_above(merits, users_, least); }
 
   // The entries of an array by user for a pack of slots, with zeros past the last member.
   [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const Floats& values, Index first) const {
+    return of_members(values.data(), first);
+  }
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const float* values, Index first) const {
     std::array<float, Few::kSize> picked;
     for (Index i = 0; i < Few::kSize; ++i) picked[i] = values[member(first + i)];
     return (Few::count_from(first) < static_cast<float>(size())) & Few::load(picked.data());
@@ -83,6 +88,9 @@ class Draft {
   Tableau& operator[](Index carrier) { return tableaus_[carrier]; }
   [[nodiscard]] Singles open(Index first) const { return 0.0F < Singles::load(&open_[first]); }
   [[nodiscard]] bool is_open(Index user) const { return open_[user] > 0.0F; }
+  [[nodiscard]] bool has(Index user) const {
+    return slots_[user] < size() && member(slots_[user]) == user;
+  }
   [[nodiscard]] const UserList& members() const { return members_; }
   [[nodiscard]] Index member(Index slot) const { return members_.users[slot]; }
   [[nodiscard]] Index slot(Index member) const { return slots_[member]; }

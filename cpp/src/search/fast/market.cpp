@@ -9,6 +9,7 @@ Market::Market(Index streams)
       weight(Floats::Zero(cost.size())),
       floor(weight),
       cap(weight),
+      nats(weight),
       worth(weight) {}
 
 bool Market::floors_fit() const {
@@ -57,7 +58,9 @@ void Market::settle() {
     const Few weights = Few::load(&weight[first]);
     const Few snr =
         min(max((weights * level / own) - 1.0F, Few::load(&floor[first])), Few::load(&cap[first]));
-    (weights * rough_log(snr + 1.0F)).store(&worth[first]);
+    const Few rate = rough_log(snr + 1.0F);
+    rate.store(&nats[first]);
+    (weights * rate).store(&worth[first]);
     powers = powers + (snr * own);
   }
   spent = sum(powers);

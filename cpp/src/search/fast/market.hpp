@@ -13,7 +13,7 @@ struct Market {
   // False if the floors do not fit.
   bool water_fill(float top);
 
-  // Sets `worth` and `spent` for the level as it is.
+  // Sets `nats`, `worth` and `spent` for the level as it is.
   void settle();
 
   [[nodiscard]] bool floors_fit() const;
@@ -26,7 +26,8 @@ struct Market {
   Floats weight;
   Floats floor;
   Floats cap;
-  Floats worth;  // the weighted rate in nats
+  Floats nats;
+  Floats worth;  // those, weighted
 };
 
 // The weighted rate that a stream of this gain would take, less the price of its power.

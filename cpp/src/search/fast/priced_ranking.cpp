@@ -31,17 +31,26 @@ PricedRanking::PricedRanking(const Dimensions& size, Draft& draft)
 
 void PricedRanking::load(Group& group) {
   held_ = has_floors_ = false;
+  queues_ = {};
   for (Index f = 0; f < group.carriers(); ++f) {
     const Carrier& carrier = group[f];
     has_floors_ |= carrier.has_floors;
     Terms& terms = terms_[f];
+    Lanes too_light = 0.0;
     for (Index first = 0; first < group.users(); first += kBlock) {
       const Lanes strength = max(Lanes::load(carrier.state.channels().norms() + first), kFaintest);
       strength.store_as(&terms.strengths[first]);
       (1.0 / strength).store_as(&terms.users.cost[first]);
-      Lanes::load(&carrier.weight[first]).store_as(&terms.users.weight[first]);
+      const Lanes weight = Lanes::load(&carrier.weight[first]);
+      weight.store_as(&terms.users.weight[first]);
+      too_light = max(too_light, (weight < kLightestWeight) & weight);
       min(Lanes::load(&carrier.floor[first]), kHighestLimit).store_as(&terms.users.floor[first]);
       min(Lanes::load(&carrier.cap[first]), kHighestLimit).store_as(&terms.users.cap[first]);
+    }
+    for (Index user = 0; any(0.0 < too_light) && user < group.users(); ++user) {
+      const double shortfall = kLightestWeight / carrier.weight[user];
+      if (carrier.weight[user] > 0.0 && shortfall > 1.0)
+        terms.users.weight[user] = kLightestWeight / static_cast<float>(1.0 + std::log(shortfall));
     }
     terms.members.level = 1.0F;
     terms.top_level = kHighestLevel;
@@ -81,8 +90,8 @@ float PricedRanking::choose_likely_members(Index count, float share) {
 }
 
 // Bisects for the levels at which the likely members would spend the budgets.
-void PricedRanking::hold_price() {
-  const Index count = std::min(draft_.room(), ((3 * antennas_) + 3) / 4);
+void PricedRanking::hold_price(Index most_members) {
+  const Index count = std::min(most_members, ((3 * antennas_) + 3) / 4);
   if (count < 2 || draft_.size() > 0) return;
   held_ = true;
   // Among independent channels a member keeps (M - n + 1) / M of its gain. Chosen ones keep more.
@@ -134,9 +143,12 @@ void PricedRanking::study() {
       where(0.0F < weakness, weakness * Few::load(draft_[f].costs() + first), 1.0F)
           .store(&members.cost[first]);
       draft_.of_members(terms.users.weight, first).store(&members.weight[first]);
-      (has_floors_ ? draft_.of_members(terms.users.floor, first) : 0.0F)
-          .store(&members.floor[first]);
-      draft_.of_members(terms.users.cap, first).store(&members.cap[first]);
+      const Few floor = has_floors_ ? draft_.of_members(terms.users.floor, first) : 0.0F;
+      floor.store(&members.floor[first]);
+      Few cap = draft_.of_members(terms.users.cap, first);
+      if (queues_.member_caps != nullptr)
+        cap = max(min(cap, draft_.of_members(queues_.member_caps, first)), floor);
+      cap.store(&members.cap[first]);
       Few(0.0F).store(&members.worth[first]);
     }
     if (held_) continue;
@@ -210,14 +222,7 @@ void PricedRanking::scan(float base, float least) {
     const Singles harmless = merit;
     Singles harms = 0.0F;
     for (Index f = 0; f < carriers && any(least < merit); ++f) {
-      const Terms& terms = terms_[f];
-      const Singles inverse = 1.0F / draft_[f].residuals<IsSwap>(first);
-      Singles harm = 0.0F;
-      const float* slopes = terms.slopes.data();
-      draft_[f].each_square<IsSwap>(
-          first, [&](Index slot, const Singles& square) { harm = harm + (square * slopes[slot]); });
-      harm = harm * inverse;
-      harms = harms + (harm / ((harm * terms.softness) + 1.0F));
+      harms = harms + harm<IsSwap>(f, first);
       // Most swaps are hopeless, which shows early if the subcarriers so far stand for the rest.
       // Two harmless ones are counted in for caution. After the last, the sum is exact.
       const float ahead = static_cast<float>(carriers + 2) / static_cast<float>(f + 3);
@@ -238,6 +243,9 @@ void PricedRanking::describe_trial(Index carrier, Index out, Index in) {
     costs = trial_.cost.data();
   }
   const auto of_newcomer = [in](const Floats& values) { return in == kNobody ? 0.0F : values[in]; };
+  float cap = of_newcomer(terms.users.cap);
+  if (in != kNobody && queues_.newcomer_caps != nullptr)
+    cap = std::max(std::min(cap, queues_.newcomer_caps[in]), terms.users.floor[in]);
   trial_.size = std::max(members.size, changed + 1);
   trial_.level = members.level;
   for (Index first = 0; first < trial_.size; first += Few::kSize) {
@@ -250,7 +258,7 @@ void PricedRanking::describe_trial(Index carrier, Index out, Index in) {
         .store(&trial_.weight[first]);
     where(is_new, of_newcomer(terms.users.floor), Few::load(&members.floor[first]))
         .store(&trial_.floor[first]);
-    where(is_new, of_newcomer(terms.users.cap), Few::load(&members.cap[first]))
+    where(is_new, cap, Few::load(&members.cap[first]))
         .store(&trial_.cap[first]);
   }
 }
@@ -276,11 +284,15 @@ bool PricedRanking::floors_allow(Index user) {
 float PricedRanking::gain_of(Index out, Index in) {
   Few gain = 0.0F;
   float unspent = 0.0F;
+  tried_ = {};
   for (Index f = 0; f < draft_.carriers(); ++f) {
     const Market& members = terms_[f].members;
     describe_trial(f, out, in);
     if (!trial_.water_fill(terms_[f].top_level)) return Draft::kHopeless;
     trial_.settle();
+    const Index changed = out == kNobody ? members.size : out;
+    tried_.worth += trial_.worth[changed];
+    tried_.nats += trial_.nats[changed];
     for (Index first = 0; first < trial_.size; first += Few::kSize) {
       const Few before = Few::load(&members.worth[first]);
       const Few after = Few::load(&trial_.worth[first]);
@@ -298,19 +310,6 @@ float PricedRanking::score() {
   for (Index f = 0; f < draft_.carriers(); ++f)
     total += terms_[f].members.worth.head(draft_.size()).sum();
   return total;
-}
-
-void PricedRanking::write(Index carrier, double budget, const Output& output) {
-  study();
-  const Market& members = terms_[carrier].members;
-  *output.summary = {0.0, 0.0, members.size, {}};
-  for (Index slot = 0; slot < members.size; ++slot) {
-    const Index user = output.users[slot] = draft_.member(slot);
-    const float wanted = (members.weight[slot] * members.level / members.cost[slot]) - 1.0F;
-    const float snr = std::min(std::max(wanted, members.floor[slot]), members.cap[slot]);
-    output.rates[user] = std::log2(1.0F + snr);
-    output.powers[user] = budget * snr * members.cost[slot];
-  }
 }
 
 Move PricedRanking::best_move(Index out) {

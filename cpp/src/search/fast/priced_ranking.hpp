@@ -1,6 +1,5 @@
 #pragma once
 
-#include "guss/result.hpp"
 #include "search/fast/draft.hpp"
 #include "search/fast/market.hpp"
 
@@ -12,6 +11,23 @@ namespace guss {
 // Power always has a small price here, so that among equal objectives the cheaper set wins.
 class PricedRanking {
  public:
+  static constexpr float kLightestWeight = 1e-9F;  // of the heaviest; lighter ones only keep order
+
+  // What a newcomer would bring, summed over the subcarriers.
+  template <class T>
+  struct Offer {
+    T merit;  // its worth, less the price of its power and its harm to the others
+    T worth;  // the weighted rate
+    T nats;   // the rate
+  };
+
+  // By user: caps on the SNR beside the group's, and the nats that a newcomer has to send.
+  struct Queues {
+    const float* member_caps = nullptr;
+    const float* newcomer_caps = nullptr;
+    const float* left = nullptr;
+  };
+
   PricedRanking(const Dimensions& size, Draft& draft);
 
   void load(Group& group);
@@ -24,14 +40,31 @@ class PricedRanking {
 
   // Power is cheap while the set is small, which lets in users who later prove too dear. So the
   // first adds are ranked at an estimate of the final price. True if one was held.
-  void hold_price();
+  void hold_price(Index most_members);
   bool release_price();
 
   bool floors_fit();
 
-  // The members, in no order, with their rates and powers. Other users' entries are left as they
-  // are.
-  void write(Index carrier, double budget, const Output& output);
+  // The rest is for a search over many subbands, which makes the choices itself (offers.cpp).
+
+  void heed(const Queues& queues) { queues_ = queues; }
+  void reconsider() { studied_ = -1; }  // after a change of the members' caps
+
+  // Every user's offer for the place of the member in slot `out`, that member's too, or for kNobody
+  // for a new place. Worths and merits are multiplied by `scale`.
+  void offer(Index out, float scale, const Offer<float*>& offers);
+
+  // Corrects one of the last offers, or for kNobody that of leaving the place empty, by
+  // water-filling. While a price is held it only checks the floors.
+  void verify(Index out, Index in, float scale, Offer<float>& offer);
+
+  // The nats that each member would carry at this price if it had no queue, in whole packs.
+  void potentials(float* by_slot);
+
+  const Market& members(Index carrier) {
+    study();
+    return terms_[carrier].members;
+  }
 
  private:
   // One subcarrier.
@@ -54,6 +87,11 @@ class PricedRanking {
   float expose(Index carrier, Index out);
   template <bool IsSwap>
   void scan(float base, float least);
+  template <bool IsSwap>
+  [[nodiscard]] Singles harm(Index carrier, Index first) const;
+  template <bool IsSwap>
+  void scan_offers(float scale, const Offer<float*>& offers);
+  Offer<float> offer_of_member(Index slot);
   void describe_trial(Index carrier, Index out, Index in);
   float gain_of(Index out, Index in);
   float choose_likely_members(Index count, float share);
@@ -61,10 +99,26 @@ class PricedRanking {
   Draft& draft_;
   std::vector<Terms> terms_;
   Market trial_;
+  Queues queues_;
+  Offer<float> tried_{};  // by the newcomer of the last gain_of()
+  float base_ = 0.0F;     // what expose() summed to for the last offers
   Index studied_ = -1;
   Index antennas_;
   bool held_ = false;
   bool has_floors_ = false;
 };
+
+// What each user of a block would cost the members, as last exposed.
+template <bool IsSwap>
+EIGEN_ALWAYS_INLINE Singles PricedRanking::harm(Index carrier, Index first) const {
+  const Terms& terms = terms_[carrier];
+  const Singles inverse = 1.0F / draft_[carrier].residuals<IsSwap>(first);
+  Singles total = 0.0F;
+  const float* slopes = terms.slopes.data();
+  draft_[carrier].each_square<IsSwap>(
+      first, [&](Index slot, const Singles& square) { total = total + (square * slopes[slot]); });
+  total = total * inverse;
+  return total / ((total * terms.softness) + 1.0F);
+}
 
 }  // namespace guss

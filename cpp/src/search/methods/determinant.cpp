@@ -11,7 +11,7 @@ class Determinant final : public Method {
   bool run(Search& search) override {
     Group& group = search.group;
     group.save(best_);
-    double record = 0.0;
+    double record = group.size() > 0 && group.allocate() ? group.value() : 0.0;
     while (add_largest_residual(search)) {
       if (group.allocate() && group.value() > record * (1.0 + kTie)) {
         record = group.value();

@@ -11,7 +11,7 @@ namespace {
 bool suits_single_precision(Search& search) {
   constexpr double kLowSnr = 0.5;
   constexpr double kHighSnr = 1e12;
-  constexpr double kLightWeight = 1e-9;
+  constexpr double kLightWeight = PricedRanking::kLightestWeight;
   constexpr double kLowCap = 1e-2;
   Group& group = search.group;
   for (Index f = 0; f < group.carriers(); ++f) {
@@ -46,8 +46,8 @@ class FastGuss final : public Method {
         passes_(passes) {}
 
   bool run(Search& search) override;
-  bool run_roughly(Search& search, const Output* outputs) override;
 
+  [[nodiscard]] std::optional<Index> slot_passes() const override { return passes_; }
   [[nodiscard]] Needs needs() const override {
     return {/*idle_members=*/false, /*scans=*/false, /*scores=*/true, /*correlations=*/true};
   }
@@ -152,7 +152,7 @@ bool FastGuss::draw_up(Search& search, Ranking& ranking) {
     }
   }
   while (draft_.size() > group.size() && !ranking.floors_fit()) draft_.remove(draft_.size() - 1);
-  ranking.hold_price();
+  ranking.hold_price(draft_.room());
   grow(search, ranking);
   if (ranking.release_price()) grow(search, ranking);
   exchange(search, ranking);
@@ -201,17 +201,6 @@ bool FastGuss::run(Search& search) {
   }
   if (passes_ > 0) steering_.run(search);
   return false;
-}
-
-bool FastGuss::run_roughly(Search& search, const Output* outputs) {
-  Group& group = search.group;
-  if (group.carriers() == 1 || group.antenna_limited() || !suits_single_precision(search) ||
-      !draw_up(search, priced_) || draft_.size() == 0 || overlooked_somebody(group)) {
-    search.stats = {};
-    return false;
-  }
-  for (Index f = 0; f < group.carriers(); ++f) priced_.write(f, group[f].power, outputs[f]);
-  return true;
 }
 
 }  // namespace

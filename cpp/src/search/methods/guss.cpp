@@ -48,6 +48,8 @@ struct Part final : Method {
     Steps(search);
     return false;
   }
+
+  [[nodiscard]] std::optional<Index> slot_passes() const override { return 0; }
 };
 
 }  // namespace

@@ -29,15 +29,17 @@ class Sus final : public Method {
     const double alpha =
         alpha_ > 0.0 ? alpha_
                      : default_alpha(group.open().sum(), static_cast<double>(selected.antennas()));
-    while (add_largest_residual(search)) {
-      // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added.
-      const Index newest = group.size() - 1;
+    // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added. For those who
+    // were there at the start, nu stands in for g.
+    const auto bar_along = [&](Index slot) {
       for (Index user = 0; user < group.users(); ++user) {
         const double along =
-            remaining.coordinates().lane(user)[newest].norm() * selected.gains()[newest];
+            remaining.coordinates().lane(user)[slot].norm() * selected.gains()[slot];
         if (along >= alpha * alpha * norms[user]) group.bar(user);
       }
-    }
+    };
+    for (Index slot = 0; slot < group.size(); ++slot) bar_along(slot);
+    while (add_largest_residual(search)) bar_along(group.size() - 1);
     return false;
   }
 

@@ -11,6 +11,7 @@ struct Swf final : Method {
     return false;
   }
 
+  [[nodiscard]] std::optional<Index> slot_passes() const override { return 0; }
   [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true}; }
 };
 

@@ -1,0 +1,150 @@
+// Where each field of Python's Problem goes. A field that one side knows and the other does not is
+// an error: at import if it is declared, and in the call if it is only set.
+#pragma once
+
+#include "batch.hpp"
+
+namespace guss::python {
+
+class Fields {
+ public:
+  // Takes all of Problem's fields, and those of them that Python alone reads.
+  static void declare(const py::set& all, const py::set& not_for_the_core) {
+    py::dict places;
+    for (const py::handle name : not_for_the_core) places[name] = py::none();
+    py::set known(not_for_the_core.attr("copy")());
+    for (std::size_t place = 0; place < table().size(); ++place) {
+      const auto name =
+          py::reinterpret_steal<py::str>(PyUnicode_InternFromString(table()[place].name));
+      if (places.contains(name)) throw py::type_error(mismatch(name));
+      places[name] = place;
+      known.add(name);
+    }
+    if (!known.equal(all)) throw py::type_error(mismatch(known ^ all));
+    places_ = places.release();
+  }
+
+  static void read(py::handle problem, Batch& batch) {
+    const py::dict fields = problem.attr(GUSS_NAME(__dict__));
+    for (const auto [name, value] : fields) {
+      PyObject* place = places_ ? PyDict_GetItem(places_.ptr(), name.ptr()) : nullptr;
+      if (place == nullptr) throw py::type_error(mismatch(name));
+      if (place != Py_None && !value.is_none()) table()[PyLong_AsSize_t(place)].read(batch, value);
+    }
+  }
+
+ private:
+  struct Field {
+    const char* name;
+    void (*read)(Batch&, py::handle);
+  };
+
+  static const std::vector<Field>& table() {
+    static const std::vector<Field> fields{
+        {"H", [](Batch&, py::handle) {}},  // read first, since it shapes the others
+        {"power", by_channel<&Problem::power>},
+        {"max_users", read_max_users},
+        {"noise", by_user<&Problem::noise>},
+        {"weights", by_user<&Problem::weights>},
+        {"min_rate", by_user<&Problem::min_rate>},
+        {"max_rate", by_user<&Problem::max_rate>},
+        {"csi_error", by_user<&Problem::csi_error>},
+        {"eligible", by_user<&Problem::eligible>},
+        {"required", by_user<&Problem::required>},
+        {"start", by_user<&Problem::start>},
+        {"priority", by_user<&Problem::priority>},
+        {"antenna_power", by_user<&Problem::antenna_power, &Dimensions::antennas>},
+        {"max_streams_per_user", into<&Batch::size, &Dimensions::max_streams_per_user>},
+        {"subband", into<&Batch::rules, &SlotSettings::subband>},
+        {"max_scheduled", into<&Batch::rules, &SlotSettings::max_scheduled>},
+        {"due", into<&Batch::slot, &Slot::deadline>},
+        {"same_channel", into<&Batch::slot, &Slot::same_channel>},
+        {"slot_length", into<&Batch::slot_length>},
+        {"may_fail", into<&Batch::may_fail>},
+        {"engine", into<&Batch::engine>},
+        {"method", read_method},
+        {"precoding", read_precoding},
+        {"link", read_link},
+        {"backlog", read_backlog},
+    };
+    return fields;
+  }
+
+  static std::string mismatch(py::handle names) {
+    return "the core and Python disagree on Problem's field " + std::string(py::repr(names));
+  }
+
+  template <auto Member, class T>
+  static void bind(Batch& batch, py::handle value, Index length) {
+    Batch::Binding& binding = batch.options_.at(batch.option_count_++);
+    binding.option.read<T>(value, batch.shape, length);
+    binding.fill = [](const Option& option, Index item, Problem& problem) {
+      option.fill(item, problem.*Member);
+    };
+  }
+
+  template <auto Member>
+  static void by_channel(Batch& batch, py::handle value) {
+    bind<Member, std::decay_t<decltype(Problem().*Member)>>(batch, value, Option::kOne);
+  }
+
+  template <auto Member, auto Length = &Dimensions::users>
+  static void by_user(Batch& batch, py::handle value) {
+    bind<Member, decltype((Problem().*Member).constant)>(batch, value, batch.size.*Length);
+  }
+
+  template <auto... Members>
+  static void into(Batch& batch, py::handle value) {
+    auto& target = (batch.*....*Members);
+    target = value.cast<std::decay_t<decltype(target)>>();
+  }
+
+  static void read_max_users(Batch& batch, py::handle value) {
+    by_channel<&Problem::max_users>(batch, value);
+    Index& most = batch.size.max_users = 0;
+    const Index items = PyLong_Check(value.ptr()) ? 1 : batch.items;
+    for (Index item = 0; item < items && most < batch.size.antennas; ++item) {
+      Index here = 0;
+      batch.options_[batch.option_count_ - 1].option.fill(item, here);
+      most = std::max(most, here);
+    }
+  }
+
+  static void read_method(Batch& batch, py::handle plan) {
+    const Precoding precoding = batch.settings.precoding;
+    batch.settings = plan.attr(GUSS_NAME(settings)).cast<Settings>();
+    batch.settings.precoding = precoding;
+  }
+
+  // WMMSE starts from the regularised precoder.
+  static void read_precoding(Batch& batch, py::handle name) {
+    if (name.cast<std::string_view>() != "zf") batch.settings.precoding = Precoding::kRegularised;
+  }
+
+  static void read_link(Batch& batch, py::handle link) {
+    const auto array = link.attr(GUSS_NAME(_schemes)).cast<py::array_t<double>>();
+    const auto schemes = array.unchecked<2>();
+    if (schemes.shape(1) != 3) throw py::type_error(Operand::kWrong);
+    batch.rules.link.resize(schemes.shape(0));
+    for (Index mcs = 0; mcs < schemes.shape(0); ++mcs)
+      batch.rules.link[mcs] = {static_cast<int>(schemes(mcs, 0)), schemes(mcs, 1), schemes(mcs, 2)};
+    const py::object ports = link.attr(GUSS_NAME(ports));
+    batch.rules.ports = ports.is_none() ? 0 : ports.cast<Index>();
+    batch.rules.contiguous = link.attr(GUSS_NAME(contiguous)).cast<bool>();
+  }
+
+  static void read_backlog(Batch& batch, py::handle value) {
+    batch.backlog_.read<double>(value, batch.shape, batch.size.users);
+    batch.has_backlog_ = true;
+  }
+
+  static inline py::handle places_;  // by name: the place in the table, or None
+};
+
+inline Batch::Batch(py::handle problem) {
+  const py::object channels = problem.attr(GUSS_NAME(H));
+  read_channels(channels.attr(GUSS_NAME(array)), channels.attr(GUSS_NAME(rx)).cast<Index>() > 0);
+  Fields::read(problem, *this);
+}
+
+}  // namespace guss::python

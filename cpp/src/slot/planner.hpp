@@ -1,0 +1,41 @@
+#pragma once
+
+#include <optional>
+
+#include "slot/adaptation.hpp"
+#include "slot/grid_search.hpp"
+#include "slot/turns.hpp"
+
+namespace guss {
+
+// From a band's problems to its results: who is where, then beams and powers, and with a link MCSs.
+class Planner {
+ public:
+  Planner(Band& band, const SlotSettings& settings);
+
+  void plan(const Problem* problems, const Values<double>& backlog);
+
+  static double bytes(const Dimensions& size, const SlotSettings& settings);
+
+ private:
+  [[nodiscard]] Rules binding_rules() const;
+  void plan_together(const Rules& rules);
+  void send_grid();
+  void polish_grid();
+  void number_ports(bool as_in_grid);
+
+  Band& band_;
+  Index most_users_;
+  Index ports_;
+  bool contiguous_;
+  std::optional<Ladder> ladder_;
+  std::optional<Adaptation> adaptation_;
+  Terms terms_;
+  Grid grid_;
+  Turns turns_;
+  std::optional<GridSearch> search_;
+  UserList list_;
+  Indices numbers_;  // by stream
+};
+
+}  // namespace guss

@@ -1,0 +1,46 @@
+#pragma once
+
+#include "slot/band.hpp"
+#include "slot/ladder.hpp"
+#include "slot/overlay.hpp"
+
+namespace guss {
+
+// A slot's problems in the terms of its search. With a link those are Shannon's rates, with the
+// thresholds' gap as extra noise, from the lowest MCS up to the highest.
+class Terms {
+ public:
+  Terms(Band& band, const Ladder* ladder);
+
+  void pose(const Problem* problems, const Values<double>& backlog);
+
+  // Whether some user could be sent more than it has queued.
+  [[nodiscard]] bool queued() const { return queued_; }
+
+  // By user: its backlog in bit/s/Hz, summed over the subcarriers; infinite if it cannot matter.
+  [[nodiscard]] const Reals& allowances() const { return allowances_; }
+
+  // Lowers a stream's cap for the sake of its queue. With a link the floor stays, and the rest of
+  // the block is padding. Without one the last of a queue goes below the floor.
+  void cap(Index carrier, Index row, double rate);
+
+  [[nodiscard]] const Ladder* ladder() const { return ladder_; }  // null without a link
+  [[nodiscard]] const Problem* problems() const { return overlay.problems(); }
+
+  Overlay overlay;
+
+ private:
+  void pose_for_link(Index carrier, const Problem& given);
+  void set_limits(const Problem& given, Index row, double& floor, double& cap) const;
+  void spread_floors(Band::Span span);
+  void read_queue(Index user, double backlog);
+  [[nodiscard]] bool could_exceed(Index user, double allowance);
+
+  Band& band_;
+  const Ladder* ladder_;
+  Reals allowances_;
+  Reals gains_;  // by subcarrier
+  bool queued_ = false;
+};
+
+}  // namespace guss
