@@ -121,10 +121,11 @@ void define(py::module_& module) {
       .def("g", [](const UserSet& set) { return to_array(set.g()); })
       .def("sum_rate", &UserSet::sum_rate);
 
-  module.def("declare", [](const py::set& fields, const py::set& not_for_the_core, const py::type& solution) {
-    Outputs::declare(solution);
-    Fields::declare(fields, not_for_the_core);
-  });
+  module.def("declare",
+             [](const py::set& fields, const py::set& not_for_the_core, const py::type& solution) {
+               Outputs::declare(solution);
+               Fields::declare(fields, not_for_the_core);
+             });
   module.def("select", &select);
   module.def("gathered", &gathered);
   module.def("progress", [] { return progress.load(); });

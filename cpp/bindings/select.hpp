@@ -144,7 +144,8 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
                                   poll);
       });
     } catch (const Unsolvable& error) {
-      if (!batch.may_fail || error.cause != Unsolvable::Cause::kRequired) throw Failure(error, first);
+      if (!batch.may_fail || error.cause != Unsolvable::Cause::kRequired)
+        throw Failure(error, first);
       for (Index f = 0; f < count; ++f) write_no_answer(batch.size, worker.outputs[f]);
     }
   };

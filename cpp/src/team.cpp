@@ -19,6 +19,16 @@ using Time = std::chrono::steady_clock;
 // Waking from sleep takes about as long as a subband does, so short waits are spent awake.
 constexpr std::chrono::microseconds kAwake(1000);
 
+// Yielding takes as long as one move of a slot's search, so a waiter first looks for a while.
+template <class State>
+static void wait_briefly(const std::atomic<State>& state, State present) {
+  constexpr int kLooks = 20'000;  // some ten microseconds
+  for (int look = 0; look < kLooks; ++look) {
+    if (state.load(std::memory_order_relaxed) != present) return;
+  }
+  std::this_thread::yield();
+}
+
 class alignas(64) Helper {
  public:
   // If no thread can be started, the others share its work.
@@ -40,7 +50,8 @@ class alignas(64) Helper {
     State asked = State::kAsked;
     if (state_.compare_exchange_strong(asked, State::kIdle)) return;
     const auto patience = Time::now() + kAwake;
-    while (state_ == State::kWorking && Time::now() < patience) std::this_thread::yield();
+    while (state_ == State::kWorking && Time::now() < patience)
+      wait_briefly(state_, State::kWorking);
     constexpr std::chrono::milliseconds kPollEvery(20);
     while (state_ == State::kWorking) {
       job.cancelled();
@@ -70,7 +81,7 @@ class alignas(64) Helper {
                  state_.compare_exchange_strong(state, State::kGone)) {
         return;
       } else {
-        std::this_thread::yield();
+        wait_briefly(state_, state);
       }
     }
   }

@@ -10,14 +10,17 @@ import numpy as np
 
 from pyguss._problem import checks
 from pyguss._scheduling.runs import Runs
+from pyguss._solve.selection import Selection
 from pyguss._sweep.table import KEYS, SweepTable
 from pyguss._system.atomic import PathLike, atomic_writer, require_writable
 from pyguss._system.extras import require
+from pyguss._types import Array
 
 __all__ = ["save", "schedule", "styles", "sweep"]
 
 _FORMAT_NOTE = "pyguss figure, format version 1"
 _WIDE = (11, 4.2)
+_MOST_LABELLED_PORTS = 32  # and runs in a row: more numbers would overlap
 _NOTE_FIELD = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}
 _X_LABELS = {"users": "Users, K", "antennas": "Transmit antennas, M", "snr_db": "Transmit SNR (dB)"}
 _Y_LABELS = {
@@ -117,9 +120,53 @@ def sweep(table: SweepTable, x: str | None = None, y: str = "sum_rate", *, ax: A
     return ax
 
 
+def _draw_grid(ax: Any, values: Array, label: str) -> Any:
+    """(subcarriers, rows), negative where nothing is sent."""
+    grid = np.ma.masked_less(values.T, 0)
+    image = ax.imshow(grid, aspect="auto", origin="lower", interpolation="nearest", vmin=0)
+    ax.figure.colorbar(image, ax=ax, label=label)
+    return image
+
+
+def _draw_users(ax: Any, slot: Selection) -> None:
+    grid = np.where(slot.rates > 0, slot.rates if slot.mcs is None else slot.mcs, -1.0)
+    if (cell_axis := slot._setting.cell_axis) is not None:
+        grid = grid.max(axis=cell_axis - 1)
+    _draw_grid(ax, grid.reshape(-1, grid.shape[-1]), "bit/s/Hz" if slot.mcs is None else "MCS")
+    ax.set(ylabel="User")
+
+
+def _draw_ports(ax: Any, slot: Selection) -> None:
+    """Each run of squares is framed, and bears its user's number. Cells lie above each other."""
+    assert slot.ports is not None
+    assert slot.mcs is not None
+    count = int(slot.ports.max(initial=0)) + 1
+    grids = np.full((2, *slot.shape, count + 1), -1)
+    np.put_along_axis(grids[0], slot.ports, slot.users, axis=-1)
+    np.put_along_axis(grids[1], slot.ports, np.take_along_axis(slot.mcs, slot.users, -1), axis=-1)
+    grids, cell_axis = grids[..., :-1], slot._setting.cell_axis
+    if cell_axis is not None:
+        grids = np.concatenate(list(np.moveaxis(grids, cell_axis - 1, 0)), axis=-1)
+    users, mcs = grids.reshape(2, -1, grids.shape[-1])
+    image = _draw_grid(ax, mcs, "MCS")
+    ax.set(ylabel="Port" if cell_axis is None else f"Port, {count} for each cell")
+    rectangle = require("matplotlib.patches", "plotting").Rectangle
+    for port, row in enumerate(users.T if users.shape[1] <= _MOST_LABELLED_PORTS else ()):
+        edges = np.flatnonzero(np.diff(row, prepend=-2, append=-2))
+        for start, end in itertools.pairwise(edges):
+            if row[start] < 0:
+                continue
+            ax.add_patch(rectangle((start - 0.5, port - 0.5), end - start, 1, fill=False, ec="w"))
+            if (end - start) * _MOST_LABELLED_PORTS >= len(row):
+                ink = "k" if image.norm(mcs[start, port]) > 0.6 else "w"
+                place = {"ha": "center", "va": "center_baseline", "size": 7}
+                ax.text((start + end - 1) / 2, port, str(row[start]), color=ink, **place)
+
+
 def schedule(runs: Runs, *, axes: Any = None) -> Any:
     """Draws the users' throughput distribution for each method, and the first one's last slot.
 
+    That slot is a grid of users by subcarriers, or of ports if the link has them.
     Returns the two matplotlib axes. Without `axes`, pyplot makes a figure.
     """
     if not isinstance(runs, Runs):
@@ -138,15 +185,8 @@ def schedule(runs: Runs, *, axes: Any = None) -> Any:
     left.legend(handlelength=3.5, loc="lower right")
 
     label, run = next(iter(runs.items()))
-    last = run.selection
-    values = last.rates if last.mcs is None else last.mcs
-    grid = np.where(last.rates > 0, values, -1.0)
-    if (cell_axis := last._setting.cell_axis) is not None:
-        grid = grid.max(axis=cell_axis - 1)
-    grid = np.ma.masked_less(grid.reshape(-1, grid.shape[-1]).T, 0)
-    image = right.imshow(grid, aspect="auto", origin="lower", interpolation="nearest", vmin=0)
-    right.figure.colorbar(image, ax=right, label="bit/s/Hz" if last.mcs is None else "MCS")
-    right.set(xlabel="Subcarrier", ylabel="User", title=_literal(f"The last slot of {label}"))
+    (_draw_users if run.selection.ports is None else _draw_ports)(right, run.selection)
+    right.set(xlabel="Subcarrier", title=_literal(f"The last slot of {label}"))
     for axis in (right.xaxis, right.yaxis):
         axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     return axes

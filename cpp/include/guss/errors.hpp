@@ -19,12 +19,12 @@ class Unsolvable : public std::invalid_argument {
     kRules,        // the required users break the slot's rules: its users, ports or contiguity
   };
 
-  Unsolvable(Cause why, const std::string& message, Index which_user = -1)
-      : std::invalid_argument(message), cause(why), user(which_user) {}
+  Unsolvable(Cause why, const std::string& message, Index which_user = -1, Index which_carrier = 0)
+      : std::invalid_argument(message), cause(why), user(which_user), carrier(which_carrier) {}
 
   Cause cause;
   Index user;
-  Index carrier = 0;  // among those of the call
+  Index carrier;  // among those of the call
 };
 
 // Called now and then during long work; returning true ends it with Cancelled.

@@ -36,7 +36,7 @@ struct Output {
   std::complex<double>* combiner = nullptr;  // n x receive antennas, of unit norm; optional
   double* sinr = nullptr;                    // n: linear, then 0; optional
   std::int64_t* mcs = nullptr;               // users: with a link, the index or -1; optional
-  std::int64_t* ports = nullptr;             // n: if there are ports, each stream's, then -1; optional
+  std::int64_t* ports = nullptr;  // n: if there are ports, each stream's, then -1; optional
 };
 
 // An Output with storage of its own, to be reused from call to call.
@@ -49,11 +49,11 @@ struct Result {
         combiner(size.capacity() * size.receive_antennas),
         sinr(size.capacity()),
         mcs(size.users, -1),
- ports(size.capacity(), -1) {}
+        ports(size.capacity(), -1) {}
 
   Output output() {
     return {users.data(), precoder.data(), rates.data(), powers.data(), &summary,
-            true,         combiner.data(), sinr.data(),  mcs.data(), ports.data()};
+            true,         combiner.data(), sinr.data(),  mcs.data(),    ports.data()};
   }
 
   std::vector<std::int64_t> users;

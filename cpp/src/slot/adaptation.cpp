@@ -12,12 +12,11 @@ Adaptation::Adaptation(Band& band, const Ladder& ladder)
       unspent_(band.size().carriers) {}
 
 void Adaptation::collect(const Problem* problems, const Values<double>& backlog) {
-  const Index modes = band_.modes();
   counts_.setZero();
   for (Index f = 0; f < band_.carriers(); ++f) {
     const Output& result = band_.result(f);
     for (Index place = 0; place < result.summary->streams; ++place)
-      ++counts_[result.users[place] / modes];
+      ++counts_[band_.user_of(result.users[place])];
   }
   Stream* next = streams_.data();
   for (Index user = 0; user < counts_.size(); ++user) {
@@ -36,11 +35,12 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     unspent_[f] = 1.0 - 1e-12;
     for (Index place = 0; place < result.summary->streams; ++place) {
       const Index row = result.users[place];
-      User& user = users_[row / modes];
+      User& user = users_[band_.user_of(row)];
       const double snr = std::max(std::expm1(result.rates[row] * std::log(2.0)), 1e-100);
       *user.end++ = {f, place, (10.0 * std::log10(snr)) + ladder_.gap_db(),
                      result.powers[row] / budget, 0.0};
       user.weight += problem.weights[row];
+      user.required |= problem.required[row];
       if (problem.min_rate[row] > 0.0)
         user.lowest = std::max(user.lowest, ladder_.at_least(problem.min_rate[row]));
       user.highest = std::max(user.highest, user.lowest);
@@ -155,17 +155,23 @@ void Adaptation::write(const User& user) {
     result.rates[row] = served ? ladder_[user.rung].efficiency : 0.0;
     result.summary->sum_rate += result.rates[row];
     if (result.sinr != nullptr) result.sinr[stream->place] = gain * Ladder::from_db(stream->db);
-    if (result.mcs != nullptr && served) result.mcs[row / band_.modes()] = ladder_[user.rung].mcs;
+    if (result.mcs != nullptr && served) result.mcs[band_.user_of(row)] = ladder_[user.rung].mcs;
   }
 }
 
-void Adaptation::drop_unserved(const Problem& problem, const Output& result) const {
+void Adaptation::drop_unserved(Index carrier, const Problem& problem) const {
+  const Output& result = band_.result(carrier);
   const Index antennas = band_.size().antennas;
   const Index streams = result.summary->streams;
   Index kept = 0;
   for (Index place = 0; place < streams; ++place) {
     const Index row = result.users[place];
-    if (result.rates[row] == 0.0 && !problem.required[row]) continue;
+    const User& user = users_[band_.user_of(row)];
+    if (user.rung == kNobody && problem.required[row] && problem.min_rate[row] > 0.0) {
+      throw Unsolvable(Unsolvable::Cause::kRequired, "a required user reaches no MCS",
+                       band_.user_of(row), carrier);
+    }
+    if (user.rung == kNobody && !user.required) continue;
     if (kept < place) {
       result.users[kept] = row;
       std::copy_n(result.precoder + (place * antennas), antennas,
@@ -203,7 +209,7 @@ void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
     quote(user);
   }
   for (const User& user : users_) write(user);
-  for (Index f = 0; f < band_.carriers(); ++f) drop_unserved(problems[f], band_.result(f));
+  for (Index f = 0; f < band_.carriers(); ++f) drop_unserved(f, problems[f]);
 }
 
 }  // namespace guss

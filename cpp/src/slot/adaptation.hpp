@@ -34,19 +34,20 @@ class Adaptation {
     double gain = 0.0;       // on the planned powers, for that rung
     double next_gain = 0.0;  // for the one above
     double bargain = 0.0;    // what that step gains for its power; 0 if it cannot be taken
+    bool required = false;
 
     [[nodiscard]] Index next_rung() const { return std::max(rung + 1, lowest); }
   };
 
   void collect(const Problem* problems, const Values<double>& backlog);
   [[nodiscard]] std::pair<double, double> information(const User& user, const double* curve,
-                                                             double shift_db) const;
+                                                      double shift_db) const;
   [[nodiscard]] double gain_for(const User& user, Index rung) const;
   void step_down(User& user);
   void quote(User& user);
   bool spend(const User& user, double from, double to, bool stepping_down);
   void write(const User& user);
-  void drop_unserved(const Problem& problem, const Output& result) const;
+  void drop_unserved(Index carrier, const Problem& problem) const;
 
   Band& band_;
   const Ladder& ladder_;

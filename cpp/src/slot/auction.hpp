@@ -13,28 +13,30 @@ class Auction {
  public:
   using Offer = PricedRanking::Offer<float>;
 
+  // A subband of the port, before the auction.
   struct Square {
     Index holder = kNobody;
-    bool locked = false;  // its holder stays, whatever it is worth
+    bool locked = false;  // it stays as it is
     float empty = 0.0F;   // the merit of leaving it empty
   };
 
-  Auction(Index subbands, Index users);
-
-  // What holds for one port.
   struct Conditions {
     Index subbands;
     Index most_newcomers;
     bool contiguous;
     bool queued;
-    bool ranked;  // a further stream takes all the subbands that it is offered for, or none
+    bool ranked;     // a further stream takes all the subbands that it is offered for, or none
+    bool exchanges;  // whether holders are sent away
   };
+
+  Auction(Index subbands, Index users);
 
   // Improves on `before`, and returns the merit gained.
   float run(const Conditions& conditions);
+  float reappraise();  // the gain again, after the winners' offers have been corrected
 
-  [[nodiscard]] Index winner(Index subband) const { return holders_[subband]; }
-  [[nodiscard]] float reappraise();  // the gain again, after offers have been corrected
+  [[nodiscard]] Index winner(Index subband) const { return holdings_[subband].user; }
+  [[nodiscard]] float worth() const;  // of the winners
 
   PricedRanking::Offer<float*> offers(Index subband) {
     return {&merits_(0, subband), &worths_(0, subband), &nats_(0, subband)};
@@ -48,7 +50,7 @@ class Auction {
     nats_(user, subband) = offer.nats;
   }
 
-  std::vector<Square> before;                                         // by subband
+  std::vector<Square> before;
   Eigen::Array<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic> modes;  // by user and subband
   // By user.
   Floats open;       // 1 or 0: whether it may bid
@@ -57,6 +59,21 @@ class Auction {
   Indices extents;   // how many subbands a further stream must take
 
  private:
+  // A subband as the auction stands.
+  struct Holding {
+    Index user = kNobody;
+    Index mover = kNobody;  // the same, unless it is locked
+    Offer offer{};
+    float value = 0.0F;
+    float barrier = 0.0F;  // infinite where nobody can outbid the holder
+  };
+
+  struct Account {
+    Index squares = 0;
+    float nats = 0.0F;
+    float unused = 0.0F;  // the share of those that its queue cannot fill
+  };
+
   struct Bid {
     explicit Bid(Index most) : subbands(most) {}
 
@@ -65,24 +82,27 @@ class Auction {
     float value = 0.0F;
   };
 
-  void adopt(const Indices& holders);
-  void appraise(Index user);
+  // In auction.cpp.
+  void hand_over(Index subband, Index user);
+  void reprice();
+  void accept(Index user, const Bid& bid);
   void admit_while_it_helps();
   void try_without_each_holder();
+
+  // In bids.cpp.
+  void bound_gains();
   template <bool Contiguous, bool Queued>
   void bound_gains();
-  [[nodiscard]] Index most_promising(float least) const;
   float bid(Index user);
   void bid_anywhere(Index user);
   void bid_for_run(Index user);
   void bid_for_further_stream(Index user);
-  void accept(Index user, const Bid& bid);
-  void hand_over(Index subband, Index user);
 
   [[nodiscard]] bool is_further(Index subband, Index user) const {
     return conditions_.ranked && modes(user, subband) > 0;
   }
-  [[nodiscard]] float total() const { return values_.head(conditions_.subbands).sum(); }
+
+  static constexpr float kNoticeable = 1e-4F;  // of a value; anything less may be rounding
 
   Eigen::ArrayXXf merits_;  // these three by user and subband
   Eigen::ArrayXXf worths_;
@@ -90,17 +110,20 @@ class Auction {
   Conditions conditions_{};
   Index users_;
   Index admitted_ = 0;  // newcomers that hold a square
+  float start_ = 0.0F;
+  float total_ = 0.0F;
   // By subband.
-  Indices holders_;
+  std::vector<Holding> holdings_;
   Indices saved_;
-  Indices rivals_;
-  Floats values_;   // to the holder
+  Indices untried_;
   Floats prices_;   // what a bid must beat
   Floats margins_;  // of the bid in hand
+  Floats ratios_;
   // By user.
-  Indices held_;
+  std::vector<Account> accounts_;  // after one for nobody
   Floats bounds_;
-  Floats known_;  // its gain when it last bid, which bounds the next
+  Floats known_;    // its gain when it last bid, which bounds the next
+  Floats waiting_;  // 1 for a newcomer without a square
   Bid bid_;
   Bid best_;
 };

@@ -24,6 +24,16 @@ Index subband_width(const Dimensions& size, const SlotSettings& settings) {
 
 Index parts(Index length, Index width) { return (length + width - 1) / width; }
 
+Indices subband_edges(const Dimensions& size, const SlotSettings& settings) {
+  const Index width = subband_width(size, settings);
+  const Index row = row_length(size, settings);
+  Indices edges((size.carriers / row * parts(row, width)) + parts(size.carriers % row, width) + 1);
+  edges[0] = 0;
+  for (Index i = 1; i < edges.size(); ++i)
+    edges[i] = std::min({edges[i - 1] + width, ((edges[i - 1] / row) + 1) * row, size.carriers});
+  return edges;
+}
+
 Dimensions solver_size(const Dimensions& size, const SlotSettings& settings) {
   Dimensions result = Candidates::by_stream(size);
   result.carriers = subband_width(size, settings);
@@ -36,7 +46,8 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
     : size_(size),
       modes_(size.modes()),
       width_(subband_width(size, slot_settings)),
-      row_(row_length(size, slot_settings)),
+      users_of_(Indices::LinSpaced(rows(), 0, rows() - 1) / modes_),
+      edges_(subband_edges(size, slot_settings)),
       clock_(settings.clock),
       keep_awake_(slot_settings.keep_awake),
       team_(std::min(slot_settings.threads, size.carriers)),
@@ -72,17 +83,13 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
   band.outputs_ = outputs;
   band.poll_ = &poll;
   band.carriers_ = carriers;
-  band.subbands_ = band.subbands_among(carriers);
+  band.subbands_ =
+      std::lower_bound(band.edges_.begin(), band.edges_.end(), carriers) - band.edges_.begin();
   band.deadline_ = slot.deadline;
   band.same_channel_ = slot.same_channel && carriers == band.known_carriers_;
   band.known_carriers_ = 0;
   band.measured_ = band.planned_ = false;
   band.cut_short_.store(false, std::memory_order_relaxed);
-}
-
-Index Band::subbands_among(Index carriers) const {
-  if (carriers <= width_) return 1;
-  return (carriers / row_ * parts(row_, width_)) + parts(carriers % row_, width_);
 }
 
 void Band::measure() {
@@ -91,6 +98,7 @@ void Band::measure() {
     for (auto [f, end] = span(subband); f < end; ++f) {
       own.heartbeat.spend(rows() * size_.antennas);
       correlations_[f].load(posed_[f].channel, own.scratch.data());
+      correlations_[f].stop_fetching();
       budgets_[f] = spendable_power(posed_[f], size_.antennas);
     }
   });
@@ -106,14 +114,6 @@ double Band::squared_norm(const ChannelView& channel, Index row) const {
     }
   });
   return norm;
-}
-
-Band::Span Band::span(Index subband) const {
-  if (subbands_ == 1) return {0, carriers_};
-  const Index per_row = parts(row_, width_);
-  const Index row = subband / per_row * row_;
-  const Index first = row + (subband % per_row * width_);
-  return {first, std::min({first + width_, row + row_, carriers_})};
 }
 
 const Problem* Band::pose() {
@@ -184,8 +184,9 @@ void Band::solve(Index subband, const Problem* problems, double end) {
 }
 
 void Band::serve(Solver& solver, Index subband, const Problem* problems, const UserList& users) {
-  work_on(subband, problems, !correlations_.empty(),
-          [&](const Subband& posed, const Output* results) { solver.serve(posed, users, results); });
+  work_on(
+      subband, problems, !correlations_.empty(),
+      [&](const Subband& posed, const Output* results) { solver.serve(posed, users, results); });
 }
 
 Group& Band::load(Solver& solver, Index subband, const Problem* problems) {

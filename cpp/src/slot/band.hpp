@@ -11,7 +11,7 @@
 namespace guss {
 
 // The subcarriers of a call, their subbands, and the threads that work on those. Problems and
-// results are by candidate stream here, and stream `row` belongs to user row / modes().
+// results are by candidate stream here, and stream `row` belongs to user_of(row).
 class Band {
  public:
   struct Span {
@@ -53,14 +53,14 @@ class Band {
   // Calls body(subband, solver) for every subband. A thread takes the same ones each time, so that
   // their state stays in its cache.
   template <class Body>
-  void each_subband(const Body& body, bool on_all_threads = true) {
-    const Index shares = on_all_threads ? std::min(team_.size(), subbands_) : 1;
+  void each_subband(const Body& body) {
+    constexpr Index kWorthAThread = 256;  // streams times subcarriers: two microseconds of a scan
+    const Index shares =
+        std::clamp<Index>(carriers_ * rows() / kWorthAThread, 1, std::min(team_.size(), subbands_));
     const auto task = [&](Index share, Index thread, const Poll& poll) {
       Solver& own = solver(thread, poll);
-      for (Index subband = share * subbands_ / shares; subband < (share + 1) * subbands_ / shares;
-           ++subband) {
-        body(subband, own);
-      }
+      const Index end = (share + 1) * subbands_ / shares;
+      for (Index subband = share * subbands_ / shares; subband < end; ++subband) body(subband, own);
     };
     team_.run(shares, std::cref(task), *poll_);
   }
@@ -88,8 +88,11 @@ class Band {
   [[nodiscard]] Index width() const { return width_; }  // of the widest subband
   [[nodiscard]] Index threads() const { return team_.size(); }
   [[nodiscard]] Index subbands() const { return subbands_; }
-  [[nodiscard]] Index most_subbands() const { return subbands_among(size_.carriers); }
-  [[nodiscard]] Span span(Index subband) const;
+  [[nodiscard]] Index most_subbands() const { return edges_.size() - 1; }
+  [[nodiscard]] Span span(Index subband) const {
+    return {edges_[subband], std::min(edges_[subband + 1], carriers_)};
+  }
+  [[nodiscard]] Index user_of(Index row) const { return users_of_[row]; }  // a division is slow
   [[nodiscard]] const Solver& method() const { return *solvers_[0]; }
 
   // After measure(): the SNR that a row would get alone, to 1e-6.
@@ -111,7 +114,6 @@ class Band {
     solvers_[thread]->heartbeat.listen_to(poll);
     return *solvers_[thread];
   }
-  [[nodiscard]] Index subbands_among(Index carriers) const;
   [[nodiscard]] double objective(Index carrier) const;
   [[nodiscard]] double squared_norm(const ChannelView& channel, Index row) const;
   template <class Work>
@@ -121,7 +123,8 @@ class Band {
   Dimensions size_;
   Index modes_;
   Index width_;
-  Index row_;
+  Indices users_of_;
+  Indices edges_;  // of the subbands
   Clock clock_;
   bool keep_awake_;
   Team team_;

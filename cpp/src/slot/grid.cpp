@@ -24,13 +24,13 @@ Grid::Grid(const Band& band, Index most_ports)
 void Grid::set(Index port, Index subband, Index row) {
   if (const Index old = at(port, subband); old != kNobody) {
     --by_row_[old];
-    users_ -= --by_user_[old / band_.modes()] == 0 ? 1 : 0;
+    users_ -= --by_user_[band_.user_of(old)] == 0 ? 1 : 0;
   }
   rows_(subband, port) = row;
   if (row == kNobody) return;
   ports_[row] = port;
   ++by_row_[row];
-  users_ += by_user_[row / band_.modes()]++ == 0 ? 1 : 0;
+  users_ += by_user_[band_.user_of(row)]++ == 0 ? 1 : 0;
 }
 
 Index Grid::find(Index subband, Index row) const {
@@ -40,20 +40,11 @@ Index Grid::find(Index subband, Index row) const {
   return kNobody;
 }
 
-void Grid::gather(Index row, Index port) {
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Index from = at(port, subband) == row ? kNobody : find(subband, row);
-    if (from == kNobody) continue;
-    std::swap(rows_(subband, from), rows_(subband, port));
-    std::swap(pinned_(subband, from), pinned_(subband, port));
-  }
-}
-
 void Grid::evict(Index subband, Index user) {
   const auto each_square = [&](Index first, Index end, const auto& body) {
     for (Index port = 0; port < rules_.ports; ++port) {
       for (Index b = first; b < end; ++b) {
-        if (at(port, b) != kNobody && at(port, b) / band_.modes() == user) body(port, b);
+        if (at(port, b) != kNobody && band_.user_of(at(port, b)) == user) body(port, b);
       }
     }
   };
@@ -98,9 +89,8 @@ Index Grid::find_required(const Problem* problems) {
         required_(subband, user) |= problems[f].required[user * band_.modes()];
     }
     if (required_.row(subband).count() > band_.size().capacity()) {
-      Unsolvable error(Unsolvable::Cause::kRequired, "the required users cannot be served together");
-      error.carrier = band_.span(subband).first;
-      throw error;  // NOLINT(bugprone-exception-copy-constructor-throws)
+      throw Unsolvable(Unsolvable::Cause::kRequired, "the required users cannot be served together",
+                       kNobody, band_.span(subband).first);
     }
   }
   Index count = 0;

@@ -26,9 +26,6 @@ class Grid {
   [[nodiscard]] Index find(Index subband, Index row) const;  // its port, or kNobody
   void set(Index port, Index subband, Index row);
 
-  // Trades squares within subbands until all of this stream's are on that port.
-  void gather(Index row, Index port);
-
   // Takes a user off a subband, and off one side of it if the rest would have a gap.
   void evict(Index subband, Index user);
 

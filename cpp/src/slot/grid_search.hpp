@@ -1,99 +1,46 @@
 #pragma once
 
-#include <memory>
-
-#include "slot/auction.hpp"
-#include "slot/grid.hpp"
-#include "slot/terms.hpp"
+#include "slot/refill.hpp"
 
 namespace guss {
 
-// GUSS across the band. Its one move refills a port: suppose the port empty, scan each subband for
-// every user's offer, and auction the squares. Filling each port once is the greedy search, and
-// going round again makes the swaps and deletes. The grid keeps every rule after every move.
+// GUSS across the band. Filling each port once is the greedy search, and going round again makes
+// the swaps and deletes. The grid keeps every rule after every move, so a deadline only stops it.
 class GridSearch {
  public:
   GridSearch(Band& band, Grid& grid, Terms& terms);
 
-  // From the grid's required streams. False, with the terms as they were, where single precision
+  // From the grid's required streams, and with at most so many passes after the first. Leaves the
+  // caps that keep the queues in the terms. False, with those as they were, where single precision
   // cannot hold the slot.
   bool run(Index passes);
 
-  // Caps the members' rates in the terms, so that each queue is shared among its streams.
-  void share_out_queues();
-
-  [[nodiscard]] const UserList& members(Index subband) const {
-    return parts_[subband]->draft.members();
-  }
-  [[nodiscard]] const Stats& stats(Index subband) const { return parts_[subband]->stats; }
+  [[nodiscard]] const Part& operator[](Index subband) const { return *parts_[subband]; }
 
   static double bytes(const Dimensions& size, Index width);
 
  private:
-  enum class Round : std::uint8_t { kStart, kFill, kAdd, kSwap };
-
-  // One subband's state.
-  struct Part {
-    Part(const Dimensions& size, Index modes);
-
-    Draft draft;
-    PricedRanking ranking;
-    Eigen::ArrayXXf by_stream;  // the offers, where users have several
-    Floats potentials;          // by slot
-    Eigen::Array<bool, Eigen::Dynamic, 1> starts;
-    Indices verified;  // the users whose offers have been corrected
-    Index verifications = 0;
-    Index out = kNobody;  // the slot of the port's holder
-    double weight_scale = 0.0;
-    float scale = 1.0F;
-    bool usable = false;
-    bool audible = false;
-    Stats stats;
-  };
-
   bool load();
   void load(Index subband, Solver& solver);
-  void fill(Round round);
-  void go_round(Round round, Index passes, double reserve);
-  float refill(Index port, Round round);
-  void invite(Index port, Round round);
-  void invite_ranked(Index port, Round round);
-  void collect_offers(Index subband, Index port, Round round);
-  void choose_modes(Index subband);
-  float hold_auction(Index port, Round round);
-  void verify(Index subband);
-  void strike_unverified(Index subband);
-  void commit(Index port);
-  void pace(Index user);
-  void set_cap(Index user, float nats);
-  void settle_paces();
-  void tally();
-  [[nodiscard]] Index winning_row(Index subband) const;
-  [[nodiscard]] Index most_newcomers(Index port, Round round) const;
-  float score();
+  void fill(Index& port, bool only_starters);
+  void go_round(Index passes, bool only_adds);
+  void trade_between_ports(bool afresh);
+  float refill(Index port, bool only_adds = false);
+  [[nodiscard]] bool is_empty(Index port) const;
+  [[nodiscard]] float score() const;
 
   Band& band_;
   Grid& grid_;
   Terms& terms_;
-  Auction auction_;
-  std::vector<std::unique_ptr<Part>> parts_;
+  Parts parts_;
+  Pacing pacing_;
+  Refill refill_;
+  Refill::Saved saved_;
   Index layers_ = 0;
   Index candidates_ = 0;  // users who could be admitted
+  double reserve_ = 0.0;  // seconds to leave for the beams
   bool has_start_ = false;
-  bool threaded_ = false;
-  // By user.
-  Indices on_port_;    // squares on the port in hand
-  Indices first_mode_;  // to offer where it has no square yet, or kNobody
-  Indices next_mode_;   // and where it has
-  Floats needs_;       // nats, summed over the subcarriers
-  Floats paces_;       // the nats that each of its streams is capped at
-  Reals carried_;
-  Floats capped_;
-  Indices carriers_;  // summed over its squares
-  // By stream.
-  Floats member_caps_;
-  Floats newcomer_caps_;
-  Floats left_;
+  bool thorough_ = false;
 };
 
 }  // namespace guss

@@ -64,41 +64,41 @@ Rules Planner::binding_rules() const {
 }
 
 // The exact state may refuse a stream: for antenna limits, or for what rounding hid in the draft.
-void Planner::send_grid() {
-  band_.each_subband([this](Index subband, Solver& solver) {
-    band_.serve(solver, subband, terms_.problems(), search_->members(subband));
+void Planner::send_grid(const GridSearch& search) {
+  band_.each_subband([&](Index subband, Solver& solver) {
+    band_.serve(solver, subband, terms_.problems(), search[subband].draft.members());
   });
-  const Rules& rules = grid_.rules();
-  for (bool whole = !rules.contiguous && !rules.one_rank; !whole;) {
-    whole = true;
-    for (Index subband = 0; subband < band_.subbands(); ++subband) {
-      const Output& result = band_.result(band_.span(subband).first);
-      const auto* const sent = result.users;
-      grid_.list(subband, list_);
-      if (!whole || list_.size < result.summary->streams)
-        band_.serve(band_.solver(), subband, terms_.problems(), list_);
-      if (list_.size == result.summary->streams) continue;
-      whole = false;
-      for (const Index row : list_) {
-        if (!std::binary_search(sent, sent + result.summary->streams, row))
-          grid_.evict(subband, row / band_.modes());
-      }
-      band_.serve(band_.solver(), subband, terms_.problems(), (grid_.list(subband, list_), list_));
+  if (!grid_.rules().contiguous && !grid_.rules().one_rank) return;
+  for (Index subband = 0; subband < band_.subbands();) {
+    const Output& result = band_.result(band_.span(subband).first);
+    const auto is_sent = [&result](Index row) {
+      return std::binary_search(result.users, result.users + result.summary->streams, row);
+    };
+    grid_.list(subband, list_);
+    if (list_.size == result.summary->streams && std::all_of(list_.begin(), list_.end(), is_sent)) {
+      ++subband;
+      continue;
+    }
+    band_.serve(band_.solver(), subband, terms_.problems(), list_);
+    if (const Index* refused = std::find_if_not(list_.begin(), list_.end(), is_sent);
+        refused != list_.end()) {
+      grid_.evict(subband, band_.user_of(*refused));
+      subband = 0;
     }
   }
 }
 
 // Among the admitted users the subbands are independent, so an exact method can go on in each.
-void Planner::polish_grid() {
+void Planner::polish_grid(const GridSearch& search) {
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
     for (auto [f, end] = band_.span(subband); f < end; ++f) {
       bool* eligible = terms_.overlay.eligible(f);
       bool* start = terms_.overlay.start(f);
       for (Index row = 0; row < band_.rows(); ++row) {
-        eligible[row] = eligible[row] && grid_.squares_of(row / band_.modes()) > 0;
+        eligible[row] = eligible[row] && grid_.squares_of(band_.user_of(row)) > 0;
         start[row] = false;
       }
-      for (const Index row : search_->members(subband)) start[row] = true;
+      for (const Index row : search[subband].draft.members()) start[row] = true;
     }
   }
   band_.solve(terms_.problems());
@@ -120,22 +120,19 @@ void Planner::plan_together(const Rules& rules) {
     turns_.run();
     return;
   }
-  if (terms_.queued()) search_->share_out_queues();
   const bool is_exact = !band_.method().needs().correlations;
   if (is_exact && !terms_.queued() && !rules.one_port && !rules.one_rank && !band_.late()) {
-    polish_grid();
+    polish_grid(*search_);
   } else {
-    send_grid();
-    for (Index subband = 0; subband < band_.subbands(); ++subband) {
-      for (auto [f, end] = band_.span(subband); f < end; ++f) band_.result(f).summary->stats = {};
-    }
+    send_grid(*search_);
   }
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
+    const Stats& moves = (*search_)[subband].stats;
     for (auto [f, end] = band_.span(subband); f < end; ++f) {
       Stats& stats = band_.result(f).summary->stats;
-      stats.adds += search_->stats(subband).adds;
-      stats.deletes += search_->stats(subband).deletes;
-      stats.swaps += search_->stats(subband).swaps;
+      stats.adds += moves.adds;
+      stats.deletes += moves.deletes;
+      stats.swaps += moves.swaps;
     }
   }
 }

@@ -20,8 +20,8 @@ class Planner {
  private:
   [[nodiscard]] Rules binding_rules() const;
   void plan_together(const Rules& rules);
-  void send_grid();
-  void polish_grid();
+  void send_grid(const GridSearch& search);
+  void polish_grid(const GridSearch& search);
   void number_ports(bool as_in_grid);
 
   Band& band_;

@@ -119,7 +119,8 @@ void Terms::read_queue(Index user, double backlog) {
         continue;
       }
       // A required user takes a place everywhere, so its queue may have to last the whole band.
-      const double places = overlay[f].required[row] ? carriers : static_cast<double>(band_.width());
+      const double places =
+          overlay[f].required[row] ? carriers : static_cast<double>(band_.width());
       overlay.min_rate(f)[row] = std::min(overlay[f].min_rate[row], allowance / places);
       if (backlog == 0.0) overlay.max_rate(f)[row] = 0.0;
     }

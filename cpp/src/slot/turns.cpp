@@ -70,7 +70,7 @@ Index Turns::admit() {
 
 bool Turns::may_join(Index subband, Index previous, Index row) const {
   const Rules& rules = grid_.rules();
-  const Index user = row / band_.modes();
+  const Index user = band_.user_of(row);
   if (claims_[user] < 0.0 || !(left_[user] > 0.0)) return false;
   if (grid_.squares_of(user) == 0 || band_.subbands() == 1) return true;
   if (grid_.subbands_of(row) == 0) return !rules.one_rank;
@@ -97,7 +97,7 @@ void Turns::pose(Index subband, Index previous) {
       if (allowed && holds) overlay.start(f)[row] = true;
       // A required user takes a place everywhere, so it is paced.
       const Index parts = overlay[f].required[row] ? carriers_left_ : span.size();
-      terms_.cap(f, row, left_[row / band_.modes()] / static_cast<double>(parts));
+      terms_.cap(f, row, left_[band_.user_of(row)] / static_cast<double>(parts));
     }
   }
 }
@@ -106,15 +106,14 @@ void Turns::pose(Index subband, Index previous) {
 // its streams.
 bool Turns::seat(Index subband) {
   const Rules& rules = grid_.rules();
-  const Index modes = band_.modes();
   const Output& result = band_.result(band_.span(subband).first);
   for (Index port = 0; port < rules.ports; ++port) {
     if (!grid_.pinned(port, subband)) grid_.set(port, subband, kNobody);
   }
   list_.size = 0;
   for (Index first = 0, end = 0; first < result.summary->streams; first = end) {
-    const Index user = result.users[first] / modes;
-    while (end < result.summary->streams && result.users[end] / modes == user) ++end;
+    const Index user = band_.user_of(result.users[first]);
+    while (end < result.summary->streams && band_.user_of(result.users[end]) == user) ++end;
     if (rules.one_rank && end - first < grid_.rank_of(user)) continue;
     for (Index i = first; i < end; ++i) list_.users[list_.size++] = result.users[i];
   }
@@ -132,7 +131,7 @@ void Turns::tally(Index subband) {
   for (auto [f, end] = band_.span(subband); f < end; ++f) {
     const Output& result = band_.result(f);
     for (Index stream = 0; stream < result.summary->streams; ++stream)
-      taken_[result.users[stream] / band_.modes()] += result.rates[result.users[stream]];
+      taken_[band_.user_of(result.users[stream])] += result.rates[result.users[stream]];
   }
 }
 
@@ -141,12 +140,12 @@ bool Turns::fit_queues(Index subband) {
   tally(subband);
   bool shared = false;
   for (Index i = 1; i < list_.size; ++i) {
-    const Index user = list_.users[i] / band_.modes();
-    shared |= user == list_.users[i - 1] / band_.modes() && left_[user] < Problem::kUnlimited;
+    const Index user = band_.user_of(list_.users[i]);
+    shared |= user == band_.user_of(list_.users[i - 1]) && left_[user] < Problem::kUnlimited;
   }
   for (auto [f, end] = band_.span(subband); f < end && shared; ++f) {
     for (const Index row : list_) {
-      const Index user = row / band_.modes();
+      const Index user = band_.user_of(row);
       const double share = taken_[user] > 0.0 ? band_.result(f).rates[row] / taken_[user] : 0.0;
       if (left_[user] < Problem::kUnlimited) terms_.cap(f, row, left_[user] * share);
     }

@@ -157,7 +157,8 @@ RowView<const float> Correlations::column(Index user) {
   for (Index first = 0; first < users_; first += kWidth) {
     const std::int16_t* block = &entries_[2 * first * antennas];
     // In a batch the next channel follows. Reading it a little at a time hides the memory's delay.
-    for (Index line = 0; line < 4; ++line, fetched_ += 64) prefetch(start_, fetched_);
+    for (Index line = 0; line < 4 && fetched_ != kNoFetch; ++line, fetched_ += 64)
+      prefetch(start_, fetched_);
     std::array<ShortSums, 4> sums;
     const auto add = [&](Index m) {
       const Index at = 2 * kWidth * m;

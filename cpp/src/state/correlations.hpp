@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 
 #include "state/storage.hpp"
 
@@ -14,9 +15,11 @@ class Correlations {
   Correlations(Index users, Index antennas);
 
   // Reads the channel, unless it has since the last forget(). False if single precision cannot
-  // hold it. A row with a NaN stands as zero, with a NaN for its norm. `scratch` has scratch_size() floats.
+  // hold it. A row with a NaN stands as zero, with a NaN for its norm. `scratch` has scratch_size()
+  // floats.
   bool load(const ChannelView& channel, float* scratch);
   void forget() { loaded_ = false; }
+  void stop_fetching() { fetched_ = kNoFetch; }  // until the next load; see column()
   [[nodiscard]] bool usable() const { return usable_; }
 
   [[nodiscard]] const double* norms() const { return norms_.data(); }  // squared, to 1e-6
@@ -29,6 +32,8 @@ class Correlations {
 
  private:
   using Shorts = Eigen::Array<std::int16_t, Eigen::Dynamic, 1>;
+
+  static constexpr Index kNoFetch = std::numeric_limits<Index>::min();
 
   static Index columns_kept(Index users);
   void gather(const ChannelView& channel, Index first, float* block) const;

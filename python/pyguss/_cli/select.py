@@ -45,7 +45,11 @@ def _as_json(selection: Selection) -> str:
     return json.dumps(
         {
             "format_version": save.FORMAT_VERSION,
-            "users": _without_padding(selection.users.tolist(), len(selection.shape)),
+            **{
+                name: _without_padding(value.tolist(), len(selection.shape))
+                for name in ("users", "ports")
+                if (value := getattr(selection, name)) is not None
+            },
             **{n: value.tolist() for n in fields if (value := getattr(selection, n)) is not None},
         }
     )

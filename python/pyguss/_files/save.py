@@ -23,6 +23,7 @@ _FIELDS = (
     "timed_out",
     "sinr",
     "mcs",
+    "ports",
 )
 
 

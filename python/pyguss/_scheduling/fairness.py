@@ -34,7 +34,7 @@ def _absent(problem: Problem) -> Booleans | None:
     if problem.eligible is not None:
         absent = slot_mean(problem.by_user(problem.eligible)) == 0
     if problem.backlog is not None:
-        empty = np.broadcast_to(np.equal(problem.backlog, 0), problem.H.users)
+        empty = np.zeros(problem.H.users) == problem.backlog
         absent = empty if absent is None else absent | empty
     return absent if absent is not None and absent.any() else None
 

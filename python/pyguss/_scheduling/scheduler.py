@@ -24,7 +24,6 @@ _PICKLE_FORMAT = 2
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
 _BLER = checks.Range(1e-6, 0.9, "from 1e-6 to 0.9")
 _RATE = checks.Range(0.0, 1e100, "from 0 to 1e100")
-_BACKLOG = checks.NOT_NEGATIVE_OR_INFINITE
 _FOR_ONE_SLOT = ("eligible", "required", "start", "backlog")
 _FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in _FOR_ONE_SLOT)
 
@@ -127,13 +126,11 @@ class Scheduler:
         """
         history = self._history
         problem = self._problem.copy()
-        if not (eligible is required is noise is csi_error is None):
-            problem.take(
-                {"eligible": eligible, "required": required, "noise": noise, "csi_error": csi_error}
-            )
-        if backlog is not None:
-            users = history.last_rates.shape
-            problem.take({"backlog": checks.reals("backlog", backlog, _BACKLOG, users)})
+        if not (eligible is required is backlog is noise is csi_error is None):
+            masks = {"eligible": eligible, "required": required}
+            problem.take({**masks, "backlog": backlog, "noise": noise, "csi_error": csi_error})
+            if type(problem.backlog) is np.ndarray:
+                checks.fitting("backlog", problem.backlog, history.last_rates.shape)
         self._pose(problem, H)
         if backlog is not None and problem.link is problem.max_scheduled is None:
             problem.slot_length = math.prod(problem.H.batch)  # a queue is shared among them all

@@ -258,8 +258,7 @@ void PricedRanking::describe_trial(Index carrier, Index out, Index in) {
         .store(&trial_.weight[first]);
     where(is_new, of_newcomer(terms.users.floor), Few::load(&members.floor[first]))
         .store(&trial_.floor[first]);
-    where(is_new, cap, Few::load(&members.cap[first]))
-        .store(&trial_.cap[first]);
+    where(is_new, cap, Few::load(&members.cap[first])).store(&trial_.cap[first]);
   }
 }
 
@@ -307,8 +306,17 @@ float PricedRanking::gain_of(Index out, Index in) {
 float PricedRanking::score() {
   study();
   float total = 0.0F;
-  for (Index f = 0; f < draft_.carriers(); ++f)
-    total += terms_[f].members.worth.head(draft_.size()).sum();
+  for (Index f = 0; f < draft_.carriers() && !held_; ++f) {
+    const Market& members = terms_[f].members;
+    if (queues_.member_caps == nullptr) {
+      total += members.worth.head(draft_.size()).sum();
+      continue;
+    }
+    for (Index first = 0; first < draft_.size(); first += Few::kSize) {  // less a floor's padding
+      const Few pace = rough_log(draft_.of_members(queues_.member_caps, first) + 1.0F);
+      total += sum(Few::load(&members.weight[first]) * min(Few::load(&members.nats[first]), pace));
+    }
+  }
   return total;
 }
 
