@@ -31,7 +31,6 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "correlation": {"method": "correlation"},
     "guss, one set": {"subband": SUBBANDS},
     "guss-fast, one set": {**FAST, "subband": SUBBANDS},
-    "guss-fast, link and 32 users": {**FAST, "link": pyguss.NRLink(), "max_scheduled": 32},
 }
 
 
@@ -80,8 +79,7 @@ def fair_slot(H: Array) -> Iterator[list[str]]:
     fading = correlated(USERS, ANTENNAS, WARM_UP + 150, path_loss_db=loss, size=SUBBANDS, seed=1)
     jobs: list[Callable[[], object]] = []
     for name, options in SETTINGS.items():
-        capped = umi if "link" not in options else {**umi, "max_rate": None}
-        scheduler = pyguss.Scheduler(USERS, **{"threads": 1, **capped, **options})
+        scheduler = pyguss.Scheduler(USERS, **{"threads": 1, **umi, **options})
         for _ in range(WARM_UP):
             scheduler.step(H)
         jobs.append(functools.partial(scheduler.step, None if "same" in name else H))
@@ -93,11 +91,9 @@ def fair_slot(H: Array) -> Iterator[list[str]]:
     points = {}
     for name, steps in zip(SETTINGS, times, strict=True):
         median, tail = np.percentile(steps, [50, 99])
-        shares = ["-", "-"]
-        if "link" not in name:
-            points[name] = median, quality(name, H[None], umi)
-            other = quality(name, fading, {"snr_db": 30, "max_users": LAYERS})
-            shares = [f"{points[name][1]:.1f}", f"{other:.1f}"]
+        points[name] = median, quality(name, H[None], umi)
+        other = quality(name, fading, {"snr_db": 30, "max_users": LAYERS})
+        shares = [f"{points[name][1]:.1f}", f"{other:.1f}"]
         floors = f"{median / np.median(floor):.1f}"
         yield [name, f"{median:.2f}", f"{tail / median:.2f}", floors, *shares]
     median, tail = np.percentile(fixed, [50, 99])

@@ -38,9 +38,17 @@ def plans(H: Array) -> Iterator[list[str]]:
         ("One set, with the link", LINK, {**fast, "subband": 17}),
         *(
             (f"With the link, {n} users a slot", LINK, {**fast, "max_scheduled": n})
-            for n in (24, 32, 48)
+            for n in (16, 24, 32, 48)
         ),
         ("With the link, no limit", LINK, fast),
+        *(
+            (f"{name}, {2 * link.ports} users", link, {**fast, "max_scheduled": 2 * link.ports})
+            for name, link in [
+                ("12 ports", pyguss.NRLink(ports=12)),
+                ("16 ports", pyguss.NRLink(ports=16)),
+                ("16 ports, contiguous", pyguss.NRLink(ports=16, contiguous=True)),
+            ]
+        ),
     ]:
         yield [name, f"{geometric_mean(H, link, **options):.3f}"]
 

@@ -152,6 +152,7 @@ def test_the_input_is_never_overwritten(run):
         ("sweep --snr-db 44 --noise-dbm -85", 2, "--noise"),
         ("select h.npy --snr-db 1 --link 4", 2, "--link"),
         ("select h.npy --snr-db 1 --thresholds-db 1,2", 2, "--link"),
+        ("select h.npy --snr-db 1 --ports 8", 2, "--ports needs --link"),
         ("schedule --slots 5 --link 2 --precoding rzf", 1, "link"),
         ("schedule h.npy --age 99", 1, "age"),
         ("compare h.npy --users 3", 1, "--users"),
@@ -252,3 +253,20 @@ def test_a_terminal_shows_progress_before_the_work_ends(command, tmp_path):
         finally:
             process.kill()
             os.close(reader)
+
+
+def test_ports_contiguity_and_backlogs(run):
+    np.save("slot.npy", H := pyguss.channels.rayleigh(6, 4, 5, seed=1))
+    rules = "--link 2 --ports 3 --contiguous --backlog 2 --axes subcarrier,user,tx"
+    printed = json.loads(run(f"select slot.npy --snr-db 20 {rules} --json --output s.npz").out)
+    link = pyguss.NRLink(ports=3, contiguous=True)
+    expected = pyguss.select(H, snr_db=20, link=link, backlog=2, axes="subcarrier user tx")
+    assert printed["ports"] == [row[row >= 0].tolist() for row in expected.ports]
+    assert np.load("s.npz")["ports"].tolist() == expected.ports.tolist()
+
+
+def test_schedule_sends_a_real_series_with_ports_and_a_load(run, data_file):
+    Path("umi.npz").symlink_to(data_file("umi_series.npz"))
+    rules = "--link 2 --ports 12 --contiguous --load 1 --methods guss-fast"
+    printed = run(f"schedule umi.npz --variable H --power-dbm 44 --noise-dbm -85 {rules}").out
+    assert 28 < float(printed.splitlines()[2].split()[1]) < 34  # of the 32 on offer

@@ -200,6 +200,9 @@ def test_a_second_report_replaces_the_first_and_pickles_keep_the_loop():
     ("call", "error", "message"),
     [
         (lambda: NRLink(4), ValueError, "1, 2 or 3"),
+        (lambda: NRLink(ports=0), ValueError, "ports is 0"),
+        (lambda: NRLink(ports=2.0), TypeError, "ports is 2.0"),
+        (lambda: NRLink(contiguous="no"), TypeError, "contiguous is 'no'"),
         (lambda: NRLink(2, CUMAC[1:]), ValueError, "28"),
         (lambda: NRLink(2, CUMAC[::-1]), ValueError, r"thresholds_db\[1\]"),
         (lambda: NRLink(2, [np.nan] * 28), ValueError, "nan"),

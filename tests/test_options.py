@@ -1,5 +1,6 @@
 """Options are declared once, and checked once."""
 
+import collections
 import inspect
 
 import numpy as np
@@ -8,8 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyguss
 from pyguss._cli.main import main
+from pyguss._problem.axes import arrange
 from pyguss._problem.options import OPTIONS
-from pyguss._problem.problem import Problem
+from pyguss._problem.problem import FIELDS, NOT_FOR_THE_CORE, Problem
+from pyguss._solve.engine import run_core
+from pyguss._solve.solution import Solution
 from pyguss.channels import rayleigh
 from support import assert_delivers, assert_identical, assert_same_choice
 
@@ -92,3 +96,20 @@ def test_eigenmodes_in_any_unit(scale):
     costs = np.linalg.svd(H[0])[1] ** -2
     assert_allclose(selection.sum_rate, np.log2((100 + costs.sum()) / 3 / costs).sum())
     assert_delivers(H * scale, selection, 100.0, scale**2)
+
+
+def test_a_field_that_the_core_does_not_know_is_refused():
+    problem = Problem(1.0, None, {}).pose(arrange(np.eye(2), None))
+    problem.slot_lenght = 1
+    with pytest.raises(TypeError, match="slot_lenght"):
+        run_core(problem)
+
+
+def test_the_core_refuses_other_declarations_than_its_own():
+    renamed = FIELDS - {"slot_length"} | {"tied"}
+    with pytest.raises(TypeError, match="slot_length"):
+        pyguss._core.declare(renamed, NOT_FOR_THE_CORE, Solution)
+    shorter = collections.namedtuple("Solution", Solution._fields[1:])
+    with pytest.raises(TypeError, match="Solution's fields"):
+        pyguss._core.declare(FIELDS, NOT_FOR_THE_CORE, shorter)
+    assert_allclose(pyguss.select(np.eye(2), 2.0).sum_rate, 2)

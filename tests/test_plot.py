@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
@@ -45,3 +46,18 @@ def test_a_method_looks_the_same_in_every_figure():
     first, second = looks("guss", "zfs", "sus"), looks("tabu", "sus", "guss")
     assert (first["guss"], first["sus"]) == (second["guss"], second["sus"])
     assert len({*first.values(), *second.values()}) == 4
+
+
+def test_the_grid_of_ports_shows_each_streams_user_and_mcs():
+    H = pyguss.channels.rayleigh(6, 4, (2, 5), seed=1)
+    runs = pyguss.schedule(H, snr_db=25, link=pyguss.NRLink(ports=3, contiguous=True))
+    slot = runs["guss"].selection
+    ax = pyguss.plot.schedule(runs, axes=pyguss.plot._new_axes(2))[1]
+    shown = ax.images[0].get_array()
+    assert shown.count() == (slot.users >= 0).sum()
+    for text in ax.texts:
+        user, (middle, port) = int(text.get_text()), text.get_position()
+        assert set(slot.ports[slot.users == user]) == {port}
+        assert np.flatnonzero(slot.mask[:, user]).mean() == middle
+        assert shown[port, int(middle)] == slot.mcs[int(middle), user]
+    assert len(ax.texts) == slot.mask.any(axis=0).sum()

@@ -97,6 +97,8 @@ void a_slot_takes_nothing(const char* method) {
   guss::SlotSettings settings{2};
   settings.max_scheduled = 9;
   settings.link = guss::nr_link(2);
+  settings.ports = 4;
+  settings.contiguous = true;
   guss::Selector selector(slot.size, {method}, settings);
   CHECK(bytes_taken_by([&] { guss::Selector(slot.size, {method}, settings); }) <
         guss::Selector::workspace_bytes(slot.size, {method}, settings));

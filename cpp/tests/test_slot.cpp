@@ -68,20 +68,54 @@ void everything_at_once(const char* method, Index threads) {
   guss::SlotSettings settings{2, 0, threads};
   settings.max_scheduled = 5;
   settings.link = guss::nr_link(2);
+  settings.ports = 3;
+  settings.contiguous = true;
   guss::Slot limits;
   limits.backlog.constant = 2.0;
   slot.run({method}, settings, limits);
   std::set<std::pair<Index, Index>> schemes;
+  std::set<std::pair<Index, Index>> ports;
   std::set<Index> users;
+  std::set<Index> before;
   for (const guss::Result& result : slot.results) {
+    std::set<Index> in_use;
     for (Index stream = 0; stream < result.summary.streams; ++stream) {
       const Index user = result.users[stream];
-      users.insert(user);
+      CHECK(users.insert(user).second || before.count(user) == 1);
+      CHECK(in_use.insert(result.ports[stream]).second && result.ports[stream] < 3);
+      ports.emplace(user, result.ports[stream]);
       schemes.emplace(user, result.mcs[user]);
       CHECK(result.rates[user] == settings.link[result.mcs[user]].efficiency());
     }
+    before = {result.users.begin(), result.users.end()};
   }
-  CHECK(users.size() == 5 && schemes.size() == 5);
+  CHECK(users.size() == 5 && schemes.size() == 5 && ports.size() == 5);
+}
+
+// The objective with a deadline so many ticks away.
+double objective_after(double ticks) {
+  Slot slot(30, 8);
+  guss::SlotSettings settings{1};
+  settings.max_scheduled = 12;
+  guss::Slot limits;
+  limits.deadline = now + ticks;
+  limits.backlog.constant = 4.0;
+  slot.run(on_our_clock("guss-fast"), settings, limits);
+  double total = 0.0;
+  for (const guss::Result& result : slot.results) total += result.summary.objective;
+  CHECK(ticks > 5.0 || slot.results[0].summary.timed_out);
+  return total;
+}
+
+void a_deadline_only_stops_the_slots_search() {
+  double best = 0.0;
+  for (int ticks = 0; ticks < 30; ++ticks) {
+    const double objective = objective_after(ticks);
+    CHECK(objective > 0.98 * best);
+    best = std::max(best, objective);
+  }
+  CHECK(objective_after(0.0) < 0.5 * best);
+  CHECK(objective_after(12.0) > 0.9 * best);
 }
 
 void bad_settings_are_refused() {
@@ -89,6 +123,9 @@ void bad_settings_are_refused() {
   settings.link = {{3, 0.5, 0.0}};
   CHECK(throws<std::invalid_argument>([&] { guss::Selector({2, 2}, {}, settings); }));
   CHECK(throws<std::invalid_argument>([] { guss::Selector({2, 2}, {}, {1, 0, 0}); }));
+  settings = {};
+  settings.ports = 2;
+  CHECK(throws<std::invalid_argument>([&] { guss::Selector({2, 2}, {}, settings); }));
   CHECK(throws<std::invalid_argument>([] { guss::nr_link(0); }));
 }
 
@@ -105,5 +142,6 @@ int main() {
     testing::subbands_share_the_time(method);
     for (const guss::Index threads : {1, 3}) testing::everything_at_once(method, threads);
   }
+  testing::a_deadline_only_stops_the_slots_search();
   testing::bad_settings_are_refused();
 }

@@ -125,7 +125,7 @@ class Problem:
                 f"subband is {self.subband}, but no axis of H is named subcarrier; "
                 "pass for example axes='... subcarrier user tx'"
             )
-        if not (self.link is self.max_scheduled is self.backlog is None):
+        if self.link is not None or self.max_scheduled is not None or self.backlog is not None:
             self.slot_length = H.batch[-1] if H.layout.has_subcarrier else 1
         if self.serving is not None and H.layout.cell is None:
             raise ValueError(

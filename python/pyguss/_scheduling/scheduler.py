@@ -132,7 +132,7 @@ class Scheduler:
             if type(problem.backlog) is np.ndarray:
                 checks.fitting("backlog", problem.backlog, history.last_rates.shape)
         self._pose(problem, H)
-        if backlog is not None and problem.link is problem.max_scheduled is None:
+        if backlog is not None and problem.link is None and problem.max_scheduled is None:
             problem.slot_length = math.prod(problem.H.batch)  # a queue is shared among them all
         if history.last_mask is not None and history.last_mask.shape[:-1] == problem.H.batch:
             problem.start = history.last_mask
