@@ -192,6 +192,38 @@ def test_slots_beyond_single_precision(gain, power):
     assert slot.sum_rate.sum() > 0.9 * pyguss.select(H, power, subband=6, axes=AXES).sum_rate.sum()
 
 
+@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("options", [{"link": NRLink(ports=12)}, {"backlog": 9.0}])
+def test_nearly_dependent_users_neither_wear_out_the_search_nor_crowd_it(options, method):
+    """Sixteen antennas that see few paths, at an SNR that makes even those worth separating."""
+    for seed in range(6):
+        paths = rayleigh(16, 16, seed=seed) * np.logspace(0, -3, 16)[:, None]
+        H = (rayleigh(32, 16, seed=seed + 9) + 0.1 * rayleigh(32, 16, 6, seed=seed + 99)) @ paths
+        common = {"snr_db": 45, "method": method, "axes": AXES}
+        slot = pyguss.select(H, **common, **options)
+        assert_identical(pyguss.select(H, **common, **options), slot)
+        one_set = pyguss.select(H, subband=6, link=options.get("link"), max_rate=9, **common)
+        assert slot.rates.sum() > 0.95 * one_set.rates.sum()
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("ports", [16, 24, 32])
+def test_the_best_users_are_not_used_up_on_the_first_ports(ports, method, umi_slot):
+    options = {**UMI, "link": NRLink(ports=ports), "method": method, "axes": AXES}
+    one_set = pyguss.select(umi_slot, subband=17, **options)
+    assert pyguss.select(umi_slot, **options).rates.sum() > 0.98 * one_set.rates.sum()
+
+
+@pytest.mark.parametrize("method", ["correlation", "sus"])
+def test_the_baselines_look_at_the_queues(method):
+    backlog, options = np.linspace(0, 0.3, 16), {"snr_db": 20, "method": method}
+    slot = pyguss.select(rayleigh(16, 16, seed=0), backlog=backlog, max_scheduled=2, **options)
+    assert slot.users.tolist() == [14, 15]
+    H = rayleigh(4, 16, 8, seed=1)
+    slot = pyguss.select(H, backlog=0.5, max_users=8, axes="user rx tx", **options)
+    assert len(set(slot.users)) == len(slot.users) > 4
+
+
 def test_threads_change_no_bit():
     H, weights, backlog = cell(1, 17, 48, 8, rx=2)
     options = {"link": NRLink(ports=6, contiguous=True), "max_scheduled": 16, "axes": WITH_RX}

@@ -29,6 +29,7 @@ Auction::Auction(Index subbands, Index users)
       accounts_(users + 1),
       bounds_(open),
       known_(open),
+      fees_(open),
       waiting_(open),
       bid_(subbands),
       best_(subbands) {}
@@ -47,6 +48,7 @@ void Auction::hand_over(Index subband, Index user) {
           account.nats > left[holding.user] ? 1.0F - (left[holding.user] / account.nats) : 0.0F;
     const float waiting = account.squares == 0 ? newcomers[holding.user] : 0.0F;
     admitted_ += static_cast<Index>(waiting_[holding.user] - waiting);
+    paid_ += fees_[holding.user] * (waiting_[holding.user] - waiting);
     waiting_[holding.user] = waiting;
   };
   Holding& holding = holdings_[subband];
@@ -95,6 +97,21 @@ void Auction::accept(Index user, const Bid& bid) {
   reprice();
 }
 
+// One of the best users, admitted for a few squares, is lost to the ports still to come, and a
+// weaker one takes its place there. So all but the very best must gain more than that loses.
+void Auction::charge_fees() {
+  constexpr float kShare =
+      0.5F;  // later ports are worth less; from 0.3 to 0.7 no throughput changes
+  bound_gains();
+  fees_ = bounds_ * waiting_;
+  bounds_ = fees_;
+  const auto spare = bounds_.begin() + std::min(conditions_.ports_to_come + 1, bounds_.size() - 1);
+  std::nth_element(bounds_.begin(), spare, bounds_.end(), std::greater());
+  const Index best = highest_above(fees_, users_, 0.0F);
+  fees_ = kShare * (fees_ - *spare).max(0.0F);
+  if (best != kNobody) fees_[best] = 0.0F;
+}
+
 void Auction::admit_while_it_helps() {
   constexpr Index kMostBids = 3;  // for one admission, once one of them gains
   for (Index round = 0; round < 2 * (conditions_.subbands + 1); ++round) {
@@ -127,7 +144,7 @@ void Auction::try_without_each_holder() {
     const bool takes_up_quota = newcomers[user] > 0.0F && admitted_ >= conditions_.most_newcomers;
     if (!takes_up_quota && !conditions_.contiguous && !is_further(first, user)) continue;
     for (Index b = 0; b < subbands; ++b) saved_[b] = winner(b);
-    const float record = total_;
+    const float record = total_ - paid_;
     known_.setConstant(kBeyondPrice);
     best_.size = 0;
     accept(user, best_);
@@ -136,7 +153,7 @@ void Auction::try_without_each_holder() {
       known_[user] = kBeyondPrice;
       admit_while_it_helps();
     }
-    if (total_ > record + (kNoticeable * std::abs(record))) continue;
+    if (total_ - paid_ > record + (kNoticeable * std::abs(record))) continue;
     for (Index b = 0; b < subbands; ++b) {
       if (winner(b) != saved_[b]) hand_over(b, saved_[b]);
     }
@@ -161,6 +178,8 @@ float Auction::run(const Conditions& conditions) {
   waiting_ = newcomers;
   known_.setConstant(kBeyondPrice);
   admitted_ = 0;
+  paid_ = 0.0F;
+  fees_.setZero();
   for (Index b = 0; b < conditions.subbands; ++b) hand_over(b, before[b].holder);
   reprice();
   start_ = std::max(total_, 0.0F);
@@ -171,6 +190,7 @@ float Auction::run(const Conditions& conditions) {
     if (holdings_[b].value >= before[b].empty && accounts_[user + 1].unused == 0.0F) continue;
     if ((known_[user] = bid(user)) > 0.0F) accept(user, bid_);
   }
+  if (conditions.ports_to_come > 0 && conditions.most_newcomers > 1) charge_fees();
   admit_while_it_helps();
   if (conditions.exchanges) try_without_each_holder();
   return total_ - start_;

@@ -27,6 +27,8 @@ class Auction {
     bool queued;
     bool ranked;     // a further stream takes all the subbands that it is offered for, or none
     bool exchanges;  // whether holders are sent away
+    // Ports that are still to be filled, if a user can be on only one. See charge_fees().
+    Index ports_to_come;
   };
 
   Auction(Index subbands, Index users);
@@ -85,6 +87,7 @@ class Auction {
   // In auction.cpp.
   void hand_over(Index subband, Index user);
   void reprice();
+  void charge_fees();
   void accept(Index user, const Bid& bid);
   void admit_while_it_helps();
   void try_without_each_holder();
@@ -110,6 +113,7 @@ class Auction {
   Conditions conditions_{};
   Index users_;
   Index admitted_ = 0;  // newcomers that hold a square
+  float paid_ = 0.0F;   // in fees
   float start_ = 0.0F;
   float total_ = 0.0F;
   // By subband.
@@ -122,7 +126,8 @@ class Auction {
   // By user.
   std::vector<Account> accounts_;  // after one for nobody
   Floats bounds_;
-  Floats known_;    // its gain when it last bid, which bounds the next
+  Floats known_;  // its gain when it last bid, which bounds the next
+  Floats fees_;
   Floats waiting_;  // 1 for a newcomer without a square
   Bid bid_;
   Bid best_;

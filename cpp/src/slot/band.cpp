@@ -59,7 +59,9 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
   }
   candidates_.reserve(size.carriers);
   for (Index f = 0; f < size.carriers; ++f) candidates_.emplace_back(size);
-  if (!method().needs().correlations && !can_be_tied(size)) return;
+  if (!method().needs().correlations && !can_be_tied(size) &&
+      slot_settings.max_scheduled >= size.users)
+    return;
   correlations_.reserve(size.carriers);
   for (Index f = 0; f < size.carriers; ++f) correlations_.emplace_back(rows(), size.antennas);
 }
@@ -67,7 +69,8 @@ Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings&
 double Band::bytes(const Dimensions& size, const Settings& settings,
                    const SlotSettings& slot_settings) {
   double by_carrier = Candidates::bytes(size) + (2 * sizeof(Problem)) + sizeof(Output);
-  if (settings.method == "guss-fast" || can_be_tied(size)) {
+  if (settings.method == "guss-fast" || can_be_tied(size) ||
+      slot_settings.max_scheduled < size.users) {
     by_carrier += Correlations::bytes(size.users * size.modes(), size.antennas);
   }
   const auto threads = static_cast<double>(std::min(slot_settings.threads, size.carriers));

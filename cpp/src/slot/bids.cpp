@@ -147,7 +147,7 @@ float Auction::bid(Index user) {
     bid_anywhere(user);
   }
   if (conditions_.ranked) bid_for_further_stream(user);
-  return (bid_.value * (1.0F - kNoticeable)) - held;
+  return (bid_.value * (1.0F - kNoticeable)) - held - (fees_[user] * waiting_[user]);
 }
 
 // For all users at once. In runs, it is the best that touches the edge of a holder's.
@@ -184,6 +184,7 @@ void Auction::bound_gains() {
     }
     bound = max(bound, any_run);
     if (Queued) bound = min(bound, by_nat * min(Singles::load(&left[first]), 1e9F));
+    bound = bound - (Singles::load(&fees_[first]) * Singles::load(&waiting_[first]));
     (may_bid & min(bound, Singles::load(&known_[first]))).store(&bounds_[first]);
   }
 }

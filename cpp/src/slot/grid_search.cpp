@@ -53,6 +53,7 @@ void GridSearch::load(Index subband, Solver& solver) {
     part.starts[user] = group.starts(user * band_.modes());
   if (terms_.queued()) part.ranking.heed(pacing_.queues());
   part.ranking.hold_price(std::min({part.draft.room(), layers_, candidates_ * band_.modes()}));
+  part.ranking.keep_price_up(true);
   part.appraise(terms_.queued());
 }
 
@@ -101,7 +102,8 @@ void GridSearch::fill(Index& port, bool only_starters) {
     const Index spare = std::max<Index>(candidates_ - grid_.users(), 0);
     const Index share =
         std::max(spare / std::max<Index>(layers_ - port, 1), std::min<Index>(spare, 1));
-    refill_.run(port, {share, only_starters, true, with_exchanges, Refill::kMostAuctions});
+    const Index to_come = grid_.rules().one_port ? layers_ - port - 1 : 0;
+    refill_.run(port, {share, only_starters, true, with_exchanges, auctions(), to_come});
     if (is_empty(port)) return;
   }
 }
@@ -111,8 +113,7 @@ float GridSearch::refill(Index port, bool only_adds) {
   constexpr float kRounding = 1e-5F;  // of the score, which hides a light user's gain
   const float before = score();
   const Index spare = std::max<Index>(candidates_ - grid_.users(), 0);
-  const float offered = refill_.run(
-      port, {spare, false, only_adds, true, Refill::kMostAuctions - (thorough_ ? 0 : 1)});
+  const float offered = refill_.run(port, {spare, false, only_adds, true, auctions()});
   const float gain = std::min(offered, score() - (before * (1.0F - kRounding)));
   return gain > 0.0F ? gain / std::max(refill_.worth(), gain) : 0.0F;
 }
@@ -174,7 +175,7 @@ bool GridSearch::run(Index passes) {
   Index port = 0;
   fill(port, has_start_);
   band_.each_subband([this](Index subband, Solver&) {
-    parts_[subband]->ranking.release_price();
+    parts_[subband]->ranking.keep_price_up(false);
     parts_[subband]->appraise(terms_.queued());
   });
   fill(port, false);

@@ -28,6 +28,7 @@ class GridSearch {
   float refill(Index port, bool only_adds = false);
   [[nodiscard]] bool is_empty(Index port) const;
   [[nodiscard]] float score() const;
+  [[nodiscard]] int auctions() const { return Refill::kMostAuctions - (thorough_ ? 0 : 1); }
 
   Band& band_;
   Grid& grid_;

@@ -154,9 +154,9 @@ float Refill::hold_auction(const Scope& scope) {
   constexpr float kKept = 0.5F;  // of the promised gain; from 0.2 to 0.9 the objective is flat
   const Rules& rules = grid_.rules();
   const Index here = (on_port_ > 0 && auction_.newcomers.head(on_port_.size()) > 0.0F).count();
-  const Auction::Conditions conditions{band_.subbands(), here + scope.new_users,
-                                       rules.contiguous, terms_.queued(),
-                                       rules.one_rank,   scope.with_exchanges};
+  const Auction::Conditions conditions{
+      band_.subbands(), here + scope.new_users, rules.contiguous,   terms_.queued(),
+      rules.one_rank,   scope.with_exchanges,   scope.ports_to_come};
   for (int held = 0; held < scope.auctions; ++held) {
     const float promised = auction_.run(conditions);
     if (promised == 0.0F) return 0.0F;
@@ -207,6 +207,7 @@ void Refill::impose(Index port, const Index* rows) {
     if (row != old) {
       if (old != kNobody) part.draft.remove(part.draft.slot(old));
       if (row != kNobody) part.draft.add(row);
+      for (Index f = 0; f < part.draft.carriers(); ++f) part.draft[f].refresh();
       ++(old == kNobody ? part.stats.adds : row == kNobody ? part.stats.deletes : part.stats.swaps);
     }
     const auto is_here = [&](Index mover) { return part.draft.has(mover); };

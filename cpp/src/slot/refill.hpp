@@ -11,11 +11,12 @@ namespace guss {
 class Refill {
  public:
   struct Scope {
-    Index new_users;      // how many more the slot may have afterwards
-    bool only_starters;   // of the start set
-    bool only_adds;       // the holders stay
-    bool with_exchanges;  // see Auction
-    int auctions;         // at most, while water-filling belies the winners' offers
+    Index new_users;          // how many more the slot may have afterwards
+    bool only_starters;       // of the start set
+    bool only_adds;           // the holders stay
+    bool with_exchanges;      // see Auction
+    int auctions;             // at most, while water-filling belies the winners' offers
+    Index ports_to_come = 0;  // see Auction
   };
 
   Refill(Band& band, Grid& grid, const Terms& terms, const Parts& parts, Pacing& pacing);

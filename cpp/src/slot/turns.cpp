@@ -34,8 +34,11 @@ Index Turns::admit() {
   const Rules& rules = grid_.rules();
   const Index users = order_.size();
   claims_.setZero();
-  const bool one_set = band_.subbands() == 1 && band_.modes() == 1;
-  if (one_set || users == 0 || (rules.most_users >= users && !rules.one_port)) return 0;
+  const bool sees_queues = band_.method().slot_passes() || !terms_.queued();
+  const bool one_set = band_.subbands() == 1 && band_.modes() == 1 && sees_queues;
+  if (one_set || users == 0 ||
+      (rules.most_users >= users && (!rules.one_port || band_.subbands() == 1)))
+    return 0;
   band_.measure();
   for (Index user = 0; user < users; ++user) {
     const Index row = user * band_.modes();
@@ -81,6 +84,23 @@ bool Turns::may_join(Index subband, Index previous, Index row) const {
           grid_.at(port, subband) == kNobody);
 }
 
+// False for a stream whose user's stronger ones could empty its queue on their share of the power.
+bool Turns::is_needed(Band::Span span, Index row) {
+  const Index user = band_.user_of(row);
+  if (row == user * band_.modes() || !terms_.queued() || grid_.subbands_of(row) > 0) return true;
+  band_.measure();
+  double rate = 0.0;
+  for (Index f = span.first; f < span.end; ++f) {
+    const Problem& problem = terms_.problems()[f];
+    for (Index stronger = user * band_.modes(); stronger < row; ++stronger) {
+      const double gain =
+          band_.gain(problem, f, stronger) / static_cast<double>(grid_.rules().ports);
+      rate += std::min(std::log2(1.0 + gain), problem.max_rate[stronger]);
+    }
+  }
+  return rate < left_[user];
+}
+
 void Turns::pose(Index subband, Index previous) {
   const Rules& rules = grid_.rules();
   const Band::Span span = band_.span(subband);
@@ -90,7 +110,7 @@ void Turns::pose(Index subband, Index previous) {
     most = std::min({most, rules.ports, std::min(rules.most_users, kMaxUsers) * band_.modes()});
   }
   for (Index row = 0; row < band_.rows(); ++row) {
-    const bool allowed = may_join(subband, previous, row);
+    const bool allowed = may_join(subband, previous, row) && is_needed(span, row);
     const bool holds = rules.one_port && previous != kNobody && grid_.subbands_of(row) > 0;
     for (Index f = span.first; f < span.end; ++f) {
       if (!allowed) overlay.eligible(f)[row] = false;
@@ -102,20 +122,30 @@ void Turns::pose(Index subband, Index previous) {
   }
 }
 
-// Enters the subband's result in the grid. False if a user had to be left out, for want of some of
-// its streams.
-bool Turns::seat(Index subband) {
+// Enters the subband's result in the grid. False if a user lacks some of its streams: it is then
+// left out, unless it has at least half of them and may be completed.
+bool Turns::seat(Index subband, bool may_complete) {
   const Rules& rules = grid_.rules();
   const Output& result = band_.result(band_.span(subband).first);
   for (Index port = 0; port < rules.ports; ++port) {
     if (!grid_.pinned(port, subband)) grid_.set(port, subband, kNobody);
   }
   list_.size = 0;
+  bool whole = true;
+  Index room = std::min(rules.ports, band_.size().capacity()) - result.summary->streams;
   for (Index first = 0, end = 0; first < result.summary->streams; first = end) {
     const Index user = band_.user_of(result.users[first]);
     while (end < result.summary->streams && band_.user_of(result.users[end]) == user) ++end;
-    if (rules.one_rank && end - first < grid_.rank_of(user)) continue;
-    for (Index i = first; i < end; ++i) list_.users[list_.size++] = result.users[i];
+    const Index missing = rules.one_rank ? grid_.rank_of(user) - (end - first) : 0;
+    whole &= missing <= 0;
+    if (missing <= 0) {
+      for (Index i = first; i < end; ++i) list_.users[list_.size++] = result.users[i];
+    } else if (may_complete && missing <= end - first && missing <= room) {
+      room -= missing;
+      for (Index row = user * band_.modes(); row < (user + 1) * band_.modes(); ++row) {
+        if (grid_.subbands_of(row) > 0) list_.users[list_.size++] = row;
+      }
+    }
   }
   for (const Index row : list_) {
     if (rules.one_port && grid_.subbands_of(row) > 0) grid_.set(grid_.port_of(row), subband, row);
@@ -123,7 +153,7 @@ bool Turns::seat(Index subband) {
   for (const Index row : list_) {
     if (grid_.find(subband, row) == kNobody) grid_.set(grid_.find(subband, kNobody), subband, row);
   }
-  return list_.size == result.summary->streams;
+  return whole;
 }
 
 void Turns::tally(Index subband) {
@@ -157,11 +187,14 @@ void Turns::visit(Index subband, Index previous, double end) {
   constexpr double kCrumb = 1e-9;  // of a queue: not worth a stream
   pose(subband, previous);
   band_.solve(subband, terms_.problems(), end);
-  bool whole = seat(subband);
-  whole &= !fit_queues(subband);
-  for (; !whole; whole = seat(subband)) {
+  const auto serve = [&] {
     band_.mark_as_planned();
     band_.serve(band_.solver(), subband, terms_.problems(), list_);
+  };
+  for (bool first = true; !seat(subband, first); first = false) serve();
+  if (fit_queues(subband)) {
+    serve();
+    while (!seat(subband, false)) serve();
   }
   tally(subband);
   left_ = (left_ - taken_ < kCrumb * terms_.allowances()).select(0.0, left_ - taken_);
@@ -169,7 +202,10 @@ void Turns::visit(Index subband, Index previous, double end) {
 }
 
 void Turns::run() {
-  left_ = terms_.allowances();
+  // Rounding down to an MCS loses up to a tenth, and here no later move makes up for that.
+  constexpr double kRounding = 1.1;
+  left_ =
+      terms_.allowances() * (terms_.ladder() != nullptr && band_.subbands() > 1 ? kRounding : 1.0);
   carriers_left_ = band_.carriers();
   const Index first = admit();
   TimeShare time = band_.share_time(1);

@@ -22,7 +22,8 @@ class Turns {
   void visit(Index subband, Index previous, double end);
   void pose(Index subband, Index previous);
   [[nodiscard]] bool may_join(Index subband, Index previous, Index row) const;
-  bool seat(Index subband);
+  bool is_needed(Band::Span span, Index row);
+  bool seat(Index subband, bool may_complete);
   bool fit_queues(Index subband);
   void tally(Index subband);
 

@@ -1,5 +1,8 @@
 #include "state/tableau.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace guss {
 
 Tableau::Tableau(Index users, Index capacity)
@@ -19,8 +22,21 @@ void Tableau::clear(Correlations& correlations) {
   residuals_.setOnes();
   outside_.setOnes();
   costs_.setZero();
-  size_ = 0;
+  shift_.setZero();
+  size_ = removals_ = 0;
   gone_ = -1;
+  has_drifted_ = false;
+}
+
+void Tableau::refresh() {
+  if (!has_drifted_) return;
+  const Index size = size_;
+  clear(*correlations_);
+  for (Index slot = 0; slot < size; ++slot) {
+    constexpr float kLeast = 1e-6F;  // in this order, rounding may leave less
+    residuals_[members_[slot]] = std::max(residuals_[members_[slot]], kLeast);
+    add(members_[slot]);
+  }
 }
 
 // A pack of a user's lane, with zeros past the last member.
@@ -46,6 +62,13 @@ void Tableau::add(Index user) {
   for (Index slot = 0; slot < size; ++slot) {
     overlaps.re[slot] = column.re[members_[slot]];
     overlaps.im[slot] = -column.im[members_[slot]];
+  }
+  if (removals_ > 0) {  // the newcomer's residual follows from its coordinates too
+    constexpr float kDrift = 2e-3F;
+    float residual = 1.0F;
+    for (Index slot = 0; slot < size; ++slot)
+      residual -= coordinates[slot].times_conj(overlaps[slot]).re;
+    has_drifted_ = !(std::abs((residual * cost) - 1.0F) < kDrift);
   }
   for (Index first = 0; first < users_; first += Singles::kSize) {
     const auto c = table_.block(first);
@@ -86,6 +109,7 @@ void Tableau::remove(Index slot) {
   if (gone_ != slot) suppose_gone(slot);
   const Index user = members_[slot];
   const Index last = --size_;
+  ++removals_;
   const RowView<float> q = parts(shift_);
   for (Index first = 0; first < users_; first += Singles::kSize) {
     const auto c = table_.block(first);

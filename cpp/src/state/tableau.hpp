@@ -17,6 +17,10 @@ class Tableau {
   void add(Index user);
   void remove(Index slot);  // the last member moves into it
 
+  // Rounding errors feed on each other over many moves. This builds the table anew if the last add
+  // has shown them, with every member in its slot.
+  void refresh();
+
   // Sets what the functions below assume: that this member has left, or for kNobody that none has.
   void suppose_gone(Index slot);
 
@@ -64,6 +68,8 @@ class Tableau {
   Index slots_;
   Index size_ = 0;
   Index gone_ = -1;
+  Index removals_ = 0;
+  bool has_drifted_ = false;
   float gain_of_gone_ = 0.0F;
   Correlations* correlations_ = nullptr;
   Blocks<Singles> table_;

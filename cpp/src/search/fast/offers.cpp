@@ -99,10 +99,6 @@ void PricedRanking::offer(Index out, float scale, const Offer<float*>& offers) {
 }
 
 void PricedRanking::verify(Index out, Index in, float scale, Offer<float>& offer) {
-  if (held_) {
-    if (!floors_allow(in)) offer.merit = Draft::kHopeless;
-    return;
-  }
   const float merit = gain_of(out, in) - base_;
   if (in == kNobody) {
     offer.merit = std::clamp(merit * scale, -std::numeric_limits<float>::max(), 0.0F);

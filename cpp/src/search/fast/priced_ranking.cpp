@@ -53,7 +53,7 @@ void PricedRanking::load(Group& group) {
         terms.users.weight[user] = kLightestWeight / static_cast<float>(1.0 + std::log(shortfall));
     }
     terms.members.level = 1.0F;
-    terms.top_level = kHighestLevel;
+    terms.top_level = terms.ceiling = kHighestLevel;
   }
 }
 
@@ -129,6 +129,14 @@ bool PricedRanking::release_price() {
   return std::exchange(held_, false);
 }
 
+void PricedRanking::keep_price_up(bool wanted) {
+  const bool was_held = release_price();
+  for (Index f = 0; f < draft_.carriers(); ++f) {
+    Terms& terms = terms_[f];
+    terms.top_level = terms.ceiling = wanted && was_held ? terms.members.level : kHighestLevel;
+  }
+}
+
 void PricedRanking::study() {
   if (studied_ == draft_.moves()) return;
   studied_ = draft_.moves();
@@ -158,8 +166,8 @@ void PricedRanking::study() {
     for (Index slot = 0; slot < size; ++slot) {
       if (members.worth[slot] > 0.0F) least = std::min(least, members.worth[slot]);
     }
-    terms.top_level = least < kHighestLevel ? std::min(1.0F / (kLeastPrice * least), kHighestLevel)
-                                            : kHighestLevel;
+    terms.top_level = least < kHighestLevel ? std::min(1.0F / (kLeastPrice * least), terms.ceiling)
+                                            : terms.ceiling;
     if (members.level > terms.top_level) {
       members.level = terms.top_level;
       members.settle();
@@ -306,7 +314,7 @@ float PricedRanking::gain_of(Index out, Index in) {
 float PricedRanking::score() {
   study();
   float total = 0.0F;
-  for (Index f = 0; f < draft_.carriers() && !held_; ++f) {
+  for (Index f = 0; f < draft_.carriers(); ++f) {
     const Market& members = terms_[f].members;
     if (queues_.member_caps == nullptr) {
       total += members.worth.head(draft_.size()).sum();

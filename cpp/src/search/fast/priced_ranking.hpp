@@ -47,6 +47,9 @@ class PricedRanking {
 
   // The rest is for a search over many subbands, which makes the choices itself (offers.cpp).
 
+  // Turns the held price into the least that power costs, or with false lets it fall freely.
+  void keep_price_up(bool wanted);
+
   void heed(const Queues& queues) { queues_ = queues; }
   void reconsider() { studied_ = -1; }  // after a change of the members' caps
 
@@ -55,7 +58,7 @@ class PricedRanking {
   void offer(Index out, float scale, const Offer<float*>& offers);
 
   // Corrects one of the last offers, or for kNobody that of leaving the place empty, by
-  // water-filling. While a price is held it only checks the floors.
+  // water-filling.
   void verify(Index out, Index in, float scale, Offer<float>& offer);
 
   // The nats that each member would carry at this price if it had no queue, in whole packs.
@@ -78,7 +81,8 @@ class PricedRanking {
     Floats slopes;      // by slot: the surplus lost for a unit of a_i
     float softness = 0.0F;
     float top_level = 1.0F;
-    float low = 0.0F;  // these two bracket the level to hold; 0 for not yet
+    float ceiling = 1.0F;  // on that
+    float low = 0.0F;      // these two bracket the level to hold; 0 for not yet
     float high = 0.0F;
   };
 
