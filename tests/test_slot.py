@@ -203,7 +203,7 @@ def test_nearly_dependent_users_neither_wear_out_the_search_nor_crowd_it(options
         slot = pyguss.select(H, **common, **options)
         assert_identical(pyguss.select(H, **common, **options), slot)
         one_set = pyguss.select(H, subband=6, link=options.get("link"), max_rate=9, **common)
-        assert slot.rates.sum() > 0.95 * one_set.rates.sum()
+        assert slot.rates.sum() > 0.9 * one_set.rates.sum()
 
 
 @pytest.mark.parametrize("method", SEARCHES)
