@@ -1,4 +1,4 @@
-"""What planning for a link gains, what a limit on users costs, and how feedback copes with age."""
+"""What planning for a link gains, and what limits on users and ports cost."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import pyguss
-from harness import UMI_NOISE, UMI_POWER, Array, check, data_file, print_table, umi_slot
+from harness import UMI_NOISE, UMI_POWER, Array, check, print_table, umi_slot
 
 LINK = pyguss.NRLink()
 SLOTS, WARM_UP = 1000, 200
@@ -33,7 +33,7 @@ def geometric_mean(H: Array, link: pyguss.NRLink | None, **options: Any) -> floa
 def plans(H: Array) -> Iterator[list[str]]:
     fast = {"method": "guss-fast"}
     for name, link, options in [
-        ("Correlation pairing with the link, no limit", LINK, {"method": "correlation"}),
+        ("Correlation pairing with the link", LINK, {"method": "correlation"}),
         ("One set, Shannon rates and then the MCS", None, {**fast, "subband": 17}),
         ("One set, with the link", LINK, {**fast, "subband": 17}),
         *(
@@ -53,28 +53,9 @@ def plans(H: Array) -> Iterator[list[str]]:
         yield [name, f"{geometric_mean(H, link, **options):.3f}"]
 
 
-def staleness(series: Any) -> Iterator[list[str]]:
-    H, gains = series["H"], np.mean(np.abs(series["H"]) ** 2, axis=(0, 1, 3))
-    options = {"power": float(series["power"]), "noise": float(series["noise"]), "link": LINK}
-
-    def run(age: int, share: float) -> pyguss.Run:
-        runs = pyguss.schedule(H, age=age, methods="guss-fast", csi_error=share * gains, **options)
-        return runs["guss-fast"]
-
-    for age in (0, 1, 4, 10):
-        ours = run(age, 0.0)
-        best = max(run(age, share).cell_throughput for share in np.logspace(-4, -0.5, 8))
-        streams = (ours.selection.users >= 0).sum(axis=-1).mean()
-        figures = f"{ours.block_errors:.1%}", f"{ours.cell_throughput:.1f}", f"{streams:.1f}"
-        yield [str(age), *figures, f"{ours.cell_throughput / best:.0%}"]
-
-
 def main() -> None:
     if (H := umi_slot()) is not None:
         print_table(["Plan", "Geometric-mean throughput, bit/s/Hz"], plans(H))
-    if (series := data_file("umi_series.npz")) is not None:
-        header = ["Block errors", "Cell, bit/s/Hz", "Streams", "Of the best fixed csi_error"]
-        print_table(["Age, slots", *header], staleness(series))
 
 
 if __name__ == "__main__":

@@ -270,3 +270,32 @@ def test_schedule_sends_a_real_series_with_ports_and_a_load(run, data_file):
     rules = "--link 2 --ports 12 --contiguous --load 1 --methods guss-fast"
     printed = run(f"schedule umi.npz --variable H --power-dbm 44 --noise-dbm -85 {rules}").out
     assert 28 < float(printed.splitlines()[2].split()[1]) < 34  # of the 32 on offer
+
+
+def test_comparisons_give_correlation_pairing_its_layers(run):
+    H = pyguss.channels.rayleigh(15, 10, 200, 0)
+    pair = {"snr_db": 15, "method": "correlation"}
+    rates = [pyguss.select(H, max_users=n, **pair).sum_rate.mean() for n in range(11)]
+    printed = run("compare --methods correlation")
+    assert f"at most {np.argmax(rates)} layers" in printed.err
+    assert f"{max(rates):.4f}" in printed.out
+    assert "at most 8 layers" in run("schedule --slots 5").err
+    assert "layers" not in run("schedule --slots 5 --max-users 16").err
+
+
+def test_schedule_takes_policies_guarantees_and_late_acks(run):
+    flags = "--policy max-weight --load 0.5 --guaranteed-rate 0.4 --ack-delay 4 --link 2 --age 1"
+    printed = run(f"schedule --slots 30 --users 4 --antennas 2 --methods guss {flags}").out
+    H = pyguss.channels.correlated(
+        4, 2, 31, correlation=0.995, path_loss_db=np.linspace(0, 30, 4), size=4, seed=0
+    )
+    options = {
+        "policy": "max-weight",
+        "load": 0.5,
+        "guaranteed_rate": 0.4,
+        "ack_delay": 4,
+        "age": 1,
+    }
+    expected = pyguss.schedule(H, snr_db=30, link=pyguss.NRLink(), **options)["guss"]
+    row = printed.splitlines()[2].split()
+    assert (row[1], row[7]) == (f"{expected.cell_throughput:.3f}", f"{expected.fairness:.3f}")

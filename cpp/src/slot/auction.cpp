@@ -188,7 +188,8 @@ float Auction::run(const Conditions& conditions) {
     const Index user = holdings_[b].mover;
     if (user == kNobody || known_[user] != kBeyondPrice) continue;
     if (holdings_[b].value >= before[b].empty && accounts_[user + 1].unused == 0.0F) continue;
-    if ((known_[user] = bid(user)) > 0.0F) accept(user, bid_);
+    known_[user] = bid(user);
+    if (known_[user] > 0.0F) accept(user, bid_);
   }
   if (conditions.ports_to_come > 0 && conditions.most_newcomers > 1) charge_fees();
   admit_while_it_helps();

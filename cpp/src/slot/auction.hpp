@@ -98,6 +98,7 @@ class Auction {
   void bound_gains();
   float bid(Index user);
   void bid_anywhere(Index user);
+  std::pair<Index, Index> anchor(Index user);
   void bid_for_run(Index user);
   void bid_for_further_stream(Index user);
 

@@ -60,18 +60,23 @@ void Auction::bid_anywhere(Index user) {
   }
 }
 
+// The first and the end of a user's locked squares; without any, bounds that every run keeps.
+std::pair<Index, Index> Auction::anchor(Index user) {
+  Index first = conditions_.subbands - 1;
+  Index end = 0;
+  for (Index b = 0; b < conditions_.subbands && accounts_[user + 1].squares > 0; ++b) {
+    if (!before[b].locked || winner(b) != user) continue;
+    margins_[b] = 0.0F;
+    first = std::min(first, b);
+    end = b + 1;
+  }
+  return {first, end};
+}
+
 // The best run that takes in the user's locked squares, and cuts nobody else's in two.
 void Auction::bid_for_run(Index user) {
   const Index subbands = conditions_.subbands;
-  const auto is_anchor = [&](Index b) { return before[b].locked && winner(b) == user; };
-  Index latest_start = subbands - 1;
-  Index earliest_end = 0;
-  for (Index b = 0; b < subbands && accounts_[user + 1].squares > 0; ++b) {
-    if (!is_anchor(b)) continue;
-    margins_[b] = 0.0F;
-    latest_start = std::min(latest_start, b);
-    earliest_end = b + 1;
-  }
+  const auto [latest_start, earliest_end] = anchor(user);
   const float queue = left[user];
   Index best_start = 0;
   Index best_end = 0;

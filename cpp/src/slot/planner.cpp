@@ -5,14 +5,14 @@
 namespace guss {
 namespace {
 
-const SlotSettings& checked_rules(const SlotSettings& settings) {
+Index checked_most_users(const SlotSettings& settings) {
   if (settings.max_scheduled < 0 || settings.ports < 0) {
     throw std::invalid_argument("max_scheduled and ports must be at least 0");
   }
   if (settings.link.empty() && (settings.ports > 0 || settings.contiguous)) {
     throw std::invalid_argument("ports and contiguous need a link");
   }
-  return settings;
+  return settings.max_scheduled;
 }
 
 // Whether there are fewer than the streams that could be admitted.
@@ -29,7 +29,7 @@ Index grid_ports(const Dimensions& size, const SlotSettings& settings) {
 
 Planner::Planner(Band& band, const SlotSettings& settings)
     : band_(band),
-      most_users_(std::min(checked_rules(settings).max_scheduled, band.size().users)),
+      most_users_(std::min(checked_most_users(settings), band.size().users)),
       ports_(settings.ports),
       contiguous_(settings.contiguous),
       ladder_(settings.link.empty() ? std::nullopt : std::optional<Ladder>(settings.link)),
@@ -104,30 +104,16 @@ void Planner::polish_grid(const GridSearch& search) {
   band_.solve(terms_.problems());
 }
 
-void Planner::plan_together(const Rules& rules) {
-  // On one subband, ports and a limit on single streams are just a limit on the set.
-  const bool one_set = band_.subbands() == 1 &&
-                       (band_.modes() == 1 || most_users_ == band_.size().users) &&
-                       (!terms_.queued() || band_.carriers() * band_.modes() == 1);
-  if (!one_set) band_.mark_as_planned();
-  grid_.begin(rules, terms_.problems());
-  if (one_set || !search_) {
-    turns_.run();
-    return;
-  }
-  if (!search_->run(band_.method().slot_passes().value_or(0))) {
-    grid_.begin(rules, terms_.problems());
-    turns_.run();
-    return;
-  }
+void Planner::finish(const GridSearch& search) {
+  const Rules& rules = grid_.rules();
   const bool is_exact = !band_.method().needs().correlations;
   if (is_exact && !terms_.queued() && !rules.one_port && !rules.one_rank && !band_.late()) {
-    polish_grid(*search_);
+    polish_grid(search);
   } else {
-    send_grid(*search_);
+    send_grid(search);
   }
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Stats& moves = (*search_)[subband].stats;
+    const Stats& moves = search[subband].stats;
     for (auto [f, end] = band_.span(subband); f < end; ++f) {
       Stats& stats = band_.result(f).summary->stats;
       stats.adds += moves.adds;
@@ -135,6 +121,23 @@ void Planner::plan_together(const Rules& rules) {
       stats.swaps += moves.swaps;
     }
   }
+}
+
+void Planner::plan_together(const Rules& rules) {
+  // On one subband, ports and a limit on single streams are just a limit on the set.
+  const bool one_set = band_.subbands() == 1 &&
+                       (band_.modes() == 1 || most_users_ == band_.size().users) &&
+                       (!terms_.queued() || band_.carriers() * band_.modes() == 1);
+  if (!one_set) band_.mark_as_planned();
+  grid_.begin(rules, terms_.problems());
+  if (!one_set && search_) {
+    if (search_->run(band_.method().slot_passes().value_or(0))) {
+      finish(*search_);
+      return;
+    }
+    grid_.begin(rules, terms_.problems());
+  }
+  turns_.run();
 }
 
 // Where ports cannot run out, every stream has one of its own.

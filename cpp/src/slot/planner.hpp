@@ -20,6 +20,7 @@ class Planner {
  private:
   [[nodiscard]] Rules binding_rules() const;
   void plan_together(const Rules& rules);
+  void finish(const GridSearch& search);
   void send_grid(const GridSearch& search);
   void polish_grid(const GridSearch& search);
   void number_ports(bool as_in_grid);

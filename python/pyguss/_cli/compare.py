@@ -20,6 +20,7 @@ from pyguss.channels import rayleigh
 _RAYLEIGH = {"users": 15, "antennas": 10, "trials": 200, "seed": 0}
 _DEFAULT_SNR_DB = 15.0
 _MOST_EXACT_WORK = 2**26  # channels times subsets of the streams: some seconds
+_LAYERS_TRIED = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +66,14 @@ def _snr(power: float, noise: Any) -> str:
     return f"transmit SNR {' to '.join(dict.fromkeys(f'{value:.4g}' for value in decibels))} dB"
 
 
+def _best_layers(H: Channels, power: float, options: dict[str, Any]) -> int:
+    """Correlation pairing fills every antenna if it may, which nobody deploys."""
+    least = max(len(options.get("required", ())), 1)
+    tried = np.unique(np.maximum(np.linspace(0, H.antennas, _LAYERS_TRIED + 1).round(), least))
+    values = [select(H.as_given(), power, max_users=int(n), **options).objective for n in tried]
+    return int(tried[np.argmax([value.sum() for value in values])])
+
+
 def run(arguments: argparse.Namespace) -> None:
     power, options = flags.power(arguments, _DEFAULT_SNR_DB), flags.select_options(arguments)
     H = _channels(arguments, options)
@@ -76,14 +85,15 @@ def run(arguments: argparse.Namespace) -> None:
     left_out = dict.fromkeys(names, "") if names else _suitable(arguments, channels, used)
     methods = flags.methods(arguments, [name for name, reason in left_out.items() if not reason])
 
-    results = []
+    results, layers = [], None
     for number, (name, method) in enumerate(methods.items(), 1):
+        own = {**options, "method": method}
         with working(f"{name} ({number} of {len(methods)})", _core.progress):
-            select(
-                H, power, method=method, **options | {"deadline": 0.0}
-            )  # what only a first call costs
+            if name == "correlation" and "max_users" not in options:
+                own["max_users"] = layers = _best_layers(channels, power, own)
+            select(H, power, **own | {"deadline": 0.0})  # what only a first call costs
             started = time.perf_counter()
-            selection = select(H, power, method=method, **options)
+            selection = select(H, power, **own)
             seconds = (time.perf_counter() - started) / selection.sum_rate.size
         streams = (selection.users >= 0).sum(axis=-1).mean()
         results.append(
@@ -106,6 +116,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{flags.describe(channels)}{source}, {_snr(power, options.get('noise', 1.0))}")
     share = "% of best (weighted)" if "weights" in options else "% of best"
     print(format_table(["method", "bit/s/Hz", share, "users", "us/channel"], rows), flush=True)
+    flags.state_layers(layers, "its best here")
     for name, reason in left_out.items():
         if reason:
             print(f"Left out: {name} {reason}")

@@ -168,6 +168,12 @@ def protect_input(arguments: argparse.Namespace, *targets: Path | None) -> None:
             raise ValueError(f"{target} is the input file; choose another name to write to")
 
 
+def state_layers(layers: int | None, reason: str) -> None:
+    if layers is not None:
+        note = f"correlation has at most {_count(layers, 'layer')}, {reason}; see --max-users"
+        print(f"pyguss: {note}", file=sys.stderr)
+
+
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 

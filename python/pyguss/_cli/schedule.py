@@ -12,6 +12,7 @@ from pyguss._problem import checks
 from pyguss._problem.axes import arrange
 from pyguss._problem.kinds import numbers
 from pyguss._scheduling.policies import POLICIES
+from pyguss._scheduling.runs import Run, Runs
 from pyguss._scheduling.simulation import schedule
 from pyguss._types import Array
 from pyguss.channels import correlated
@@ -27,6 +28,8 @@ _RUN: dict[str, tuple[Any, str]] = {
     "slots": (int, "default: all in the file, or 500"),
     "warm_up": (int, "first slots left out of the figures; default a fifth"),
     "age": (int, "how many slots old the scheduler's channel is; default 0"),
+    "ack_delay": (int, "slots until an acknowledgement arrives; default 0"),
+    "guaranteed_rate": (numbers, "bit/s/Hz owed to a user with data: one, or one for each user"),
     "load": (
         numbers,
         "Poisson traffic in bit/s/Hz: one, or one for each user; default full queues",
@@ -93,22 +96,28 @@ def run(arguments: argparse.Namespace) -> None:
     names = flags.flattened(arguments.methods) or (
         [] if arguments.policy == "round-robin" else _DEFAULT_METHODS
     )
-    methods = flags.methods(arguments, names) or None
+    methods = flags.methods(arguments, names)
     if arguments.plot:
         plot._check_target(arguments.plot)
     H = _channels(arguments, options)
     flags.protect_input(arguments, arguments.plot)
-    runs = schedule(
-        H, power, methods=methods, policy=arguments.policy, progress=not arguments.quiet, **options
-    )
+    channels, layers = arrange(H, options.get("axes")), None
+    runs: dict[str, Run] = {}
+    options |= {"policy": arguments.policy, "progress": not arguments.quiet}
+    for name in methods or ["round-robin"]:
+        own = {**options, "methods": {name: methods[name]} if methods else None}
+        if name == "correlation" and "max_users" not in options:
+            own["max_users"] = layers = (channels.antennas + 1) // 2  # nobody deploys it on all
+        runs.update(schedule(H, power, **own))
     if arguments.plot:
-        plot.save(plot.schedule(runs, axes=plot._new_axes(2)), arguments.plot)
+        plot.save(plot.schedule(Runs(runs), axes=plot._new_axes(2)), arguments.plot)
 
-    channels, first = arrange(H, options.get("axes")), next(iter(runs.values()))
+    first = next(iter(runs.values()))
     cells = f" in {first.cells} cells" if first.cells > 1 else ""
     print(
         f"{channels.users} users{cells}, {channels.antennas} antennas, {arguments.policy}; "
         f"{len(first.latency)} slots after the warm-up"
     )
-    print(runs, flush=True)
+    print(Runs(runs), flush=True)
+    flags.state_layers(layers, "half the antennas")
     flags.warn_if_inaudible(channels, power, options)

@@ -73,6 +73,8 @@ class Problem:
             if value is not None:
                 value = option.kind.check(name, value)
                 setattr(self, name, value)
+                if name in self._arrays:
+                    self._arrays = tuple(other for other in self._arrays if other != name)
                 if type(value) is np.ndarray:
                     self._arrays += (name,)
         for name in self.method.refused:

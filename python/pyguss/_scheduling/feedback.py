@@ -1,4 +1,7 @@
-"""Outer-loop link adaptation: what acknowledgements teach a scheduler."""
+"""Outer-loop link adaptation (OLLA): what acknowledgements teach a scheduler.
+
+The constants are tuned on the runs of bench/feedback.py.
+"""
 
 from __future__ import annotations
 
@@ -6,62 +9,63 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyguss._problem.problem import Problem
 from pyguss._types import Booleans, Floats
 
-_STEP_DB = 0.8
-_MARGINS_DB = (-15.0, 40.0)
-_LEAKAGE_DB = (-55.0, 5.0)
-_FORGETTING = 0.002  # of an unserved user's margin in a slot, so that a lost link is tried again
-_HANDOVER = 0.05  # of the margins' mean in a slot, to the leakage
+_STEP_DB = 0.5  # with 0.8, acknowledgements 8 slots late cost 9 % instead of 4
+_SETTLED = 12  # blocks decoded; until then the step is larger, from 6 dB down
+_HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
+_RISE_DB = 3.0  # with 2.5 it is mistaken too often, and with 4 random losses cost a tenth more
+_REACH_DB = 4.0  # more than that rise, so that the offset sinks again under random losses
+_LIMITS_DB = (-15.0, 40.0)
 
 
 class OuterLoop(NamedTuple):
-    """Two loops hold the share of failed blocks at the target.
+    """Each user's offset on its noise. Arrays are by user, and no user's depends on another's."""
 
-    Each user has a margin on its noise. And all share an estimate of how much of a user's gain
-    leaks from the other beams, as it does when the channel is stale. Strong users suffer most from
-    that, and it is what makes fewer streams deliver more.
-    """
-
-    margins_db: Floats
-    leakage_db: float
-    # Of the last slot, and not yet learnt from, so that a second report can replace the first.
-    served: Booleans
-    failed: Booleans
+    offsets_db: Floats
+    successes: Floats
+    bracketed: Booleans  # a block has failed since it last rose far and one was decoded
+    usual_db: Floats  # the mean offset of its decoded blocks, once it has settled
 
     @classmethod
-    def fresh(cls, users: int) -> OuterLoop:
-        nobody = np.zeros(users, dtype=bool)
-        return cls(np.zeros(users), _LEAKAGE_DB[0], nobody, nobody)
+    def at(cls, offsets_db: Floats) -> OuterLoop:
+        zeros = np.zeros(len(offsets_db))
+        return cls(offsets_db, zeros, zeros > 0, offsets_db)
 
-    def advanced(self, target: float) -> OuterLoop:
-        errors = np.where(self.served, self.failed - target, 0.0)
-        margins = self.margins_db + _STEP_DB * errors
-        margins -= np.where(self.served, 0.0, _FORGETTING * np.maximum(margins, 0.0))
-        leakage = self.leakage_db
-        if count := np.count_nonzero(self.served):
-            surprise = errors.sum() / count
-            # Where most blocks of many fail, it is far off.
-            leakage += surprise + 8 * max(surprise - 1 / np.sqrt(count), 0.0)
-            if leakage > _LEAKAGE_DB[0]:
-                common = _HANDOVER * margins[self.served].mean()
-                margins, leakage = margins - common * self.served, leakage + common
-        nobody = np.zeros(len(margins), dtype=bool)
-        return OuterLoop(
-            margins.clip(*_MARGINS_DB), float(np.clip(leakage, *_LEAKAGE_DB)), nobody, nobody
+    def after(
+        self, sent: Booleans, failed: Booleans, sent_with_db: float | Floats, target: float
+    ) -> OuterLoop:
+        offsets, successes, bracketed, usual = self
+        # A late report on an offset that has been left far behind says nothing about this one.
+        heard = sent & (np.abs(sent_with_db - offsets) < _REACH_DB)
+        lost, decoded = heard & failed, heard & ~failed
+
+        # The steps balance at the target. The larger ones count from the offset that failed, so
+        # that the blocks in flight do not add up.
+        step = _STEP_DB * np.maximum(_SETTLED / (successes + 1), 1.0)
+        raised = np.maximum(offsets + _STEP_DB * (1 - target), sent_with_db + step * (1 - target))
+        offsets = np.where(lost, raised, offsets - decoded * step * target)
+
+        # An outage, or losses that no offset cures, raise it for nothing. So once a block arrives
+        # well above the usual offset, one below that is tried. If it fails, the loop climbs back.
+        risen = decoded & (sent_with_db > usual + _RISE_DB)
+        astray = risen & (successes > _SETTLED)
+        # Where no offset is usual yet, it hastens down instead, until a block fails again.
+        bracketed = (bracketed | (lost & (successes > 0))) & (astray | ~risen)
+        hasty = np.minimum(offsets, sent_with_db - _HASTE_DB * successes)
+        offsets = np.where(
+            astray, usual - _REACH_DB, np.where(decoded & ~bracketed, hasty, offsets)
         )
+
+        successes = np.where(astray, _SETTLED, successes + decoded)
+        share = (decoded & ~astray) / np.maximum(successes - _SETTLED, 1)
+        usual = usual + share * (sent_with_db - usual)
+        return OuterLoop(offsets.clip(*_LIMITS_DB), successes, bracketed, usual)
+
+    def relieved(self, users: Booleans) -> OuterLoop:
+        lower = np.maximum(self.offsets_db - _REACH_DB, np.minimum(self.offsets_db, 0.0))
+        return self._replace(offsets_db=np.where(users, lower, self.offsets_db))
 
     def without(self, users: Booleans) -> OuterLoop:
-        return self._replace(
-            margins_db=np.where(users, 0.0, self.margins_db), served=self.served & ~users
-        )
-
-    def steer(self, problem: Problem, gains: Floats) -> None:
-        """`gains` (..., K) are the users' mean squared entries of H."""
-        share = 10 ** (self.leakage_db / 10) - 10 ** (_LEAKAGE_DB[0] / 10)
-        leakage = share * gains * problem.spendable_power()[..., None]
-        problem.margin = 10 ** (self.margins_db / 10)
-        problem.noise = (problem.noise + leakage) * problem.margin
-        if problem.csi_error is not None:
-            problem.csi_error = problem.csi_error * problem.margin
+        fresh = OuterLoop.at(np.zeros(len(users)))
+        return OuterLoop._make(np.where(users, *pair) for pair in zip(fresh, self, strict=True))

@@ -1,11 +1,13 @@
-"""What a scheduler remembers of its users."""
+"""What a scheduler knows of its users: a function of its slots and of the reports on them."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyguss._scheduling import guarantees
+from pyguss._scheduling.feedback import OuterLoop
 from pyguss._types import Array, Booleans, Floats
 
 
@@ -18,115 +20,113 @@ def slot_mean(rates: Array, cells: int = 1) -> Floats:
     return mean
 
 
-class Outlook:
-    """The history as it stands before a slot. A policy updates what it keeps there."""
+def typical(rates: Floats) -> float:
+    """The median of those above 0."""
+    served = np.sort(rates[rates > 0])
+    return float(served[len(served) // 2]) if len(served) else 0.0
 
-    __slots__ = (
-        "average",
-        "credit",
-        "had_laggard",
-        "history",
-        "last_turn",
-        "shortfall",
-        "time_constant",
-    )
 
-    def __init__(self, history: History, time_constant: float, average: Floats) -> None:
-        self.history = history
-        self.time_constant = time_constant
-        self.average = average
-        self.shortfall = history.earlier_shortfall
-        if self.shortfall is not None:
-            missed = 0.0 if history.last_claim is None else history.last_claim - history.last_rates
-            self.shortfall = self.shortfall + (missed - self.shortfall) / time_constant
-        self.credit = None if history.credit is None else history.credit * (1 - 1 / time_constant)
-        self.last_turn, self.had_laggard = history.last_turn, False
+class Aims(NamedTuple):
+    """A scheduler's settings, as far as its history depends on them."""
+
+    time_constant: float
+    bler_target: float
+    guaranteed_rate: Floats | None
+    counts_waits: bool
+
+
+class Record(NamedTuple):
+    """One slot. Arrays are by user, and rates are without padding."""
+
+    scheduled: Floats
+    backlog: float | Floats | None = None
+    absent: Booleans | None = None  # not eligible anywhere, or with an empty queue
+    offsets_db: float | Floats = 0.0  # that it was planned with
+    # What has been reported since.
+    delivered: Floats | None = None
+    failed: Booleans | None = None
+    reset: Booleans | None = None  # the users whose history ends with this slot
 
 
 class History(NamedTuple):
-    """Replaced whole, so that a step which raises leaves no trace.
-
-    The last slot's rates are kept apart from the sums, so that a report can correct them. None
-    stands for zeros.
-    """
+    """Arrays are by user, and never changed in place. Averages forget with the time constant."""
 
     slots: int
-    earlier_total: Floats
-    earlier_average: Floats
-    last_rates: Floats
-    last_mask: Array | None
-    last_turn: Array  # round-robin: the slot in which each user last had its turn
-    credit: Floats | None = None  # counts like the average, for slots that a user could not use
-    earlier_shortfall: Floats | None = None  # the average of what was claimed but not delivered
-    joined: Array | None = None  # the slot of each user's last reset
-    last_claim: Floats | None = None  # where a report has replaced it in `last_rates`
-    had_laggard: bool = False  # somebody stood far behind the others before the last slot
+    total: Floats  # delivered
+    average: Floats  # delivered
+    standing: Floats  # the average scheduled, which stands still while a user is absent
+    waited: Floats  # the slots in which it was present and not served, since its last turn
+    missed: Floats | None = None  # the average scheduled and not delivered; None before any report
+    joined: Any = 0  # the slot of its last reset
+    debts: Floats | None = None
+    loop: OuterLoop | None = None  # from the first acknowledgement on
 
     @classmethod
     def empty(cls, users: int) -> History:
         zeros = np.zeros(users)
-        return cls(0, zeros, zeros, zeros, None, zeros)
-
-    def average(self, time_constant: float | Floats) -> Floats:
-        return self.earlier_average + (self.last_rates - self.earlier_average) / time_constant
+        return cls(0, zeros, zeros, zeros, zeros)
 
     def throughput(self) -> Floats:
-        slots = self.slots if self.joined is None else self.slots - self.joined
-        mean: Floats = (self.earlier_total + self.last_rates) / np.maximum(slots, 1)
+        mean: Floats = self.total / np.maximum(self.slots - self.joined, 1)
         return mean
 
-    def claimed(self) -> Floats:
-        return self.last_rates if self.last_claim is None else self.last_claim
-
-    def after(self, rates: Floats, mask: Array | None, outlook: Outlook) -> History:
+    def after(self, record: Record, aims: Aims) -> History:
+        slots, total, before, standing, waited, missed, joined, debts, loop = self
+        scheduled, backlog, absent, offsets_db, delivered, failed, reset = record
+        memory = aims.time_constant
+        if delivered is None:
+            delivered = scheduled
+        elif missed is None:
+            missed = np.zeros(len(total))
+        average = before + (delivered - before) / memory
+        if standing is before and absent is None and missed is None:
+            standing = average
+        else:
+            change = (scheduled - standing) / memory
+            standing = standing + (change if absent is None else change * ~absent)
+        if missed is not None:
+            missed = missed + (scheduled - delivered - missed) / memory
+        if (guaranteed := aims.guaranteed_rate) is not None:
+            shortfall = guarantees.owed(guaranteed, backlog, absent) - delivered
+            debts = np.zeros(len(total)) if debts is None else debts
+            debts = guarantees.debts_after(debts, shortfall, guaranteed, slots - joined)
+        if aims.counts_waits:
+            passed_over = scheduled == 0 if absent is None else (scheduled == 0) & ~absent
+            waited = (waited + passed_over) * (scheduled == 0)
+            # An offset can put every MCS out of a user's reach, and then no block would lower it.
+            if loop is not None and waited.max() >= memory:
+                loop = loop.relieved(passed_over & (waited % np.ceil(memory) == 0))
+        if failed is not None:
+            loop = loop or OuterLoop.at(np.zeros(len(total)))
+            loop = loop.after(scheduled > 0, failed, offsets_db, aims.bler_target)
         fields = (
-            self.slots + 1,
-            self.earlier_total + self.last_rates,
-            outlook.average,
-            rates,
-            mask,
-            outlook.last_turn,
-            outlook.credit,
-            outlook.shortfall,
-            self.joined,
-            None,
-            outlook.had_laggard,
+            slots + 1,
+            total + delivered,
+            average,
+            standing,
+            waited,
+            missed,
+            joined,
+            debts,
+            loop,
         )
-        return tuple.__new__(History, fields)  # in a third of the usual time
+        history: History = tuple.__new__(History, fields)  # in a third of the usual time
+        return history if reset is None else history.without(reset)
 
-    def reported(self, delivered: Floats) -> History:
-        if self.joined is not None:
-            delivered = np.where(self.joined < self.slots, delivered, 0.0)
-        known = self.earlier_shortfall
-        return self._replace(
-            last_rates=delivered,
-            last_claim=self.claimed(),
-            earlier_shortfall=np.zeros(len(delivered)) if known is None else known,
-        )
-
-    def without(self, users: Booleans, time_constant: float) -> History:
+    def without(self, users: Booleans) -> History:
         """Newcomers in these places stand as a typical user does, and last in turn."""
 
-        def replaced(values: Array | None, new: float = 0.0) -> Floats:
-            return np.where(users, new, 0.0 if values is None else values)
+        def cleared(values: Any, new: float = 0.0) -> Any:
+            return None if values is None else np.where(users, new, values)
 
-        others = self.average(time_constant)[~users]
-        shortfall, claim = self.earlier_shortfall, self.last_claim
         return History(
             self.slots,
-            replaced(self.earlier_total),
-            replaced(self.earlier_average),
-            replaced(self.last_rates),
-            None if self.last_mask is None else self.last_mask & ~users,
-            replaced(self.last_turn, self.slots),
-            replaced(self.credit, typical(others)),
-            None if shortfall is None else replaced(shortfall),
-            replaced(self.joined, self.slots),
-            None if claim is None else replaced(claim),
-            self.had_laggard,
+            cleared(self.total),
+            cleared(self.average),
+            cleared(self.standing, typical(self.standing[~users])),
+            cleared(self.waited),
+            cleared(self.missed),
+            cleared(self.joined, self.slots),
+            cleared(self.debts),
+            self.loop and self.loop.without(users),
         )
-
-
-def typical(averages: Floats) -> float:
-    served = np.sort(averages[averages > 0])
-    return float(served[len(served) // 2]) if len(served) else 0.0

@@ -6,75 +6,82 @@ from typing import Any
 import numpy as np
 
 from pyguss._problem import checks, methods
-from pyguss._problem.problem import Problem
+from pyguss._problem.problem import Problem, reject_users
 from pyguss._scheduling import fairness
-from pyguss._scheduling.history import Outlook, slot_mean
-from pyguss._solve.selection import Selection
+from pyguss._scheduling.history import History
+from pyguss._types import Booleans, Floats
 
 
 class Policy:
     alpha = 0.0
+    counts_waits = False
 
-    def check(self, problem: Problem, given: Collection[str], warm_start: bool) -> None:
-        """Refuses the options that it cannot work with."""
-        if warm_start:
-            problem.method.refuse("start")
+    def check(self, problem: Problem, given: Collection[str]) -> None:
+        """Refuses the arguments, of the scheduler or of a step, that it cannot work with."""
 
-    def steer(self, problem: Problem, outlook: Outlook) -> None:
-        """Changes this slot's problem."""
+    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> Floats | None:
+        """Returns this slot's weights, and may change its problem."""
+        raise NotImplementedError
 
-    def observe(self, selection: Selection, outlook: Outlook) -> None:
-        """Notes what became of it."""
+    def weighs(self, problem: Problem) -> bool:
+        return "weights" not in problem.method.refused
 
 
 class AlphaFair(Policy):
     def __init__(self, alpha: Any) -> None:
         self.alpha = checks.real("alpha", alpha, checks.NOT_NEGATIVE)
 
-    def check(self, problem: Problem, given: Collection[str], warm_start: bool) -> None:
+    def check(self, problem: Problem, given: Collection[str]) -> None:
         if self.alpha > 0:
             problem.method.refuse("weights")
-        super().check(problem, given, warm_start)
 
-    def steer(self, problem: Problem, outlook: Outlook) -> None:
-        if self.alpha > 0:
-            weights = fairness.weights(problem, outlook, self.alpha)
-        elif outlook.shortfall is not None and "weights" not in problem.method.refused:
-            weights = fairness.reliability(outlook.average, outlook.shortfall)
-            weights /= weights.max()
-        else:
-            return
-        problem.weights = weights if problem.weights is None else problem.weights * weights
+    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> Floats | None:
+        return fairness.weights(history, absent, self.alpha) if self.alpha > 0 else None
+
+
+class MaxWeight(Policy):
+    def check(self, problem: Problem, given: Collection[str]) -> None:
+        problem.method.refuse("weights")
+
+    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> Floats:
+        if problem.backlog is None:
+            raise ValueError("policy 'max-weight' needs each step's backlog, or in schedule a load")
+        queues = np.zeros(problem.H.users) + problem.backlog
+        reject_users(
+            np.isinf(queues), "policy 'max-weight' cannot weigh users", "by endless queues"
+        )
+        return queues / (queues.max() or 1.0)
 
 
 class RoundRobin(Policy):
-    def check(self, problem: Problem, given: Collection[str], warm_start: bool) -> None:
+    counts_waits = True
+
+    def check(self, problem: Problem, given: Collection[str]) -> None:
         if problem.precoding == "wmmse":
             problem.refuse_for_precoding("policy 'round-robin'")
-        if warm_start or "method" in given or "weights" in given:
-            raise ValueError(
-                "policy 'round-robin' does not search: no method, weights or warm_start"
-            )
+        for name in ("method", "weights", "warm_start", "guaranteed_rate"):
+            if name in given:
+                raise ValueError(f"policy 'round-robin' does not search, so it takes no {name}")
 
-    def steer(self, problem: Problem, outlook: Outlook) -> None:
-        users, slots = problem.H.users, outlook.history.slots
+    def weighs(self, problem: Problem) -> bool:
+        return False
+
+    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> None:
+        users = problem.H.users
         # Who is first among those that have waited equally long moves on with time.
-        place = (np.arange(users) - slots // users) % users
-        problem.priority = slots + 1 - outlook.last_turn - place / users
+        place = (np.arange(users) - history.slots // users) % users
+        problem.priority = history.waited + 1 - place / users
         problem.method, problem.max_streams_per_user = methods.plan(methods.InTurn()), 1
         if problem.max_users is None:
             required = 0 if problem.required is None else problem.required.sum(axis=-1).max()
             problem.max_users = max((problem.H.antennas + 1) // 2, int(required))
-
-    def observe(self, selection: Selection, outlook: Outlook) -> None:
-        served = slot_mean(selection.mask) > 0
-        outlook.last_turn = np.where(served, outlook.history.slots + 1.0, outlook.last_turn)
 
 
 #: Each takes the scheduler's `alpha`.
 POLICIES: dict[str, Callable[[Any], Policy]] = {
     "proportional-fair": lambda _: AlphaFair(1.0),
     "max-rate": lambda _: AlphaFair(0.0),
+    "max-weight": lambda _: MaxWeight(),
     "round-robin": lambda _: RoundRobin(),
     "alpha-fair": AlphaFair,
 }

@@ -11,7 +11,7 @@ from pyguss._solve.selection import Selection
 from pyguss._system.tables import format_table
 from pyguss._types import Floats
 
-_PICKLE_FORMAT = 1
+_PICKLE_FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Run:
     delay: float | None  # the mean wait in a queue, in slots; None without a load
     latency: Floats  # the seconds that each step took
     selection: Selection  # of the last slot
+    utilisation: float | None = None  # the share of subcarriers in use; format 1 did not store it
 
     @property
     def cell_throughput(self) -> float:
@@ -33,6 +34,14 @@ class Run:
     def edge_throughput(self) -> float:
         """The users' 5th percentile."""
         return float(np.percentile(self.throughput, 5))
+
+    @property
+    def fairness(self) -> float:
+        """Jain's index of the throughputs: 1 if all are equal, and 1 / K if one user has all."""
+        if not self.throughput.any():
+            return 1.0
+        shares = self.throughput / self.throughput.sum()
+        return float(1 / (len(shares) * (shares @ shares)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": _PICKLE_FORMAT, **vars(self)}
@@ -70,10 +79,13 @@ class Runs(Mapping[str, Run]):
                 "-" if run.block_errors is None else f"{100 * run.block_errors:.1f}",
                 "-" if run.delay is None else f"{run.delay:.2f}",
                 *(f"{1e3 * value:.2f}" for value in np.percentile(run.latency, [50, 99])),
+                f"{run.fairness:.3f}",
+                "-" if run.utilisation is None else f"{100 * run.utilisation:.0f}",
             ]
             for label, run in self.items()
         ]
-        return format_table([*header, "step, ms", "99th percentile"], rows)
+        header += ["step, ms", "99th percentile", "fairness", "utilisation, %"]
+        return format_table(header, rows)
 
 
 Run.__module__ = Runs.__module__ = "pyguss"

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,19 @@ from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
-from pyguss._scheduling.feedback import OuterLoop
-from pyguss._scheduling.history import History, Outlook, slot_mean
+from pyguss._scheduling import fairness, guarantees, stored
+from pyguss._scheduling.history import Aims, History, Record, slot_mean
+from pyguss._scheduling.ledger import KEPT_SLOTS, Ledger
 from pyguss._scheduling.policies import POLICIES
-from pyguss._solve.network import channel_gains
 from pyguss._solve.select import solve, warn_if_cells_are_ignored
 from pyguss._solve.selection import Selection, read_only
-from pyguss._types import Booleans, Floats, Users
+from pyguss._types import Array, Booleans, Floats, Users
 
-_PICKLE_FORMAT = 2
+_PICKLE_FORMAT = 3
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
 _BLER = checks.Range(1e-6, 0.9, "from 1e-6 to 0.9")
 _RATE = checks.Range(0.0, 1e100, "from 0 to 1e100")
+_NEGLIGIBLE_RATE = 1e-12  # a guarantee below it could overflow a weight
 _FOR_ONE_SLOT = ("eligible", "required", "start", "backlog")
 _FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in _FOR_ONE_SLOT)
 
@@ -31,20 +33,23 @@ _FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in _FOR_ONE_SLOT)
 class Scheduler:
     """Schedules `num_users` users of one cell, one slot at a time.
 
-    Each slot maximises the sum of ``rate / average**alpha``, where `average` forgets with the time
-    constant. A user's rate in a slot is its mean over the slot's subcarriers, in bit/s/Hz.
+    Each slot maximises a weighted sum of rates; docs/scheduling.md has the weights. A user's rate
+    in a slot is its mean over the slot's subcarriers, in bit/s/Hz. Threads may share a scheduler:
+    their calls take turns.
 
     Args:
         num_users: K.
         power: As in `select`.
         snr_db: As in `select`.
-        policy: "proportional-fair" (alpha = 1), "max-rate" (alpha = 0), "alpha-fair", or
+        policy: "proportional-fair" (alpha = 1), "max-rate" (alpha = 0), "alpha-fair",
+            "max-weight": the weights are the backlogs, or
             "round-robin": the `max_users` who have waited longest, by default half as many as
             there are antennas, at equal power.
         time_constant: In slots.
         alpha: For "alpha-fair" only, at least 0.
         warm_start: Begin each search from the last slot's set.
-        bler_target: With a `link`: the share of failed blocks that `report(acks=)` aims for.
+        bler_target: With a `link`: the share of failed blocks that `report` aims for.
+        guaranteed_rate: (K,), the mean throughput owed to each user while it has data.
         options: Any other option of `select`. `weights` multiply the policy's.
     """
 
@@ -59,6 +64,7 @@ class Scheduler:
         alpha: float | None = None,
         warm_start: bool = False,
         bler_target: float = 0.1,
+        guaranteed_rate: ArrayLike | None = None,
         **options: Any,
     ) -> None:
         users = checks.integer("num_users", num_users, 1, _core.MAX_USERS)
@@ -68,20 +74,34 @@ class Scheduler:
         self._policy_name = checks.choice("policy", policy, POLICIES)
         if (alpha is None) == (policy == "alpha-fair"):
             raise ValueError(f"alpha is {alpha}; give it with policy 'alpha-fair', and only then")
-        self._time_constant = checks.real("time_constant", time_constant, _TIME_CONSTANT)
-        self._memory = np.array(self._time_constant)  # NumPy divides faster by an array
-        self._warm_start = bool(warm_start)
-        self._bler_target = checks.real("bler_target", bler_target, _BLER)
         options = {name: value for name, value in options.items() if value is not None}
         self._options = copy.deepcopy({"power": power, "snr_db": snr_db, **options})
-
         self._problem = Problem(power, snr_db, options)
         self._problem.check_users(users)
         self._policy = POLICIES[policy](alpha)
-        self._policy.check(self._problem, options, self._warm_start)
-        self._history = History.empty(users)
-        self._loop: OuterLoop | None = None  # from the first acknowledgement on
-        self._gains: Floats | None = None  # of the last H, once the loop has needed them
+        self._warm_start = bool(warm_start)
+        given, owed = set(options), None
+        if warm_start:
+            given.add("warm_start")
+            self._problem.method.refuse("start")
+        if guaranteed_rate is not None:
+            given.add("guaranteed_rate")
+            self._problem.method.refuse("weights")
+            owed = np.zeros(users) + checks.reals(
+                "guaranteed_rate", guaranteed_rate, _RATE, (users,)
+            )
+            owed[owed < _NEGLIGIBLE_RATE] = 0.0
+        self._policy.check(self._problem, given)
+        aims = Aims(
+            checks.real("time_constant", time_constant, _TIME_CONSTANT),
+            checks.real("bler_target", bler_target, _BLER),
+            owed,
+            self._policy.counts_waits or self._problem.link is not None,
+        )
+        self._users = users
+        self._ledger = Ledger(aims, History.empty(users))
+        self._lock = threading.RLock()
+        self._last_mask: Array | None = None  # for a warm start
         self._problem.engine = _core.Engine()
         self._channel: Channels | None = None  # a copy of the last H
         self._axes: str | None = None  # as that was read
@@ -90,17 +110,27 @@ class Scheduler:
     @property
     def slots(self) -> int:
         """How many steps have been made."""
-        return self._history.slots
+        with self._lock:
+            return self._ledger.slots
 
     @property
     def throughput(self) -> Floats:
         """(K,): each user's mean rate over all slots so far, or since its reset."""
-        return read_only(self._history.throughput())
+        with self._lock:
+            return read_only(self._ledger.now().throughput())
 
     @property
     def average(self) -> Floats:
-        """(K,): each user's recent rate, from which the weights follow."""
-        return read_only(self._history.average(self._time_constant))
+        """(K,): each user's recent rate, as delivered. It forgets with the time constant."""
+        with self._lock:
+            return read_only(self._ledger.now().average)
+
+    @property
+    def offsets_db(self) -> Floats:
+        """(K,): how much more noise than it is told link adaptation assumes for each user."""
+        with self._lock:
+            loop = self._ledger.now().loop
+        return read_only(np.zeros(self._users) if loop is None else loop.offsets_db)
 
     def step(
         self,
@@ -111,6 +141,7 @@ class Scheduler:
         backlog: ArrayLike | None = None,
         noise: ArrayLike | None = None,
         csi_error: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
     ) -> Selection:
         """Schedule one slot. If this raises, the scheduler is as it was.
 
@@ -123,35 +154,59 @@ class Scheduler:
                 infinite. No user gets more, as a mean over the subcarriers.
             noise: For this slot only.
             csi_error: For this slot only.
+            weights: For this slot only. They multiply the policy's, and the scheduler's own.
         """
-        history = self._history
         problem = self._problem.copy()
-        if not (eligible is required is backlog is noise is csi_error is None):
+        if not (eligible is required is backlog is noise is csi_error is weights is None):
             masks = {"eligible": eligible, "required": required}
-            problem.take({**masks, "backlog": backlog, "noise": noise, "csi_error": csi_error})
+            numbers = {"noise": noise, "csi_error": csi_error, "weights": weights}
+            problem.take({**masks, **numbers, "backlog": backlog})
             if type(problem.backlog) is np.ndarray:
-                checks.fitting("backlog", problem.backlog, history.last_rates.shape)
-        self._pose(problem, H)
-        if backlog is not None and problem.link is None and problem.max_scheduled is None:
-            problem.slot_length = math.prod(problem.H.batch)  # a queue is shared among them all
-        if history.last_mask is not None and history.last_mask.shape[:-1] == problem.H.batch:
-            problem.start = history.last_mask
-        outlook = Outlook(history, self._time_constant, history.average(self._memory))
-        self._policy.steer(problem, outlook)
-        loop, gains, true_noise = self._loop, self._gains if H is None else None, problem.noise
-        if loop is not None:
-            loop, gains = (
-                loop.advanced(self._bler_target),
-                _gains(problem) if gains is None else gains,
-            )
-            loop.steer(problem, gains)
+                checks.fitting("backlog", problem.backlog, (self._users,))
+        with self._lock:
+            self._pose(problem, H)
+            if weights is not None:
+                self._policy.check(problem, ("weights",))
+                self._keep_own_weights(problem)
+            if backlog is not None and problem.link is None and problem.max_scheduled is None:
+                problem.slot_length = math.prod(problem.H.batch)  # a queue is shared among them all
+            problem.same_channel = H is None and self._engine_has_channel
+            return self._send(problem)
 
-        if H is None:
-            problem.same_channel = self._engine_has_channel
+    def _keep_own_weights(self, problem: Problem) -> None:
+        if (own := self._problem.weights) is not None:
+            own = OPTIONS["weights"].kind.fit("weights", np.atleast_1d(own), problem.H)
+            with np.errstate(over="ignore"):
+                problem.take({"weights": problem.weights * own})
+
+    def _steer(self, problem: Problem, history: History, absent: Booleans | None) -> None:
+        if self._last_mask is not None and self._last_mask.shape[:-1] == problem.H.batch:
+            problem.start = self._last_mask
+        aims, weights = self._ledger.aims, self._policy.steer(problem, history, absent)
+        if weights is not None:
+            problem.weights = weights if problem.weights is None else problem.weights * weights
+        if (owed := aims.guaranteed_rate) is not None and history.debts is not None:
+            given = problem.by_user(1.0 if problem.weights is None else problem.weights)
+            given = given / (given.max() or 1.0)
+            present = slot_mean(given) if absent is None else slot_mean(given) * ~absent
+            claims = guarantees.weights(present, history.debts, owed, history.standing)
+            problem.weights = given + claims
+        if history.missed is not None and self._policy.weighs(problem):
+            delivers = fairness.reliability(history, aims.time_constant)
+            problem.weights = delivers if problem.weights is None else problem.weights * delivers
+        if history.loop is not None:
+            problem.margin = 10 ** (history.loop.offsets_db / 10)
+            problem.noise = problem.noise * problem.margin
+            if problem.csi_error is not None:
+                problem.csi_error = problem.csi_error * problem.margin
+
+    def _send(self, problem: Problem) -> Selection:
+        history, true_noise = self._ledger.now(), problem.noise
+        absent = None if problem.eligible is None and problem.backlog is None else _absent(problem)
+        self._steer(problem, history, absent)
         self._engine_has_channel = False
         selection = solve(problem)
         selection._noise = true_noise
-        self._policy.observe(selection, outlook)
         rates = selection._solution.rates
         if rates.ndim > 1:
             rates = slot_mean(rates, _cells(problem))
@@ -159,9 +214,10 @@ class Scheduler:
             rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
-        self._history = history.after(rates, selection.mask if self._warm_start else None, outlook)
+        offsets_db = 0.0 if history.loop is None else history.loop.offsets_db
+        self._ledger.append(Record(rates, problem.backlog, absent, offsets_db))
+        self._last_mask = selection.mask if self._warm_start else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
-        self._loop, self._gains = loop, gains
         return selection
 
     def _pose(self, problem: Problem, H: ArrayLike | None) -> None:
@@ -177,7 +233,7 @@ class Scheduler:
             problem.axes = axes_of(H, problem.axes)
         if problem.axes is None and (H.ndim if type(H) is np.ndarray else np.ndim(H)) > 2:
             problem.axes = "... subcarrier user tx"
-        channels, users = arrange(H, problem.axes), len(self._history.last_rates)
+        channels, users = arrange(H, problem.axes), self._users
         if channels.users != users or 0 in channels.batch:
             raise ValueError(
                 f"H has shape {channels.as_given().shape}, read as batch {channels.batch} and "
@@ -188,38 +244,64 @@ class Scheduler:
         is_gathered = not channels.batch or given.flags.c_contiguous
         channels.array = given.copy() if is_gathered else _core.gathered(problem)
 
-    def report(self, rates: ArrayLike | None = None, *, acks: ArrayLike | None = None) -> None:
-        """Say what became of the last slot. A second report replaces the first.
+    def report(
+        self,
+        rates: ArrayLike | None = None,
+        *,
+        acks: ArrayLike | None = None,
+        slot: int | None = None,
+    ) -> None:
+        """Say what became of a slot. A second report on it replaces the first.
 
         Args:
-            rates: (K,) or (..., K), those really delivered.
+            rates: (K,) or (..., K), those really delivered. With a `link` and no `acks`, a served
+                user's rate of 0 means that its block failed.
             acks: (K,) booleans, with a `link`: whether each served user's block was decoded. They
                 drive link adaptation, and without `rates` a failed block counts as nothing.
+            slot: Counted from 0; by default the last. Any of the last 100, in any order.
         """
-        history, loop = self._history, self._loop
-        if history.slots == 0:
+        with self._lock:
+            slot = self._checked_slot(slot)
+            record, failed = self._ledger[slot], None
+            if rates is None and acks is None:
+                raise TypeError("report() needs rates or acks")
+            if acks is not None:
+                failed = ~self._checked_acks(acks)
+            if rates is None:
+                delivered = np.where(failed is not None and failed, 0.0, record.scheduled)
+            else:
+                delivered = self._checked_rates(rates)
+            if record.backlog is not None:
+                delivered = np.minimum(delivered, record.backlog)
+            if failed is None and self._problem.link is not None:
+                failed = delivered == 0
+            self._ledger[slot] = record._replace(delivered=delivered, failed=failed)
+
+    def _checked_slot(self, slot: int | None) -> int:
+        first, last = self._ledger.start.slots, self._ledger.slots - 1
+        if last < 0:
             raise ValueError("there is no slot to report on; call step() first")
-        if rates is None and acks is None:
-            raise TypeError("report() needs rates or acks")
-        if acks is not None:
-            decoded, served = self._checked_acks(acks), history.claimed() > 0
-            loop = (loop or OuterLoop.fresh(len(served)))._replace(served=served, failed=~decoded)
-        delivered = history.claimed() * decoded if rates is None else self._checked_rates(rates)
-        self._history, self._loop = history.reported(delivered), loop
+        slot = last if slot is None else checks.integer("slot", slot, 0)
+        if not first <= slot <= last:
+            raise ValueError(
+                f"slot is {slot}; reports can be on slots {first} to {last}, since a scheduler "
+                f"keeps its last {KEPT_SLOTS}"
+            )
+        return slot
 
     def _checked_acks(self, acks: ArrayLike) -> Booleans:
         if self._problem.link is None:
             raise ValueError("acks need a scheduler with a link; without one, report the rates")
         decoded = checks.to_array("acks", acks, "b", "an array of booleans")
-        if decoded.shape != (users := self._history.last_rates.shape):
+        if decoded.shape != (self._users,):
             raise ValueError(
-                f"acks has shape {decoded.shape}; it needs one entry for each of {users[0]} users"
+                f"acks has shape {decoded.shape}; it needs one for each of {self._users} users"
             )
         return decoded
 
     def _checked_rates(self, rates: ArrayLike) -> Floats:
         shape = checks.to_array("rates", rates, "iuf", "an array of real numbers").shape
-        users = len(self._history.last_rates)
+        users = self._users
         if shape[-1:] != (users,) or 0 in shape:
             raise ValueError(
                 f"rates has shape {shape}; it needs one entry for each of {users} users"
@@ -236,46 +318,60 @@ class Scheduler:
 
     def reset(self, users: Users) -> None:
         """Forget these users' history, as when their places go to newcomers."""
-        count = len(self._history.last_rates)
-        mask = checks.user_mask("users", checks.users("users", users), count)
-        mask = checks.fitting("users", mask, (count,))
-        self._history = self._history.without(mask, self._time_constant)
-        self._loop = self._loop and self._loop.without(mask)
+        mask = checks.user_mask("users", checks.users("users", users), self._users)
+        mask = np.broadcast_to(checks.fitting("users", mask, (self._users,)), self._users)
+        with self._lock:
+            if (last := self._ledger.slots - 1) >= 0:
+                record = self._ledger[last]
+                reset = mask | (False if record.reset is None else record.reset)
+                self._ledger[last] = record._replace(reset=reset)
+            if self._last_mask is not None:
+                self._last_mask = self._last_mask & ~mask
 
     def __repr__(self) -> str:
-        users = len(self._history.last_rates)
-        return f"Scheduler(num_users={users}, policy={self._policy_name!r}, slots={self.slots})"
+        name = self._policy_name
+        return f"Scheduler(num_users={self._users}, policy={name!r}, slots={self.slots})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            "format": _PICKLE_FORMAT,
-            "policy": self._policy_name,
-            "alpha": self._policy.alpha,
-            "time_constant": self._time_constant,
-            "warm_start": self._warm_start,
-            "options": self._options,
-            "history": self._history._asdict(),
-            "bler_target": self._bler_target,
-            "loop": self._loop and self._loop._asdict(),
-            "axes": self._axes,
-            "channel": self._channel and self._channel.as_given(),
-        }
+        with self._lock:
+            aims = self._ledger.aims
+            return {
+                "format": _PICKLE_FORMAT,
+                "num_users": self._users,
+                "policy": self._policy_name,
+                "alpha": self._policy.alpha,
+                "warm_start": self._warm_start,
+                "time_constant": aims.time_constant,
+                "bler_target": aims.bler_target,
+                "guaranteed_rate": aims.guaranteed_rate,
+                "options": self._options,
+                "ledger": stored.pack(self._ledger),
+                "last_mask": self._last_mask,
+                "axes": self._axes,
+                "channel": self._channel and self._channel.as_given(),
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         checks.stored_format("Scheduler", state["format"], _PICKLE_FORMAT)
-        history = History(**{k: v for k, v in state["history"].items() if k in History._fields})
+        earlier = state.get("history")  # formats 1 and 2
+        names = ("policy", "time_constant", "warm_start", "bler_target", "guaranteed_rate")
         Scheduler.__init__(
             self,
-            len(history.last_rates),
+            len(earlier["last_rates"]) if earlier else state["num_users"],
             alpha=state["alpha"] if state["policy"] == "alpha-fair" else None,
-            **{name: state[name] for name in ("policy", "time_constant", "warm_start")},
-            bler_target=state.get("bler_target", 0.1),
+            **{name: state[name] for name in names if name in state},
             **state["options"],
         )
-        self._history = history
-        if state.get("channel") is not None:  # format 1 has neither
+        posed = None
+        if state.get("channel") is not None:  # format 1 has none
             self._channel, self._axes = arrange(state["channel"], state["axes"]), state["axes"]
-            self._loop = state["loop"] and OuterLoop(**state["loop"])
+            posed = self._problem.copy()
+            posed.H = self._channel
+        self._last_mask = (earlier or state)["last_mask"]
+        aims = self._ledger.aims
+        self._ledger = (
+            stored.migrate(state, aims, posed) if earlier else stored.unpack(state["ledger"], aims)
+        )
 
 
 Scheduler.__module__ = "pyguss"
@@ -285,7 +381,10 @@ def _cells(problem: Problem) -> int:
     return 1 if problem.serving is None else problem.H.batch[problem.H.layout.cell or 0]
 
 
-def _gains(problem: Problem) -> Floats:
-    """(K,), as the mean over the slot, from each user's strongest cell."""
-    gains = np.nan_to_num(channel_gains(problem.H.array, problem.H.rx > 0), posinf=0.0)
-    return slot_mean(gains if problem.serving is None else gains.max(axis=problem.H.layout.cell))
+def _absent(problem: Problem) -> Booleans | None:
+    absent = np.zeros(problem.H.users, dtype=bool)
+    if problem.backlog is not None:
+        absent |= problem.backlog == 0
+    if problem.eligible is not None:
+        absent |= slot_mean(problem.by_user(problem.eligible)) == 0
+    return absent if absent.any() else None

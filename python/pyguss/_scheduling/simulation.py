@@ -1,8 +1,9 @@
 """schedule(): a scheduler's slots from channel to delivered rate."""
 
 import time
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from pyguss._problem import checks
 from pyguss._problem.axes import arrange, axes_of, parse_axes
 from pyguss._problem.methods import Method, labelled
 from pyguss._scheduling.history import slot_mean
+from pyguss._scheduling.ledger import KEPT_SLOTS
 from pyguss._scheduling.runs import Run, Runs
 from pyguss._scheduling.scheduler import Scheduler
 from pyguss._solve.evaluate import evaluate
@@ -52,14 +54,28 @@ class _Series:
         return np.asarray(self.slots[0 if self.fixed else slot])
 
 
+class _Outcome(NamedTuple):
+    slot: int
+    delivered: Floats
+    lost: Floats  # it goes back into the queue once that is known
+
+
+def _without_crumbs(rest: Floats, whole: Floats) -> Floats:
+    return np.where(rest > 1e-9 * whole, rest, 0.0)
+
+
 class _Trial:
     """One method's scheduler, queues and tallies."""
 
-    def __init__(self, scheduler: Scheduler, series: _Series, queued: bool, cells: int) -> None:
+    def __init__(
+        self, scheduler: Scheduler, series: _Series, queued: bool, cells: int, ack_delay: int
+    ) -> None:
         self.scheduler, self.series, self.cells = scheduler, series, cells
+        self.ack_delay = ack_delay
         self.queues = np.zeros(series.users) if queued else None
+        self.unreported: deque[_Outcome] = deque()
         self.delivered: list[Floats] = []
-        self.tallies: list[tuple[float, float, float, float]] = []  # seconds, sent, failed, queued
+        self.tallies: list[tuple[float, ...]] = []  # seconds, sent, failed, waiting, in use
         self.last: Selection | None = None
 
     def step(self, known: Array | None, true: Array, arrivals: Array | None) -> None:
@@ -68,27 +84,38 @@ class _Trial:
         started = time.perf_counter()
         self.last = selection = self.scheduler.step(known, backlog=self.queues)
         seconds = time.perf_counter() - started
-        rates = slot_mean(evaluate(true, selection, axes=self.series.axes), self.cells)
-        sent, decoded = slot_mean(selection.rates) > 0, rates > 0
+        possible = evaluate(true, selection, axes=self.series.axes)
+        delivered = slot_mean(np.minimum(possible, selection.rates), self.cells)
+        sent = slot_mean(selection.rates, self.cells)
         if self.queues is not None:
-            rates = np.minimum(rates, self.queues)
-            left = self.queues - rates
-            self.queues = np.where(left > 1e-9 * self.queues, left, 0.0)
-        self.scheduler.report(rates, acks=None if selection.mcs is None else decoded)
-        self.delivered.append(rates)
-        waiting = 0.0 if self.queues is None else self.queues.sum()
-        self.tallies.append((seconds, sent.sum(), (sent & ~decoded).sum(), waiting))
+            sent, delivered = np.minimum(sent, self.queues), np.minimum(delivered, self.queues)
+            self.queues = _without_crumbs(self.queues - sent, self.queues)
+        lost = _without_crumbs(sent - delivered, sent)
+        self.unreported.append(_Outcome(self.scheduler.slots - 1, delivered, lost))
+        self.delivered.append(delivered)
+        waiting = 0.0
+        if self.queues is not None:
+            waiting = self.queues.sum() + sum(outcome.lost.sum() for outcome in self.unreported)
+        failed, in_use = (sent > 0) & (delivered == 0), (selection.sum_rate > 0).mean()
+        self.tallies.append((seconds, (sent > 0).sum(), failed.sum(), waiting, in_use))
+        if len(self.unreported) > self.ack_delay:
+            self._report(self.unreported.popleft())
+
+    def _report(self, outcome: _Outcome) -> None:
+        self.scheduler.report(outcome.delivered, slot=outcome.slot)
+        if self.queues is not None:
+            self.queues = self.queues + outcome.lost
 
     def result(self, warm_up: int) -> Run:
         assert self.last is not None
         throughput = np.mean(self.delivered[warm_up:], axis=0)
-        seconds, sent, failed, waiting = np.array(self.tallies[warm_up:]).T
+        seconds, sent, failed, waiting, in_use = np.array(self.tallies[warm_up:]).T
         errors = None if self.last.mcs is None else float(failed.sum() / max(sent.sum(), 1))
         delay = None
         if self.queues is not None:  # by Little's law
             stuck = np.inf if waiting.any() else 0.0
             delay = float(waiting.mean() / throughput.sum()) if throughput.any() else stuck
-        return Run(throughput, self.cells, errors, delay, seconds, self.last)
+        return Run(throughput, self.cells, errors, delay, seconds, self.last, float(in_use.mean()))
 
 
 def _slot_count(slots: Any, series: _Series, age: int) -> int:
@@ -108,6 +135,7 @@ def schedule(
     slots: int | None = None,
     warm_up: int | None = None,
     age: int = 0,
+    ack_delay: int = 0,
     load: ArrayLike | None = None,
     packet: float = 1.0,
     seed: int = 0,
@@ -127,6 +155,7 @@ def schedule(
         slots: How many to run. By default all that H has, or 500.
         warm_up: So many first slots are left out of the figures. By default a fifth.
         age: How many slots old the scheduler's channel is.
+        ack_delay: Slots until a slot's report arrives. With 0 it comes before the next.
         load: One or (K,): a user's mean traffic in bit/s/Hz, arriving as Poisson packets. Without
             it, every user always has data.
         packet: A packet's size, as the rate that sends it in one slot.
@@ -138,6 +167,7 @@ def schedule(
         raise TypeError("schedule() takes no method; it has methods")
     series = _Series(H, axes)
     age = checks.integer("age", age, 0)
+    ack_delay = checks.integer("ack_delay", ack_delay, 0, KEPT_SLOTS - 1)
     count = _slot_count(slots, series, age)
     warm_up = checks.integer("warm_up", count // 5 if warm_up is None else warm_up, 0, count - 1)
     packet = checks.real("packet", packet, _PACKET)
@@ -153,6 +183,7 @@ def schedule(
             series,
             offered is not None,
             cells,
+            ack_delay,
         )
         for label, method in chosen.items()
     }

@@ -1,0 +1,213 @@
+"""What a scheduler remembers and the weights that follow, on cases small enough to do by hand."""
+
+import itertools
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pyguss
+from pyguss import NRLink, Scheduler
+from pyguss._scheduling import guarantees
+from pyguss.channels import correlated, rayleigh
+from support import assert_identical
+
+LOUD = np.eye(3) * 1e3  # everybody reaches its cap
+
+
+def weights_of(scheduler, **options):
+    """Relative to the first user's. At a low SNR each alone shows its weight in the objective."""
+    ratios = []
+    for user in range(len(scheduler.average)):
+        H = np.diag(np.arange(len(scheduler.average)) == user).astype(float)
+        selection = pickle.loads(pickle.dumps(scheduler)).step(H, **options)
+        ratios.append(selection.objective / selection.sum_rate)
+    return np.array(ratios) / ratios[0]
+
+
+def stepped(slots, **options):
+    scheduler = Scheduler(3, 1.0, max_rate=[1, 2, 4], time_constant=2, **options)
+    for _ in range(slots):
+        scheduler.step(LOUD)
+    return scheduler
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5, 1, 3])
+def test_the_weights_are_those_of_the_guide(alpha):
+    scheduler = stepped(4, policy="alpha-fair", alpha=alpha)
+    scheduled = np.array([1, 2, 4]) * 15 / 16
+    assert_allclose(weights_of(scheduler), (scheduled / scheduled[0]) ** -alpha)
+    scheduler.report([1, 1, 0])
+    scheduler.report([1, 2, 0], slot=2)
+    delivered = scheduled - [0, 1 / 2, 4 / 2 + 4 / 4]
+    assert_allclose(scheduler.average, delivered)
+    doubt = 5 * scheduled[1] / 2
+    expected = (delivered + doubt) / (scheduled + doubt)
+    expected /= np.maximum(delivered, scheduled / 2) ** alpha
+    assert_allclose(weights_of(scheduler), expected / expected[0])
+
+
+def test_a_steps_weights_multiply_the_others_for_that_slot():
+    scheduler = stepped(3, weights=[1, 3, 1])
+    assert_allclose(weights_of(scheduler, weights=[1, 1, 8]), [1, 3 / 2, 8 / 4])
+    scheduler.step(LOUD, weights=[1, 1, 8])
+    assert_allclose(weights_of(scheduler), [1, 3 / 2, 1 / 4])
+
+
+def test_max_weight_weighs_by_the_queues():
+    scheduler = Scheduler(3, 1.0, policy="max-weight")
+    assert_allclose(weights_of(scheduler, backlog=[2, 6, 3]), [1, 3, 1.5])
+    assert not scheduler.step(LOUD, backlog=0).mask.any()
+    for backlog, message in ((None, "needs each step's backlog"), ([1, np.inf, 1], r"\[1\]")):
+        with pytest.raises(ValueError, match=message):
+            scheduler.step(LOUD, backlog=backlog)
+
+
+@pytest.mark.parametrize("absence", [{"eligible": [0, 2]}, {"backlog": [9, 0, 9]}])
+def test_an_absent_user_keeps_its_standing(absence):
+    scheduler = stepped(1)
+    scheduler.step(LOUD, **absence)
+    assert_allclose(scheduler.average, [3 / 4, 1 / 2, 3])
+    assert_allclose(weights_of(scheduler), (3 / 4) / np.array([3 / 4, 1, 3]))
+
+
+def test_a_newcomer_stands_as_the_median_user_and_no_report_reaches_it():
+    scheduler = stepped(2)
+    scheduler.reset([0])
+    scheduler.report([9, 2, 4], slot=0)
+    assert_allclose(scheduler.average, [0, 3 / 2, 3])
+    assert_allclose(weights_of(scheduler), [1, 2, 1])
+    scheduler.reset([1])
+    scheduler.step(LOUD)
+    assert_allclose(scheduler.throughput, [1, 2, 4])
+    assert_allclose(scheduler.average, [1 / 2, 1, 7 / 2])
+
+
+def test_padding_is_no_throughput():
+    scheduler = Scheduler(3, 1.0, link=NRLink())
+    sent = scheduler.step(LOUD, backlog=[0.1, 0.1, 1])
+    assert_allclose(sent.rates[0], 120 * 2 / 1024)
+    assert_allclose(scheduler.throughput, [0.1, 0.1, 1])
+    scheduler.report(sent.rates * [1, 0, 1])
+    assert_allclose(scheduler.throughput, [0.1, 0, 1])
+
+
+def test_reports_count_the_same_late_in_any_order_and_after_wrong_ones():
+    slots, acks = rayleigh(6, 4, 4, seed=1), np.random.default_rng(2).random((4, 6)) < 0.6
+    results = []
+    for order in [[0, 1, 2, 3], [3, 1, 0, 2], [2, 3, 1, 0]]:
+        scheduler = Scheduler(6, 100.0, link=NRLink(), guaranteed_rate=2)
+        for H in slots:
+            scheduler.step(H)
+        for slot in order[: order[0]]:
+            scheduler.report(np.ones(6), acks=~acks[slot], slot=slot)
+            assert scheduler.throughput.any()
+        for slot in order:
+            scheduler.report(acks=acks[slot], slot=slot)
+        results.append(scheduler.step(slots[0]))
+    for pair in itertools.pairwise(results):
+        assert_identical(*pair)
+
+
+def test_the_last_hundred_slots_take_reports():
+    scheduler = stepped(130)
+    scheduler.report([0, 0, 0], slot=30)
+    assert_allclose(scheduler.throughput, np.array([1, 2, 4]) * 129 / 130)
+    for slot in (29, 130):
+        with pytest.raises(ValueError, match="slots 30 to 129"):
+            scheduler.report([0, 0, 0], slot=slot)
+    with pytest.raises(ValueError, match="no slot to report on"):
+        stepped(0).report([0, 0, 0])
+    with pytest.raises(TypeError, match="rates or acks"):
+        scheduler.report()
+
+
+def test_threads_that_share_a_scheduler_lose_no_slot():
+    H, shared, alone = rayleigh(32, 16, 8, seed=3), Scheduler(32, 50.0), Scheduler(32, 50.0)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: shared.step(H), range(60)))
+    for _ in range(60):
+        alone.step(H)
+    assert_array_equal(shared.throughput, alone.throughput)
+
+
+@pytest.mark.parametrize("name", ["noise", "csi_error", "weights"])
+def test_a_number_for_one_slot_in_place_of_an_array(name):
+    H = rayleigh(6, 4, seed=4)
+    ours = Scheduler(6, 10.0, **{name: np.ones(6)}).step(H, **{name: 2.0})
+    assert_allclose(ours.rates, pyguss.select(H, 10.0, **{name: 2.0}).rates)
+
+
+def test_debts_grow_by_what_is_missing_and_the_largest_are_cut():
+    owed, debts = np.array([2.0, 1, 1, 0]), np.array([0.1, 0.001, 0.2, 0])
+    missing = np.array([1.0, -3, 1, -5])
+    assert_allclose(guarantees.debts_after(debts, missing, owed, 0), [0.105, 0, 0.21, 0])
+    assert_allclose(guarantees.debts_after(debts, missing, owed, 50)[2], 0.205)
+    assert_allclose(guarantees.debts_after(debts, missing, owed, 10**6)[2], 0.2 + 1 / 800)
+    large = np.array([0.1, 0.9, 0.5, 0])
+    assert_allclose(guarantees.debts_after(large, 0 * owed, owed, 0), [0.1, 0.45, 0.45, 0])
+
+
+def test_a_debt_buys_its_share_of_the_cell():
+    scheduler = stepped(1, policy="max-rate", guaranteed_rate=[0, 2.5, 8])
+    assert_allclose(weights_of(scheduler), 1 + 3.5 * np.array([0, 0.2 / 2, 0.5 / 4]) / 100)
+    idle = stepped(0, policy="max-rate", guaranteed_rate=[0, 2.5, 8])
+    idle.step(LOUD, backlog=[9, 2, 9], eligible=[0, 1])
+    assert_allclose(weights_of(idle), 1)
+
+
+LAST_SIX = np.arange(24) >= 18
+CELL = correlated(24, 8, 1500, path_loss_db=np.linspace(0, 30, 24), seed=0)
+
+
+def guaranteed(rates, **options):
+    runs = pyguss.schedule(CELL, snr_db=25, guaranteed_rate=rates, warm_up=0, **options)
+    return runs["guss"].throughput
+
+
+@pytest.mark.parametrize("policy", ["proportional-fair", "max-rate"])
+def test_guarantees_are_met_at_little_cost(policy):
+    rates = guaranteed(0.35 * LAST_SIX, policy=policy)
+    assert rates[LAST_SIX].min() > 0.97 * 0.35
+    assert rates[~LAST_SIX].sum() > 18.3
+
+
+def test_a_hopeless_guarantee_starves_neither_the_cell_nor_the_other_guarantees():
+    rates = guaranteed(np.append(0.25 * LAST_SIX[:-1], 5))
+    assert rates[18:23].min() > 0.97 * 0.25
+    assert rates[~LAST_SIX].sum() > 0.6 * guaranteed(None)[~LAST_SIX].sum()
+
+
+def test_max_weight_holds_the_queue_that_fairness_lets_grow(data_file):
+    stored = np.load(data_file("umi_series.npz"))
+    H = np.concatenate([stored["H"], stored["H"][::-1]])
+    options = {"noise": float(stored["noise"]), "link": NRLink(), "max_scheduled": 8, "load": 1}
+    fair, weighed = (
+        pyguss.schedule(H, float(stored["power"]), policy=p, methods="guss-fast", **options)
+        for p in ("proportional-fair", "max-weight")
+    )
+    assert fair["guss-fast"].throughput.min() < 0.8 < weighed["guss-fast"].throughput.min()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"guaranteed_rate": -1}, "guaranteed_rate is -1"),
+        ({"guaranteed_rate": [1, 2]}, "guaranteed_rate has shape"),
+        ({"guaranteed_rate": 1, "policy": "round-robin"}, "takes no guaranteed_rate"),
+        ({"warm_start": True, "policy": "round-robin"}, "takes no warm_start"),
+        ({"warm_start": True, "method": "correlation"}, "cannot honour start"),
+        ({"guaranteed_rate": 1, "policy": "max-rate", "method": "sus"}, "cannot honour weights"),
+        ({"policy": "max-weight", "method": "sus"}, "cannot honour weights"),
+    ],
+)
+def test_bad_settings(options, message):
+    with pytest.raises(ValueError, match=message):
+        Scheduler(3, 1.0, **options)
+
+
+def test_round_robin_takes_no_weights_in_a_step():
+    with pytest.raises(ValueError, match="takes no weights"):
+        Scheduler(3, 1.0, policy="round-robin").step(LOUD, weights=2)
