@@ -38,11 +38,13 @@ def run(
     delay: int = 0,
     lost: Losses = nothing,
     noise: float = 1.0,
+    rise: tuple[int, float] = (0, 0.0),
     **options: Any,
 ) -> tuple[Array, Array]:
     """By slot and user: the rates delivered, and those sent. The series runs forth and back.
 
     The plain loop has an offset for each user, with fixed steps. It takes reports in order.
+    `rise` is a slot from which on there is more interference than is known, and by how many dB.
     """
     users, period = H.shape[-2], 2 * len(H) - 2
     scheduler = pyguss.Scheduler(
@@ -53,8 +55,9 @@ def run(
     for slot in range(slots):
         known, true = (H[min(t % period, -t % period)] for t in (slot, slot + age))
         selection = scheduler.step(known, noise=noise * 10 ** (offsets_db / 10))
+        real = noise * 10 ** (rise[1] / 10 * (slot >= rise[0]))
         sent[slot] = selection.rates.reshape(-1, users).mean(axis=0)
-        decoded = pyguss.evaluate(true, selection, noise).reshape(-1, users).any(axis=0)
+        decoded = pyguss.evaluate(true, selection, real).reshape(-1, users).any(axis=0)
         decoded &= ~np.asarray(lost(slot, users))
         delivered[slot] = sent[slot] * decoded
         pending.append((sent[slot] > 0, decoded))
@@ -83,6 +86,8 @@ def cases() -> Iterator[tuple[str, Array, slice, dict[str, Any]]]:
             options = {**umi, "age": 1, "lost": outage, "bler_target": target}
             yield f"Age 1, target {target}", H, slice(200, 300), options
             yield "… and the 100 slots after an outage of 10", H, slice(310, 410), options
+        jammed = {**umi, "age": 1, "rise": (300, 10.0)}
+        yield "Age 1, the 100 slots after 10 dB more interference", H, slice(300, 400), jammed
         lossy = {**umi, "age": 1, "lost": at_random(0.15)}
         yield "Age 1, 15 % lost at random", H, slice(400, 1200), lossy
     H = correlated(8, 4, 900, correlation=0.95, seed=0)

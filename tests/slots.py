@@ -21,10 +21,12 @@ def assert_keeps_the_rules(H, slot, power, **options):
     loads = np.sum(np.abs(slot.precoder) ** 2, axis=-1)
     assert (loads.sum(axis=-1) <= power * (1 + 1e-9)).all()
     assert (loads <= options.get("antenna_power", np.inf) * (1 + 1e-9)).all()
+    bundle = 1 if link is None else link.bundle
+    assert_array_equal(slot.precoder, slot.precoder[np.arange(len(H)) // bundle * bundle])
     width = options.get("subband", 1)
     assert_array_equal(slot.users, slot.users[np.arange(len(H)) // width * width])
     assert_allclose(pyguss.evaluate(H, slot), slot.rates, rtol=1e-6, atol=1e-9)
-    assert (slot.rates <= ranks * options.get("max_rate", 1e3) * (1 + 1e-12)).all()
+    assert (slot.rates <= ranks * (options.get("max_rate", 1e3) + 6e-5)).all()
     backlog = np.broadcast_to(options.get("backlog", np.inf), len(users))
     assert not ranks[:, backlog == 0].any()
     if link is None:
@@ -33,7 +35,7 @@ def assert_keeps_the_rules(H, slot, power, **options):
     sent = slot.rates > 0
     assert (sent | ~slot.mask | np.any(options.get("required", [False]), axis=0)).all()
     owed = sent | options.get("required", False)
-    assert (slot.rates >= owed * options.get("min_rate", 0)).all()
+    assert (slot.rates >= owed * options.get("min_rate", 0) - 6e-5).all()
     for user in np.flatnonzero(ranks.any(axis=0)):
         places = np.flatnonzero(ranks[:, user])
         (rank,), (_,) = set(ranks[places, user]), set(slot.mcs[places, user])
@@ -68,7 +70,11 @@ def random_slot(seed):
     options = {"method": str(method), "axes": WITH_RX if H.ndim == 4 else AXES}
     if maybe(0.7):
         ports = int(rng.integers(1, 9)) if maybe(0.5) else None
-        options["link"] = pyguss.NRLink(rng.integers(1, 4), ports=ports, contiguous=maybe(0.5))
+        bundle = int(rng.integers(2, 5)) if maybe() else 1
+        rules = {"ports": ports, "contiguous": maybe(0.5), "bundle": bundle}
+        options["link"] = pyguss.NRLink(rng.integers(1, 5), **rules)
+        if bundle > 1 and maybe(0.8):
+            H = H[np.arange(carriers) // bundle * bundle] + 0.1 * H
     elif maybe(0.2):
         options["precoding"] = "rzf"
     choices = {
@@ -83,7 +89,7 @@ def random_slot(seed):
         choices["weights"] = 10 ** rng.normal(0, rng.choice([0.3, 6]), users)
         choices["min_rate"] = rng.uniform(0, 2)
     if method not in ("sus", "correlation"):
-        choices["subband"] = int(rng.integers(2, 5))
+        choices["subband"] = int(rng.integers(2, 5)) * getattr(options.get("link"), "bundle", 1)
         choices["start"] = rng.random((carriers, users)) < 0.4
     options |= {name: value for name, value in choices.items() if maybe()}
     if maybe(0.1):

@@ -150,7 +150,7 @@ def test_the_input_is_never_overwritten(run):
         ("compare --methods guss,best", 2, "best"),
         ("select h.npy --snr-db 44 --noise-dbm -85", 2, "--power-dbm"),
         ("sweep --snr-db 44 --noise-dbm -85", 2, "--noise"),
-        ("select h.npy --snr-db 1 --link 4", 2, "--link"),
+        ("select h.npy --snr-db 1 --link 5", 2, "--link"),
         ("select h.npy --snr-db 1 --thresholds-db 1,2", 2, "--link"),
         ("select h.npy --snr-db 1 --ports 8", 2, "--ports needs --link"),
         ("schedule --slots 5 --link 2 --precoding rzf", 1, "link"),
@@ -299,3 +299,27 @@ def test_schedule_takes_policies_guarantees_and_late_acks(run):
     expected = pyguss.schedule(H, snr_db=30, link=pyguss.NRLink(), **options)["guss"]
     row = printed.splitlines()[2].split()
     assert (row[1], row[7]) == (f"{expected.cell_throughput:.3f}", f"{expected.fairness:.3f}")
+
+
+def test_select_prints_and_saves_the_grants(run):
+    np.save("slot.npy", H := pyguss.channels.rayleigh(3, 2, 4, seed=1))
+    command = "select slot.npy --snr-db 20 --link 4 --ports 2 --bundle 2 --axes subcarrier,user,tx"
+    link = pyguss.NRLink(4, ports=2, bundle=2)
+    grants = pyguss.select(H, snr_db=20, link=link, axes="subcarrier user tx").grants(3, 120)
+    command += " --blocks 3 --elements 120"
+    printed = run(f"{command} --output s.mat").out.splitlines()
+    assert printed[-1] == f"In the slot: {sum(grant.bits for grant in grants)} bits"
+    assert printed[-2].split()[::6] == [str(grants[-1].user), str(grants[-1].bits)]
+    stored = scipy.io.loadmat("s.mat")
+    assert stored["grant_user"].ravel().tolist() == [grant.user + 1 for grant in grants]
+    assert stored["grant_bits"].ravel().tolist() == [grant.bits for grant in grants]
+    listed = json.loads(run(f"{command} --json").out)["grants"]
+    assert listed == json.loads(json.dumps([{"slot": 0, **grant._asdict()} for grant in grants]))
+
+
+def test_schedule_gives_real_units(run):
+    flags = "--link 2 --load 0.5 --blocks 10 --spacing-khz 60 --methods guss-fast"
+    lines = run(f"schedule --slots 30 --users 6 --antennas 4 {flags}").out.splitlines()
+    by_slot, real = lines[2].split(), lines[-1].split()
+    assert_allclose(float(real[1]), float(by_slot[1]) * 4 * 10 * 132 * 4000 / 1e6, rtol=1e-3)
+    assert_allclose(float(real[3]), float(by_slot[4]) / 4, atol=0.01)

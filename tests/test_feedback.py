@@ -26,7 +26,7 @@ def offsets(acks, delay=0, **options):
 
 
 def test_steps_start_large_and_balance_at_the_target():
-    first = np.array([6 * 0.9, 6 * 0.9, -6 * 0.1, 3 * 0.9, -3 * 0.1, -2 * 0.1])
+    first = np.array([6 * 0.9, 6 * 0.9, -(10.8 - 4) / 10, 3 * 0.9, -3 * 0.1, -2 * 0.1])
     assert_allclose(offsets([0, 0, 1, 0, 1, 1]), np.cumsum(first))
     settled = offsets([1, 0] + [1] * 20 + [0, 1, 1, 1], bler_target=0.25)
     assert_allclose(np.diff(settled[-5:]), [0.375, -0.125, -0.125, -0.125])
@@ -34,13 +34,14 @@ def test_steps_start_large_and_balance_at_the_target():
 
 def test_it_hastens_down_until_a_block_fails_again():
     moves = np.diff(offsets([0] + [1] * 10 + [0, 1], bler_target=0.01))
+    assert_allclose(moves[0], -(5.94 - 4) / 10)
     assert_allclose(moves[5:10], -0.05 * np.arange(5, 10))
-    assert_allclose(moves[-1], -0.01 * 6 / 11)
+    assert_allclose(moves[10:], [0.5 * 0.99, -0.01 * 6 / 11])
 
 
 def test_blocks_in_flight_do_not_add_up():
     assert_allclose(offsets([0] * 5, delay=4), 5.4)
-    assert_allclose(offsets([1, 1, 0, 0, 0], delay=4)[2:], 1.8 + 0.45 * np.arange(3))
+    assert_allclose(offsets([1, 1, 0, 0, 0], delay=4)[2:], [0.225, 1.8, 2.25])
 
 
 def test_a_rise_is_tested_from_below_the_usual_offset():
@@ -55,16 +56,46 @@ def test_offsets_are_bounded():
     assert offsets([1] * 40)[-1] == -15
 
 
-def test_an_offset_that_puts_a_user_out_of_reach_wears_off():
-    scheduler = Scheduler(1, 1.0, link=LINK, time_constant=10)
-    scheduler.step([[1.0]])
-    scheduler.report(acks=[False])
+def test_steps_double_along_a_run_of_failures_near_the_usual_offset():
+    moves = np.diff(offsets([1, 0] + [1] * 13 + [0] * 8))[-8:]
+    assert_allclose(moves, 0.9 * np.array([0.5, 0.5, 1, 2, 2.8, 2.8, 0.5, 0.5]))
+
+
+def test_an_offset_that_puts_a_user_out_of_reach_is_lowered():
+    scheduler = Scheduler(1, 1.0, link=LINK)
+    for _ in range(4):
+        assert scheduler.step([[10 ** (13 / 20)]]).mask[0]
+        scheduler.report(acks=[False])
     assert not scheduler.step(eligible=[]).mask.any()
-    assert [scheduler.step().mask[0] for _ in range(11)] == [False] * 10 + [True]
-    assert_allclose(scheduler.offsets_db, 1.4)
-    for _ in range(20):
-        scheduler.step([[0.0]])
-    assert scheduler.offsets_db == 0
+    assert [scheduler.step().mask[0] for _ in range(5)] == [False] * 4 + [True]
+    assert_allclose(scheduler.offsets_db, 13 - LINK.thresholds_db[0] - 12)
+
+
+def test_a_long_wait_takes_nothing_from_a_healthy_user():
+    scheduler = Scheduler(2, 1.0, link=LINK, time_constant=5)
+    scheduler.step(LOUD)
+    scheduler.report(acks=[False, False])
+    for _ in range(120):
+        scheduler.step(weights=[1, 0])
+    assert_allclose(scheduler.offsets_db, 5.4)
+
+
+def test_more_interference_is_soon_allowed_for():
+    H, scheduler, rates = correlated(8, 4, 400, seed=4), Scheduler(8, 100.0, link=LINK), []
+    for slot, channel in enumerate(H):
+        rates.append(pyguss.evaluate(channel, scheduler.step(channel), 1 + 9 * (slot >= 200)))
+        scheduler.report(rates[-1])
+    known = pyguss.select(H[260:], 100.0, noise=10, link=LINK).rates
+    assert np.sum(rates[260:]) > 0.7 * known.sum()
+
+
+def test_max_rate_gives_users_who_failed_at_first_another_chance():
+    H = correlated(24, 4, 800, correlation=0.99, seed=1)
+    fair, greedy = (
+        pyguss.schedule(H, snr_db=20, link=LINK, age=1, policy=policy)["guss"]
+        for policy in ("proportional-fair", "max-rate")
+    )
+    assert greedy.cell_throughput > 0.97 * fair.cell_throughput
 
 
 def test_the_offset_acts_as_noise_and_on_the_channel_error():

@@ -43,7 +43,7 @@ def test_the_weights_are_those_of_the_guide(alpha):
     scheduler.report([1, 2, 0], slot=2)
     delivered = scheduled - [0, 1 / 2, 4 / 2 + 4 / 4]
     assert_allclose(scheduler.average, delivered)
-    doubt = 5 * scheduled[1] / 2
+    doubt = 5 * scheduled.mean() / 2
     expected = (delivered + doubt) / (scheduled + doubt)
     expected /= np.maximum(delivered, scheduled / 2) ** alpha
     assert_allclose(weights_of(scheduler), expected / expected[0])
@@ -153,6 +153,7 @@ def test_debts_grow_by_what_is_missing_and_the_largest_are_cut():
 def test_a_debt_buys_its_share_of_the_cell():
     scheduler = stepped(1, policy="max-rate", guaranteed_rate=[0, 2.5, 8])
     assert_allclose(weights_of(scheduler), 1 + 3.5 * np.array([0, 0.2 / 2, 0.5 / 4]) / 100)
+    assert not scheduler.step(LOUD, weights=[1, 1, 0]).mask[2]
     idle = stepped(0, policy="max-rate", guaranteed_rate=[0, 2.5, 8])
     idle.step(LOUD, backlog=[9, 2, 9], eligible=[0, 1])
     assert_allclose(weights_of(idle), 1)

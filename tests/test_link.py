@@ -30,6 +30,7 @@ def test_the_tables_are_the_standards():
         (1, 29, 0.2344, 5.5547),
         (2, 28, 0.2344, 7.4063),
         (3, 29, 0.0586, 4.5234),
+        (4, 27, 0.2344, 9.2578),
     ):
         efficiency = NRLink(table).efficiency
         assert_allclose(
@@ -40,7 +41,7 @@ def test_the_tables_are_the_standards():
     assert_allclose(LINK.thresholds_db, CUMAC, atol=1.5)
 
 
-@pytest.mark.parametrize("bits", [2, 4, 6, 8])
+@pytest.mark.parametrize("bits", [2, 4, 6, 8, 10])
 def test_mutual_information_against_sampling(bits):
     rng, side = np.random.default_rng(bits), 2 ** (bits // 2)
     levels = np.arange(1 - side, side, 2) / np.sqrt(2 * (side**2 - 1) / 3)
@@ -54,7 +55,7 @@ def test_mutual_information_against_sampling(bits):
             for at in range(bits // 2)
         )
         assert_allclose(
-            information(np.array(snr))[bits // 2 - 1],
+            information(np.array(snr), 10)[bits // 2 - 1],
             bits - 2 * lost.mean() / np.log(2),
             atol=0.025,
         )
@@ -68,7 +69,7 @@ def test_the_mcs_for_some_sinrs():
 
 
 @pytest.mark.parametrize("method", ["guss", "guss-fast", "zfs", "correlation", "sus"])
-@pytest.mark.parametrize("link", [LINK, NRLink(1), NRLink(3), NRLink(2, CUMAC)])
+@pytest.mark.parametrize("link", [LINK, NRLink(1), NRLink(3), NRLink(4), NRLink(2, CUMAC)])
 def test_each_user_sits_just_on_one_threshold(method, link):
     for snr_db in (5, 25, 45):
         H, power = slot(seed=snr_db), 10 ** (snr_db / 10)
@@ -199,7 +200,7 @@ def test_a_second_report_replaces_the_first_and_pickles_keep_the_loop():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: NRLink(4), ValueError, "1, 2 or 3"),
+        (lambda: NRLink(5), ValueError, "1, 2, 3 or 4"),
         (lambda: NRLink(ports=0), ValueError, "ports is 0"),
         (lambda: NRLink(ports=2.0), TypeError, "ports is 2.0"),
         (lambda: NRLink(contiguous="no"), TypeError, "contiguous is 'no'"),

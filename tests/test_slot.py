@@ -30,6 +30,7 @@ def sent(H, weights, backlog=np.inf, **options):
     return (np.minimum(rates.mean(axis=1), backlog) * weights[:, 0]).sum()
 
 
+@pytest.mark.filterwarnings("ignore:no MCS")
 @pytest.mark.parametrize("part", range(4))
 def test_any_mixture_of_options_keeps_the_rules(part):
     assert sum(check_random_slot(seed) for seed in range(400 * part, 400 * (part + 1))) > 350

@@ -2,8 +2,10 @@
 
 A block has 528 symbols, the data of four resource blocks, or at the lowest rates as many as hold
 120 bits. Each round sends blocks at SNRs spread around the last estimate, and a normal error curve
-is fitted to all so far. It takes ten minutes.
+is fitted to all so far. It takes ten minutes; arguments name the bits per symbol to keep to.
 """
+
+import sys
 
 import numpy as np
 import scipy.optimize
@@ -14,7 +16,7 @@ from transport import Transport, gaussian
 
 LENGTH, LEAST_BITS, TARGET = 528, 123, 0.1
 ROUNDS = ((60, 3.5), (100, 1.0), (300, 0.5), (300, 0.5))  # blocks, and their spread in dB
-SIZES = {1: 29, 2: 28, 3: 29}
+SIZES = {1: 29, 2: 28, 3: 29, 4: 27}
 
 
 def fitted(snr_db: np.ndarray, failed: np.ndarray, start: float) -> tuple[float, float]:
@@ -56,6 +58,8 @@ def main() -> None:
             schemes.add((int(bits), round(2048 * float(code_rate)) / 2))
     print("bits per symbol, code rate * 1024, threshold in dB")
     for bits, code_rate in sorted(schemes):
+        if sys.argv[1:] and str(bits) not in sys.argv[1:]:
+            continue
         print(f"{bits}, {code_rate:g}, {threshold(bits, code_rate / 1024):.2f}", flush=True)
 
 

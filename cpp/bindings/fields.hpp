@@ -131,6 +131,7 @@ class Fields {
     const py::object ports = link.attr(GUSS_NAME(ports));
     batch.rules.ports = ports.is_none() ? 0 : ports.cast<Index>();
     batch.rules.contiguous = link.attr(GUSS_NAME(contiguous)).cast<bool>();
+    batch.rules.bundle = link.attr(GUSS_NAME(bundle)).cast<Index>();
   }
 
   static void read_backlog(Batch& batch, py::handle value) {

@@ -103,7 +103,7 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   blueprint.size.carriers = cuts.longest;
   blueprint.slot.subband = cuts.width;
   blueprint.slot.row = cuts.longest > cuts.row ? cuts.row : 0;
-  const bool same_channel = batch.slot.same_channel && kept && cuts.calls == 1;
+  const bool same_channel = batch.slot.same_channel && engine != nullptr && cuts.calls == 1;
 
   threads = std::clamp<Index>(threads, 1,
                               std::max<Index>(cuts.calls == 1 ? cuts.subbands : cuts.calls, 1));

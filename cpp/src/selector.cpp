@@ -10,7 +10,9 @@ namespace guss {
 class Selector::Workspace {
  public:
   Workspace(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
-      : size_(checked(size)), band_(size, settings, slot_settings), planner_(band_, slot_settings) {
+      : size_(checked(size)),
+        band_(size, settings, slot_settings),
+        planner_(band_, size.carriers, slot_settings) {
     if (!slot_settings.link.empty() && settings.precoding != Precoding::kZeroForcing) {
       throw std::invalid_argument("a link needs zero-forcing");
     }

@@ -14,9 +14,10 @@ Solver::Solver(const Dimensions& size, const Settings& settings)
   if (settings.precoding == Precoding::kRegularised) regulariser_.emplace(size);
 }
 
-void Solver::solve(const Subband& subband, const Output* outputs, double end) {
-  heartbeat.stop_at(end, time_limit_);
+void Solver::solve(const Subband& subband, const Output* outputs, double end, bool whole_start) {
+  heartbeat.stop_at(whole_start ? Problem::kUnlimited : end, time_limit_);
   search_.begin(subband, needs_);
+  if (whole_start) heartbeat.stop_at(end, time_limit_);
   const bool optimal = method_->run(search_);
   search_.finish();
   write(subband.problems, outputs, optimal);

@@ -92,12 +92,13 @@ void eigenmodes_and_regularised_beams_take_nothing(Index users, Index receivers,
   CHECK(bytes_taken_by([&] { selector.select(problem, result); }) == 0.0);
 }
 
-void a_slot_takes_nothing(const char* method) {
+void a_slot_takes_nothing(const char* method, Index bundle) {
   Slot slot(20, 6);
   guss::SlotSettings settings{2};
   settings.max_scheduled = 9;
   settings.link = guss::nr_link(2);
   settings.ports = 4;
+  settings.bundle = bundle;
   settings.contiguous = true;
   guss::Selector selector(slot.size, {method}, settings);
   CHECK(bytes_taken_by([&] { guss::Selector(slot.size, {method}, settings); }) <
@@ -122,6 +123,6 @@ int main() {
   }
   for (const char* method : {"guss", "guss-fast", "tabu", "exhaustive"}) {
     testing::constrained_calls_take_nothing(method);
-    testing::a_slot_takes_nothing(method);
+    for (const guss::Index bundle : {1, 2}) testing::a_slot_takes_nothing(method, bundle);
   }
 }

@@ -93,29 +93,29 @@ void everything_at_once(const char* method, Index threads) {
 }
 
 // The objective with a deadline so many ticks away.
-double objective_after(double ticks) {
+double objective_after(const char* method, double backlog, double ticks) {
   Slot slot(30, 8);
   guss::SlotSettings settings{1};
   settings.max_scheduled = 12;
   guss::Slot limits;
   limits.deadline = now + ticks;
-  limits.backlog.constant = 4.0;
-  slot.run(on_our_clock("guss-fast"), settings, limits);
+  limits.backlog.constant = backlog;
+  slot.run(on_our_clock(method), settings, limits);
   double total = 0.0;
   for (const guss::Result& result : slot.results) total += result.summary.objective;
   CHECK(ticks > 5.0 || slot.results[0].summary.timed_out);
   return total;
 }
 
-void a_deadline_only_stops_the_slots_search() {
+void a_deadline_only_stops_the_slots_search(const char* method, double backlog) {
   double best = 0.0;
-  for (int ticks = 0; ticks < 30; ++ticks) {
-    const double objective = objective_after(ticks);
+  for (int ticks = 0; ticks < 120; ++ticks) {
+    const double objective = objective_after(method, backlog, ticks);
     CHECK(objective > 0.98 * best);
     best = std::max(best, objective);
   }
-  CHECK(objective_after(0.0) < 0.5 * best);
-  CHECK(objective_after(12.0) > 0.9 * best);
+  CHECK(objective_after(method, backlog, 0.0) < 0.5 * best);
+  CHECK(objective_after(method, backlog, 12.0) > 0.9 * best);
 }
 
 void bad_settings_are_refused() {
@@ -126,6 +126,10 @@ void bad_settings_are_refused() {
   settings = {};
   settings.ports = 2;
   CHECK(throws<std::invalid_argument>([&] { guss::Selector({2, 2}, {}, settings); }));
+  settings = {3};
+  settings.link = guss::nr_link(4);
+  settings.bundle = 2;
+  CHECK(throws<std::invalid_argument>([&] { guss::Selector({2, 2, 6}, {}, settings); }));
   CHECK(throws<std::invalid_argument>([] { guss::nr_link(0); }));
 }
 
@@ -142,6 +146,7 @@ int main() {
     testing::subbands_share_the_time(method);
     for (const guss::Index threads : {1, 3}) testing::everything_at_once(method, threads);
   }
-  testing::a_deadline_only_stops_the_slots_search();
+  testing::a_deadline_only_stops_the_slots_search("guss-fast", 4.0);
+  testing::a_deadline_only_stops_the_slots_search("guss", guss::Problem::kUnlimited);
   testing::bad_settings_are_refused();
 }

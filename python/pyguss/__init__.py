@@ -9,6 +9,7 @@ from pyguss._scheduling.scheduler import Scheduler
 from pyguss._scheduling.simulation import schedule
 from pyguss._solve.capacity import sum_capacity
 from pyguss._solve.evaluate import evaluate
+from pyguss._solve.grants import Grant
 from pyguss._solve.select import precode, select
 from pyguss._solve.selection import Selection, Stats
 from pyguss._solve.user_set import UserSet
@@ -20,6 +21,7 @@ __all__ = [
     "Correlation",
     "Exhaustive",
     "FastGUSS",
+    "Grant",
     "NRLink",
     "Run",
     "Runs",

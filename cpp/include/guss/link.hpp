@@ -8,7 +8,7 @@ namespace guss {
 
 // A modulation and coding scheme.
 struct Mcs {
-  int bits = 2;               // of a QAM symbol: 2, 4, 6 or 8
+  int bits = 2;               // of a QAM symbol: 2, 4, 6, 8 or 10
   double code_rate = 0.0;     // above 0 and at most 1
   double threshold_db = 0.0;  // the effective SINR that it needs, from -25 to 45
 
@@ -23,7 +23,7 @@ struct Mcs {
 // By MCS index. Without any, rates are Shannon's.
 using Link = std::vector<Mcs>;
 
-// Table 5.1.3.1-1, -2 or -3 of 3GPP TS 38.214, with thresholds for 10 % block errors.
+// Table 5.1.3.1-1, -2, -3 or -4 of 3GPP TS 38.214, with thresholds for 10 % block errors.
 Link nr_link(int table);
 
 // The bits that a Gray-mapped QAM symbol carries to a decoder of single bits, sampled over the

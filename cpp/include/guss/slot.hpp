@@ -16,12 +16,16 @@ struct SlotSettings {
   bool keep_awake = false;          // they wait a millisecond for the next call before they end
   Index max_scheduled = kMaxUsers;  // distinct users over all subcarriers
   Link link{};  // if it has schemes, each user gets one of them and one rank; zero-forcing only
-  // These two need a link.
+  // These three need a link.
   Index ports = 0;          // if not 0: a stream keeps one of so many on all its subcarriers
   bool contiguous = false;  // each user's subcarriers are one unbroken run
+  // So many neighbouring subcarriers share one precoder. Any other subband than 0 or 1 must be a
+  // multiple of it.
+  Index bundle = 1;
 
   [[nodiscard]] auto fields() const {
-    return std::tie(subband, row, threads, keep_awake, max_scheduled, link, ports, contiguous);
+    return std::tie(subband, row, threads, keep_awake, max_scheduled, link, ports, contiguous,
+                    bundle);
   }
 };
 

@@ -26,6 +26,11 @@ class Candidates {
   Problem by_stream(const Problem& problem, bool same_channel, Heartbeat& heartbeat);
   Output by_stream(const Output& output);
 
+  // Of a row, once the channel is posed. Null for single antennas.
+  [[nodiscard]] const std::complex<double>* combiner(Index row) const {
+    return eigenmodes_ ? eigenmodes_->combiner(row) : nullptr;
+  }
+
   // Completes `output`, once the search has written to by_stream(output).
   void sum_by_user(const Output& output) const;
 

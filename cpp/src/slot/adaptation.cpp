@@ -1,22 +1,33 @@
 #include "slot/adaptation.hpp"
 
 namespace guss {
+namespace {
 
-Adaptation::Adaptation(Band& band, const Ladder& ladder)
+constexpr double kOutOfReachDb = 100.0;
+
+double decibels(double sinr) { return 10.0 * std::log10(std::max(sinr, 1e-100)); }
+
+}  // namespace
+
+Adaptation::Adaptation(Band& band, const Ladder& ladder, Index subcarriers)
     : band_(band),
       ladder_(ladder),
-      ceiling_db_(ladder[ladder.size() - 1].threshold_db + (3.0 * Ladder::kMarginDb)),
-      streams_(band.size().carriers * band.size().capacity()),
+      ceiling_db_(band.bundled()
+                      ? Problem::kUnlimited
+                      : ladder[ladder.size() - 1].threshold_db + (3.0 * Ladder::kMarginDb)),
+      streams_(subcarriers * band.size().capacity()),
+      placed_(band.size().carriers * band.size().capacity()),
       users_(band.size().users),
       counts_(band.size().users),
       unspent_(band.size().carriers) {}
 
 void Adaptation::collect(const Problem* problems, const Values<double>& backlog) {
   counts_.setZero();
+  antenna_limited_ = false;
   for (Index f = 0; f < band_.carriers(); ++f) {
     const Output& result = band_.result(f);
     for (Index place = 0; place < result.summary->streams; ++place)
-      ++counts_[band_.user_of(result.users[place])];
+      counts_[band_.user_of(result.users[place])] += band_.bundled() ? band_.bundle(f).size() : 1;
   }
   Stream* next = streams_.data();
   for (Index user = 0; user < counts_.size(); ++user) {
@@ -24,8 +35,8 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     next += counts_[user];
     if (counts_[user] == 0 || backlog[user] == Problem::kUnlimited) continue;
     // No higher than what empties its queue.
-    const double enough =
-        backlog[user] * static_cast<double>(band_.carriers()) / static_cast<double>(counts_[user]);
+    const double enough = backlog[user] * static_cast<double>(band_.subcarriers()) /
+                          static_cast<double>(counts_[user]);
     users_[user].highest = std::min(ladder_.at_least(enough), ladder_.size() - 1);
   }
   for (Index f = 0; f < band_.carriers(); ++f) {
@@ -33,19 +44,21 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     const Problem& problem = problems[f];
     const double budget = spendable_power(problem, band_.size().antennas);
     unspent_[f] = 1.0 - 1e-12;
+    antenna_limited_ |= !problem.antenna_power.all(Problem::kUnlimited);
     for (Index place = 0; place < result.summary->streams; ++place) {
       const Index row = result.users[place];
       User& user = users_[band_.user_of(row)];
-      const double snr = std::max(std::expm1(result.rates[row] * std::log(2.0)), 1e-100);
-      *user.end++ = {f, place, (10.0 * std::log10(snr)) + ladder_.gap_db(),
-                     result.powers[row] / budget, 0.0};
+      const double db = decibels(std::expm1(result.rates[row] * std::log(2.0))) + ladder_.gap_db();
+      placed_[(f * band_.size().capacity()) + place] = user.end;
+      for (Index member = 0; member < (band_.bundled() ? band_.bundle(f).size() : 1); ++member)
+        *user.end++ = {f, place, member, db, result.powers[row] / budget, 0.0};
       user.weight += problem.weights[row];
       user.required |= problem.required[row];
       if (problem.min_rate[row] > 0.0)
-        user.lowest = std::max(user.lowest, ladder_.at_least(problem.min_rate[row]));
+        user.lowest = std::max(user.lowest, ladder_.lowest_for(problem.min_rate[row]));
       user.highest = std::max(user.highest, user.lowest);
       if (problem.max_rate[row] < Problem::kUnlimited)
-        user.highest = std::min(user.highest, ladder_.at_most(problem.max_rate[row]));
+        user.highest = std::min(user.highest, ladder_.highest_for(problem.max_rate[row]));
     }
   }
 }
@@ -128,7 +141,6 @@ void Adaptation::quote(User& user) {
   user.bargain = 0.0;
   if (user.begin == user.end || user.next_rung() > user.highest) return;
   // A required user may have streams without power, which no gain brings up.
-  constexpr double kOutOfReachDb = 100.0;
   const Ladder::Rung& next = ladder_[user.next_rung()];
   if (information(user, next.curve, kOutOfReachDb).first < next.needed) return;
   user.next_gain = gain_for(user, user.next_rung());
@@ -142,62 +154,9 @@ void Adaptation::quote(User& user) {
   user.bargain = user.weight * (next.efficiency - so_far) / power;
 }
 
-void Adaptation::write(const User& user) {
-  const Index antennas = band_.size().antennas;
-  const bool served = user.rung != kNobody;
-  for (const Stream* stream = user.begin; stream != user.end; ++stream) {
-    const Output& result = band_.result(stream->carrier);
-    const Index row = result.users[stream->place];
-    const double gain = served ? std::min(user.gain, stream->headroom) : 0.0;
-    Eigen::Map<Eigen::ArrayXcd>(result.precoder + (stream->place * antennas), antennas) *=
-        std::sqrt(gain);
-    result.powers[row] *= gain;
-    result.rates[row] = served ? ladder_[user.rung].efficiency : 0.0;
-    result.summary->sum_rate += result.rates[row];
-    if (result.sinr != nullptr) result.sinr[stream->place] = gain * Ladder::from_db(stream->db);
-    if (result.mcs != nullptr && served) result.mcs[band_.user_of(row)] = ladder_[user.rung].mcs;
-  }
-}
-
-void Adaptation::drop_unserved(Index carrier, const Problem& problem) const {
-  const Output& result = band_.result(carrier);
-  const Index antennas = band_.size().antennas;
-  const Index streams = result.summary->streams;
-  Index kept = 0;
-  for (Index place = 0; place < streams; ++place) {
-    const Index row = result.users[place];
-    const User& user = users_[band_.user_of(row)];
-    if (user.rung == kNobody && problem.required[row] && problem.min_rate[row] > 0.0) {
-      throw Unsolvable(Unsolvable::Cause::kRequired, "a required user reaches no MCS",
-                       band_.user_of(row), carrier);
-    }
-    if (user.rung == kNobody && !user.required) continue;
-    if (kept < place) {
-      result.users[kept] = row;
-      std::copy_n(result.precoder + (place * antennas), antennas,
-                  result.precoder + (kept * antennas));
-      if (result.sinr != nullptr) result.sinr[kept] = result.sinr[place];
-    }
-    ++kept;
-  }
-  std::fill(result.users + kept, result.users + streams, kNobody);
-  std::fill(result.precoder + (kept * antennas), result.precoder + (streams * antennas), 0.0);
-  if (result.sinr != nullptr) std::fill(result.sinr + kept, result.sinr + streams, 0.0);
-  result.summary->streams = kept;
-}
-
-void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
-  collect(problems, backlog);
-  for (User& user : users_) step_down(user);
-  bool antenna_limited = false;  // which a step up might break
-  for (Index f = 0; f < band_.carriers(); ++f) {
-    antenna_limited |= !problems[f].antenna_power.all(Problem::kUnlimited);
-    band_.result(f).summary->sum_rate = 0.0;
-    if (band_.result(f).mcs != nullptr)
-      std::fill_n(band_.result(f).mcs, band_.size().users, kNobody);
-  }
+void Adaptation::step_up() {
   for (User& user : users_) quote(user);
-  while (!antenna_limited && !users_.empty()) {
+  while (!users_.empty()) {
     User& user = *std::max_element(users_.begin(), users_.end(), [](const User& a, const User& b) {
       return a.bargain < b.bargain;
     });
@@ -208,8 +167,86 @@ void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
     user.gain = user.next_gain;
     quote(user);
   }
-  for (const User& user : users_) write(user);
-  for (Index f = 0; f < band_.carriers(); ++f) drop_unserved(f, problems[f]);
+}
+
+// On the true SINRs, in place of the planned ones.
+void Adaptation::step_down_in_bundles() {
+  band_.each_subband([this](Index subband, Solver& solver) {
+    for (auto [f, end] = band_.span(subband); f < end; ++f) {
+      solver.heartbeat.spend(band_.bundle_width() * band_.size().capacity() *
+                             band_.size().antennas);
+      band_.listen(f);
+    }
+  });
+  for (User& user : users_) {
+    for (Stream* stream = user.begin; stream != user.end; ++stream)
+      stream->db = decibels(band_.bundle(stream->carrier).sinr(stream->member, stream->place));
+    step_down(user);
+  }
+  for (const User& user : users_) {
+    for (const Stream* stream = user.begin; stream != user.end; ++stream)
+      band_.bundle(stream->carrier).factors[stream->place] = user.gain;
+  }
+}
+
+// Also takes out the users who reach no MCS.
+void Adaptation::write(Index carrier, const Problem& problem) const {
+  const Output& result = band_.result(carrier);
+  const Index antennas = band_.size().antennas;
+  const Index streams = result.summary->streams;
+  const Bundle* bundle = band_.bundled() ? &band_.bundle(carrier) : nullptr;
+  const Output* members = bundle == nullptr ? &result : band_.bundle_results(carrier);
+  const Index count = bundle == nullptr ? 1 : bundle->size();
+  if (result.mcs != nullptr) std::fill_n(result.mcs, band_.size().users, kNobody);
+  result.summary->sum_rate = 0.0;
+  Index kept = 0;
+  for (Index place = 0; place < streams; ++place) {
+    const Index row = result.users[place];
+    const User& user = users_[band_.user_of(row)];
+    const Stream& stream = *placed_[(carrier * band_.size().capacity()) + place];
+    const double factor = std::min(user.gain, stream.headroom);
+    result.powers[row] *= factor;
+    result.rates[row] = user.rung == kNobody ? 0.0 : ladder_[user.rung].efficiency;
+    if (user.rung == kNobody && problem.required[row] && problem.min_rate[row] > 0.0) {
+      throw Unsolvable(Unsolvable::Cause::kRequired, "a required user reaches no MCS",
+                       band_.user_of(row), carrier * band_.bundle_width());
+    }
+    if (user.rung == kNobody && !user.required) continue;
+    if (user.rung != kNobody && result.mcs != nullptr)
+      result.mcs[band_.user_of(row)] = ladder_[user.rung].mcs;
+    result.summary->sum_rate += result.rates[row];
+    result.users[kept] = row;
+    using Beam = Eigen::Map<Eigen::ArrayXd>;
+    auto* beams = reinterpret_cast<double*>(result.precoder);
+    Beam(beams + (2 * kept * antennas), 2 * antennas) =
+        std::sqrt(factor) * Beam(beams + (2 * place * antennas), 2 * antennas);
+    for (Index member = 0; member < count; ++member) {
+      if (members[member].sinr == nullptr) continue;
+      members[member].sinr[kept] =
+          bundle == nullptr ? factor * Ladder::from_db(stream.db) : bundle->sinr(member, place);
+    }
+    ++kept;
+  }
+  std::fill(result.users + kept, result.users + streams, kNobody);
+  std::fill(result.precoder + (kept * antennas), result.precoder + (streams * antennas), 0.0);
+  for (Index member = 0; member < count; ++member) {
+    if (double* sinr = members[member].sinr)
+      std::fill(sinr + kept, sinr + band_.size().capacity(), 0.0);
+  }
+  result.summary->streams = kept;
+}
+
+void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
+  collect(problems, backlog);
+  if (band_.bundled()) {
+    step_down_in_bundles();
+  } else {
+    for (User& user : users_) step_down(user);
+    if (!antenna_limited_) step_up();
+  }
+  band_.each_subband([&](Index subband, Solver&) {
+    for (auto [f, end] = band_.span(subband); f < end; ++f) write(f, problems[f]);
+  });
 }
 
 }  // namespace guss

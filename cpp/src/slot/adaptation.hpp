@@ -8,9 +8,11 @@ namespace guss {
 // Gives each user of a planned slot one MCS, and just the power that it takes. A user's streams are
 // turned up or down together. First everybody steps down to a threshold. Then the power that this
 // frees buys steps up, the best value first, until no step fits.
+//
+// In bundles the streams disturb each other, so no step up is safe.
 class Adaptation {
  public:
-  Adaptation(Band& band, const Ladder& ladder);
+  Adaptation(Band& band, const Ladder& ladder, Index subcarriers);
 
   // The band's results are Shannon rates with the ladder's gap, and become those of the MCSs.
   void adapt(const Problem* problems, const Values<double>& backlog);
@@ -19,6 +21,7 @@ class Adaptation {
   struct Stream {
     Index carrier;
     Index place;      // in its result
+    Index member;     // of the bundle
     double db;        // its SINR as planned
     double power;     // likewise, as a share of the budget
     double headroom;  // the factor that takes it to the ceiling
@@ -46,16 +49,19 @@ class Adaptation {
   void step_down(User& user);
   void quote(User& user);
   bool spend(const User& user, double from, double to, bool stepping_down);
-  void write(const User& user);
-  void drop_unserved(Index carrier, const Problem& problem) const;
+  void step_up();
+  void step_down_in_bundles();
+  void write(Index carrier, const Problem& problem) const;
 
   Band& band_;
   const Ladder& ladder_;
   double ceiling_db_;  // no stream gets more than the highest MCS needs
   std::vector<Stream> streams_;
+  std::vector<const Stream*> placed_;  // by carrier and place
   std::vector<User> users_;
   Indices counts_;
-  Reals unspent_;  // by subcarrier, as a share
+  bool antenna_limited_ = false;  // which more power might break
+  Reals unspent_;                 // by subcarrier, as a share
 };
 
 }  // namespace guss

@@ -10,6 +10,8 @@
 namespace guss {
 namespace {
 
+Index parts(Index length, Index width) { return (length / width) + (length % width > 0 ? 1 : 0); }
+
 Index row_length(const Dimensions& size, const SlotSettings& settings) {
   return settings.row > 0 ? std::min(settings.row, size.carriers) : size.carriers;
 }
@@ -19,10 +21,10 @@ Index subband_width(const Dimensions& size, const SlotSettings& settings) {
     throw std::invalid_argument("subband and row must be at least 0, and threads at least 1");
   }
   const Index row = row_length(size, settings);
-  return settings.subband > 0 ? std::min(settings.subband, row) : row;
+  const Index width =
+      settings.subband > 1 ? parts(settings.subband, settings.bundle) : settings.subband;
+  return width > 0 ? std::min(width, row) : row;
 }
-
-Index parts(Index length, Index width) { return (length + width - 1) / width; }
 
 Indices subband_edges(const Dimensions& size, const SlotSettings& settings) {
   const Index width = subband_width(size, settings);
@@ -43,32 +45,52 @@ Dimensions solver_size(const Dimensions& size, const SlotSettings& settings) {
 }  // namespace
 
 Band::Band(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
-    : size_(size),
+    : bundle_(std::min(slot_settings.bundle, size.carriers)),
+      size_(bundled(size, slot_settings)),
       modes_(size.modes()),
-      width_(subband_width(size, slot_settings)),
+      width_(subband_width(size_, slot_settings)),
       users_of_(Indices::LinSpaced(rows(), 0, rows() - 1) / modes_),
-      edges_(subband_edges(size, slot_settings)),
+      edges_(subband_edges(size_, slot_settings)),
       clock_(settings.clock),
       keep_awake_(slot_settings.keep_awake),
-      team_(std::min(slot_settings.threads, size.carriers)),
-      budgets_(size.carriers),
-      by_stream_(size.carriers),
-      outputs_by_stream_(size.carriers) {
+      team_(std::min(slot_settings.threads, size_.carriers)),
+      budgets_(size_.carriers),
+      by_stream_(size_.carriers),
+      outputs_by_stream_(size_.carriers) {
   for (Index thread = 0; thread < team_.size(); ++thread) {
-    solvers_.push_back(std::make_unique<Solver>(solver_size(size, slot_settings), settings));
+    solvers_.push_back(std::make_unique<Solver>(solver_size(size_, slot_settings), settings));
   }
-  candidates_.reserve(size.carriers);
-  for (Index f = 0; f < size.carriers; ++f) candidates_.emplace_back(size);
-  if (!method().needs().correlations && !can_be_tied(size) &&
+  candidates_.reserve(size_.carriers);
+  for (Index f = 0; f < size_.carriers; ++f) candidates_.emplace_back(size_);
+  if (bundled()) {
+    bundles_.reserve(size_.carriers);
+    for (Index f = 0; f < size_.carriers; ++f) bundles_.emplace_back(size_, bundle_);
+    merged_.resize(size_.carriers);
+    leading_.resize(size_.carriers);
+  }
+  if (!method().needs().correlations && !can_be_tied(size_) &&
       slot_settings.max_scheduled >= size.users)
     return;
-  correlations_.reserve(size.carriers);
-  for (Index f = 0; f < size.carriers; ++f) correlations_.emplace_back(rows(), size.antennas);
+  correlations_.reserve(size_.carriers);
+  for (Index f = 0; f < size_.carriers; ++f) correlations_.emplace_back(rows(), size.antennas);
 }
 
-double Band::bytes(const Dimensions& size, const Settings& settings,
+Dimensions Band::bundled(Dimensions size, const SlotSettings& settings) {
+  const bool cuts_subbands = settings.subband > 1 && settings.subband < size.carriers &&
+                             settings.subband % std::max<Index>(settings.bundle, 1) != 0;
+  if (settings.bundle < 1 || cuts_subbands || (settings.bundle > 1 && settings.row > 0)) {
+    throw std::invalid_argument("bundle must be at least 1, divide the subband, and have no row");
+  }
+  size.carriers = parts(size.carriers, settings.bundle);
+  return size;
+}
+
+double Band::bytes(const Dimensions& subcarriers, const Settings& settings,
                    const SlotSettings& slot_settings) {
-  double by_carrier = Candidates::bytes(size) + (2 * sizeof(Problem)) + sizeof(Output);
+  const Dimensions size = bundled(subcarriers, slot_settings);
+  double by_carrier = Candidates::bytes(size) + (2 * (sizeof(Problem) + sizeof(Output)));
+  if (slot_settings.bundle > 1)
+    by_carrier += Bundle::bytes(size, std::min(slot_settings.bundle, subcarriers.carriers));
   if (settings.method == "guss-fast" || can_be_tied(size) ||
       slot_settings.max_scheduled < size.users) {
     by_carrier += Correlations::bytes(size.users * size.modes(), size.antennas);
@@ -83,11 +105,21 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
     : band_(band) {
   if (std::isnan(slot.deadline)) throw std::invalid_argument("the deadline is not a number");
   band.problems_ = problems;
-  band.outputs_ = outputs;
+  band.outputs_ = band.given_ = outputs;
   band.poll_ = &poll;
-  band.carriers_ = carriers;
-  band.subbands_ =
-      std::lower_bound(band.edges_.begin(), band.edges_.end(), carriers) - band.edges_.begin();
+  band.carriers_ = band.subcarriers_ = carriers;
+  if (band.bundled()) {
+    band.carriers_ = parts(carriers, band.bundle_);
+    for (Index f = 0, first = 0; first < carriers; ++f, first += band.bundle_) {
+      band.merged_[f] =
+          band.bundles_[f].merge(problems + first, std::min(band.bundle_, carriers - first));
+      band.leading_[f] = outputs[first];
+    }
+    band.problems_ = band.merged_.data();
+    band.outputs_ = band.leading_.data();
+  }
+  band.subbands_ = std::lower_bound(band.edges_.begin(), band.edges_.end(), band.carriers_) -
+                   band.edges_.begin();
   band.deadline_ = slot.deadline;
   band.same_channel_ = slot.same_channel && carriers == band.known_carriers_;
   band.known_carriers_ = 0;
@@ -120,7 +152,7 @@ double Band::squared_norm(const ChannelView& channel, Index row) const {
 }
 
 const Problem* Band::pose() {
-  bool changed = false;
+  bool changed = bundled();
   for (Index f = 0; f < carriers_; ++f) {
     changed |= candidates_[f].changes(problems_[f]);
     if (!same_channel_ && !correlations_.empty()) correlations_[f].forget();
@@ -133,8 +165,11 @@ const Problem* Band::pose() {
     Heartbeat& heartbeat = solver(thread, poll).heartbeat;
     by_stream_[f] = candidates_[f].by_stream(problems_[f], same_channel_, heartbeat);
     outputs_by_stream_[f] = candidates_[f].by_stream(outputs_[f]);
+    if (!bundled()) return;
+    heartbeat.spend(bundle_ * rows() * size_.antennas);
+    bundles_[f].pose(by_stream_[f], candidates_[f], same_channel_);
   };
-  if (size_.receive_antennas > 1 && !same_channel_) {
+  if ((size_.receive_antennas > 1 || bundled()) && !same_channel_) {
     team_.run(carriers_, std::cref(pose_one), *poll_);
   } else {
     for (Index f = 0; f < carriers_; ++f) pose_one(f, 0, *poll_);
@@ -158,7 +193,7 @@ void Band::work_on(Index subband, const Problem* problems, bool with_correlation
   try {
     work(Subband{problems + first, known, end - first}, &results_[first]);
   } catch (Unsolvable& error) {
-    error.carrier += first;
+    error.carrier = (error.carrier + first) * bundle_;
     if (error.user > 0) error.user /= modes_;
     throw;
   }
@@ -166,7 +201,9 @@ void Band::work_on(Index subband, const Problem* problems, bool with_correlation
 
 void Band::solve_on(Solver& solver, Index subband, const Problem* problems, double end) {
   work_on(subband, problems, solver.needs().correlations,
-          [&](const Subband& posed, const Output* results) { solver.solve(posed, results, end); });
+          [&](const Subband& posed, const Output* results) {
+            solver.solve(posed, results, end, planned_);
+          });
   if (solver.heartbeat.was_late()) cut_short_ = true;
 }
 
@@ -208,6 +245,26 @@ double Band::objective(Index carrier) const {
   return total;
 }
 
+// All but the SINRs, which differ.
+void Band::copy_result(Index carrier, const Output& to) const {
+  const Output& from = outputs_[carrier];
+  const auto copy = [](const auto* source, Index count, auto* target) {
+    if (source != nullptr && target != nullptr) std::copy_n(source, count, target);
+  };
+  const Index capacity = size_.capacity();
+  const Index entries = from.summary->streams * size_.antennas;
+  *to.summary = *from.summary;
+  copy(from.precoder, entries, to.precoder);
+  if (to.pad_precoder)
+    std::fill(to.precoder + entries, to.precoder + (capacity * size_.antennas), 0.0);
+  copy(from.combiner, capacity * size_.receive_antennas, to.combiner);
+  copy(from.users, capacity, to.users);
+  copy(from.ports, capacity, to.ports);
+  copy(from.rates, size_.users, to.rates);
+  copy(from.powers, size_.users, to.powers);
+  copy(from.mcs, size_.users, to.mcs);
+}
+
 void Band::finish() {
   for (Index f = 0; f < carriers_; ++f) {
     if (planned_) {
@@ -218,7 +275,14 @@ void Band::finish() {
     }
     candidates_[f].sum_by_user(outputs_[f]);
   }
-  known_carriers_ = carriers_;
+  if (bundled()) {
+    each_subband([this](Index subband, Solver&) {
+      for (auto [f, end] = span(subband); f < end; ++f) {
+        for (Index i = 1; i < bundles_[f].size(); ++i) copy_result(f, bundle_results(f)[i]);
+      }
+    });
+  }
+  known_carriers_ = subcarriers_;
 }
 
 }  // namespace guss

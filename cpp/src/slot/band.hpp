@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "beams/candidates.hpp"
+#include "beams/bundle.hpp"
 #include "guss/slot.hpp"
 #include "solver.hpp"
 #include "team.hpp"
@@ -11,7 +11,8 @@
 namespace guss {
 
 // The subcarriers of a call, their subbands, and the threads that work on those. Problems and
-// results are by candidate stream here, and stream `row` belongs to user_of(row).
+// results are by candidate stream here, and stream `row` belongs to user_of(row). With bundles,
+// each of those is a carrier to all that is built on this.
 class Band {
  public:
   struct Span {
@@ -41,7 +42,8 @@ class Band {
   // The call's problems, by stream.
   const Problem* pose();
 
-  // The method on every subband, on all threads, or on one subband until `end`.
+  // The method on every subband, on all threads, or on one subband until `end`. Once the band is
+  // planned, a start set is part of the plan, and no deadline cuts it.
   void solve(const Problem* problems);
   void solve(Index subband, const Problem* problems, double end);
 
@@ -67,7 +69,17 @@ class Band {
 
   Solver& solver() { return solver(0, *poll_); }  // of the caller's thread
 
-  // Words the results by user again.
+  // The bundle that a carrier stands for, and the results of its subcarriers.
+  [[nodiscard]] bool bundled() const { return bundle_ > 1; }
+  [[nodiscard]] Index bundle_width() const { return bundle_; }
+  Bundle& bundle(Index carrier) { return bundles_[carrier]; }
+  [[nodiscard]] const Output* bundle_results(Index carrier) const {
+    return given_ + (carrier * bundle_);
+  }
+  [[nodiscard]] Index subcarriers() const { return subcarriers_; }
+  void listen(Index carrier) { bundles_[carrier].listen(results_[carrier], candidates_[carrier]); }
+
+  // Words the results by user and by subcarrier again.
   void finish();
 
   // Whether the deadline is closer than `reserve`. Ask only where a yes cuts work short.
@@ -86,7 +98,6 @@ class Band {
   [[nodiscard]] Index rows() const { return size_.users * modes_; }
   [[nodiscard]] Index carriers() const { return carriers_; }
   [[nodiscard]] Index width() const { return width_; }  // of the widest subband
-  [[nodiscard]] Index threads() const { return team_.size(); }
   [[nodiscard]] Index subbands() const { return subbands_; }
   [[nodiscard]] Index most_subbands() const { return edges_.size() - 1; }
   [[nodiscard]] Span span(Index subband) const {
@@ -106,7 +117,10 @@ class Band {
   // False where a slot can only be one set of single streams on one subcarrier.
   static bool can_be_tied(const Dimensions& size) { return size.carriers * size.modes() > 1; }
 
-  static double bytes(const Dimensions& size, const Settings& settings,
+  // With a carrier for each bundle.
+  static Dimensions bundled(Dimensions size, const SlotSettings& settings);
+
+  static double bytes(const Dimensions& subcarriers, const Settings& settings,
                       const SlotSettings& slot_settings);
 
  private:
@@ -120,6 +134,9 @@ class Band {
   void work_on(Index subband, const Problem* problems, bool with_correlations, const Work& work);
   void solve_on(Solver& solver, Index subband, const Problem* problems, double end);
 
+  void copy_result(Index carrier, const Output& to) const;
+
+  Index bundle_;
   Dimensions size_;
   Index modes_;
   Index width_;
@@ -131,6 +148,9 @@ class Band {
   std::vector<std::unique_ptr<Solver>> solvers_;  // by thread; the rest are by subcarrier
   std::vector<Candidates> candidates_;
   std::vector<Correlations> correlations_;  // if the method or the slot's search may need them
+  std::vector<Bundle> bundles_;
+  std::vector<Problem> merged_;
+  std::vector<Output> leading_;  // the results of each bundle's first subcarrier
   Reals budgets_;
   std::vector<Problem> by_stream_;
   std::vector<Output> outputs_by_stream_;
@@ -138,10 +158,12 @@ class Band {
 
   const Problem* problems_ = nullptr;
   const Output* outputs_ = nullptr;
+  const Output* given_ = nullptr;
   const Problem* posed_ = nullptr;  // these two are the call's own if that is by stream already
   const Output* results_ = nullptr;
   const Poll* poll_ = nullptr;
   Index carriers_ = 0;
+  Index subcarriers_ = 0;
   Index subbands_ = 0;
   double deadline_ = Problem::kUnlimited;
   bool same_channel_ = false;

@@ -76,11 +76,17 @@ class Ladder {
            rungs_.begin() - 1;
   }
 
+  // The same for a caller's limits, which may be efficiencies as the standard prints them.
+  [[nodiscard]] Index lowest_for(double min_rate) const { return at_least(min_rate - kPrinted); }
+  [[nodiscard]] Index highest_for(double max_rate) const { return at_most(max_rate + kPrinted); }
+
   const Rung& operator[](Index rung) const { return rungs_[rung]; }
   [[nodiscard]] Index size() const { return static_cast<Index>(rungs_.size()); }
   [[nodiscard]] double gap_db() const { return gap_db_; }  // the thresholds' mean, to Shannon's
 
  private:
+  static constexpr double kPrinted = 5.1e-5;  // four decimals are off by up to half the last
+
   std::vector<Rung> rungs_;
   double gap_db_ = 0.0;
 };

@@ -23,7 +23,7 @@ double information_at(int bits, double sinr) {
     for (int node = -kNodes; node <= kNodes; ++node) {
       const double noise = node * kSpacing;
       double total = 0.0;
-      std::array<double, 4> agreeing{};
+      std::array<double, 5> agreeing{};
       for (int other = 0; other < levels; ++other) {
         const double distance = ((sent - other) * gap) + noise;
         const double likelihood = std::exp(-0.5 * std::min(distance * distance, 200.0));
@@ -57,8 +57,12 @@ MutualInformation sampled(int bits) {
 }  // namespace
 
 const MutualInformation& MutualInformation::of(int bits) {
-  if (bits < 2 || bits > 8 || bits % 2 != 0) {
-    throw std::invalid_argument("a symbol must have 2, 4, 6 or 8 bits");
+  if (bits < 2 || bits > 10 || bits % 2 != 0) {
+    throw std::invalid_argument("a symbol must have 2, 4, 6, 8 or 10 bits");
+  }
+  if (bits == 10) {  // takes four times as long as all the others
+    static const MutualInformation largest = sampled(bits);
+    return largest;
   }
   static const std::array curves{sampled(2), sampled(4), sampled(6), sampled(8)};
   return curves[(bits / 2) - 1];

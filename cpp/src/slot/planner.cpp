@@ -9,8 +9,8 @@ Index checked_most_users(const SlotSettings& settings) {
   if (settings.max_scheduled < 0 || settings.ports < 0) {
     throw std::invalid_argument("max_scheduled and ports must be at least 0");
   }
-  if (settings.link.empty() && (settings.ports > 0 || settings.contiguous)) {
-    throw std::invalid_argument("ports and contiguous need a link");
+  if (settings.link.empty() && (settings.ports > 0 || settings.contiguous || settings.bundle > 1)) {
+    throw std::invalid_argument("ports, contiguous and bundle need a link");
   }
   return settings.max_scheduled;
 }
@@ -27,7 +27,7 @@ Index grid_ports(const Dimensions& size, const SlotSettings& settings) {
 
 }  // namespace
 
-Planner::Planner(Band& band, const SlotSettings& settings)
+Planner::Planner(Band& band, Index subcarriers, const SlotSettings& settings)
     : band_(band),
       most_users_(std::min(checked_most_users(settings), band.size().users)),
       ports_(settings.ports),
@@ -38,16 +38,19 @@ Planner::Planner(Band& band, const SlotSettings& settings)
       turns_(band, grid_, terms_),
       list_(band.size().capacity()),
       numbers_(band.rows()) {
-  if (ladder_) adaptation_.emplace(band, *ladder_);
+  if (ladder_) adaptation_.emplace(band, *ladder_, subcarriers);
   if (Band::can_be_tied(band.size()) && band.method().slot_passes())
     search_.emplace(band, grid_, terms_);
 }
 
-double Planner::bytes(const Dimensions& size, const SlotSettings& settings) {
-  const Index by_carrier = size.users + (9 * grid_ports(size, settings)) + (48 * size.capacity());
-  const double search = Band::can_be_tied(size) ? GridSearch::bytes(size, settings.subband) : 0.0;
+double Planner::bytes(const Dimensions& subcarriers, const SlotSettings& settings) {
+  const Dimensions size = Band::bundled(subcarriers, settings);
+  const Index by_carrier = size.users + (9 * grid_ports(size, settings)) + (64 * size.capacity());
+  const double search = Band::can_be_tied(size)
+                            ? GridSearch::bytes(size, std::min(settings.subband, size.carriers))
+                            : 0.0;
   return Overlay::bytes(size) + search +
-         (static_cast<double>(size.carriers) * static_cast<double>(by_carrier + 64)) +
+         (static_cast<double>(subcarriers.carriers) * static_cast<double>(by_carrier + 64)) +
          static_cast<double>((size.users * size.modes() * 192) + 4096);
 }
 

@@ -11,11 +11,11 @@ namespace guss {
 // From a band's problems to its results: who is where, then beams and powers, and with a link MCSs.
 class Planner {
  public:
-  Planner(Band& band, const SlotSettings& settings);
+  Planner(Band& band, Index subcarriers, const SlotSettings& settings);
 
   void plan(const Problem* problems, const Values<double>& backlog);
 
-  static double bytes(const Dimensions& size, const SlotSettings& settings);
+  static double bytes(const Dimensions& subcarriers, const SlotSettings& settings);
 
  private:
   [[nodiscard]] Rules binding_rules() const;

@@ -13,11 +13,13 @@ Terms::Terms(Band& band, const Ladder* ladder)
       gains_(band.size().carriers) {}
 
 void Terms::set_limits(const Problem& given, Index row, double& floor, double& cap) const {
-  if (!(given.min_rate[row] >= 0.0 && given.min_rate[row] <= given.max_rate[row])) {
+  // A bundle has the highest floor and the lowest cap of its subcarriers.
+  const bool may_cross = band_.bundled() && given.max_rate[row] >= 0.0;
+  if (!(given.min_rate[row] >= 0.0 && (given.min_rate[row] <= given.max_rate[row] || may_cross))) {
     throw std::invalid_argument("rates must satisfy 0 <= min_rate <= max_rate");
   }
-  const Index lowest = ladder_->at_least(given.min_rate[row]);
-  const Index highest = ladder_->at_most(given.max_rate[row]);
+  const Index lowest = ladder_->lowest_for(given.min_rate[row]);
+  const Index highest = ladder_->highest_for(given.max_rate[row]);
   floor = lowest <= highest ? (*ladder_)[lowest].planned_rate : 0.0;
   cap = lowest <= highest ? (*ladder_)[highest].planned_rate : 0.0;
   if (!given.required[row]) return;

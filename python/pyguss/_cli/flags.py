@@ -16,6 +16,7 @@ from pyguss._problem.kinds import comma_list, numbers
 from pyguss._problem.link import NRLink
 from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, FastGUSS, Method, Tabu
 from pyguss._problem.options import OPTIONS
+from pyguss._solve.grants import MOST_ELEMENTS
 from pyguss._solve.network import channel_gains
 from pyguss._system.progress import working
 from pyguss._types import Array
@@ -34,6 +35,7 @@ _LINK: dict[str, tuple[str, dict[str, Any]]] = {
     "thresholds_db": ("the SINR that each MCS needs", {"type": comma_list(float)}),
     "ports": ("pilot ports; a stream keeps one on all its subcarriers", {"type": int}),
     "contiguous": ("each user's subcarriers are one unbroken run", {"action": "store_true"}),
+    "bundle": ("neighbouring subcarriers that share one precoder", {"type": int}),
 }
 
 
@@ -76,6 +78,23 @@ def add_select_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--skip-missing", action="store_true", help="leave out users whose channel holds a NaN"
     )
+
+
+def add_block_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--blocks",
+        type=comma_list(int),
+        help="with --link: the resource blocks that a subcarrier stands for; one, or one for each",
+    )
+    parser.add_argument("--elements", type=int, help="data elements in each block; default 132")
+
+
+def blocks(arguments: argparse.Namespace) -> tuple[list[int], int]:
+    for name in ("blocks", "elements", "spacing_khz"):
+        if getattr(arguments, name, None) is not None and arguments.link is None:
+            raise UsageError(f"{flag(name)} needs --link")
+    elements = 132 if arguments.elements is None else arguments.elements
+    return arguments.blocks or [1], checks.integer("--elements", elements, 1, MOST_ELEMENTS)
 
 
 def method_names(text: str) -> list[str]:

@@ -13,7 +13,9 @@ from pyguss._problem.axes import arrange
 from pyguss._problem.kinds import numbers
 from pyguss._scheduling.policies import POLICIES
 from pyguss._scheduling.runs import Run, Runs
-from pyguss._scheduling.simulation import schedule
+from pyguss._scheduling.simulation import Series, schedule
+from pyguss._solve.grants import checked_blocks
+from pyguss._system.tables import format_table
 from pyguss._types import Array
 from pyguss.channels import correlated
 
@@ -61,6 +63,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             flags.flag(name), type=type(default), help=f"{meaning}; default {default:g}"
         )
+    flags.add_block_flags(parser)
+    parser.add_argument(
+        "--spacing-khz",
+        type=int,
+        choices=[15 * 2**n for n in range(7)],
+        help="of the OFDM subcarriers; default 30. It, or --blocks, adds Mbit/s and ms",
+    )
     flags.add_select_flags(parser)
 
 
@@ -87,6 +96,22 @@ def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
     )
 
 
+def _in_real_units(runs: dict[str, Run], elements: int, spacing_khz: int) -> str:
+    """`elements` carry data in a slot."""
+    slot_ms = 15 / spacing_khz
+    mbit = elements / slot_ms / 1e3
+    rows = [
+        [
+            label,
+            f"{mbit * run.cell_throughput:.2f}",
+            f"{mbit * run.edge_throughput:.3f}",
+            "-" if run.delay is None else f"{slot_ms * run.delay:.2f}",
+        ]
+        for label, run in runs.items()
+    ]
+    return format_table(["method", "cell, Mbit/s", "5th percentile", "delay, ms"], rows)
+
+
 def run(arguments: argparse.Namespace) -> None:
     power, options = flags.power(arguments, _DEFAULT_SNR_DB), flags.select_options(arguments)
     for name in ("eligible", "required", "start", "backlog"):
@@ -97,12 +122,14 @@ def run(arguments: argparse.Namespace) -> None:
         [] if arguments.policy == "round-robin" else _DEFAULT_METHODS
     )
     methods = flags.methods(arguments, names)
+    blocks, elements = flags.blocks(arguments)
     if arguments.plot:
         plot._check_target(arguments.plot)
     H = _channels(arguments, options)
     flags.protect_input(arguments, arguments.plot)
     channels, layers = arrange(H, options.get("axes")), None
     runs: dict[str, Run] = {}
+    total_blocks = int(checked_blocks(blocks, Series(H, options.get("axes")).subcarriers).sum())
     options |= {"policy": arguments.policy, "progress": not arguments.quiet}
     for name in methods or ["round-robin"]:
         own = {**options, "methods": {name: methods[name]} if methods else None}
@@ -119,5 +146,7 @@ def run(arguments: argparse.Namespace) -> None:
         f"{len(first.latency)} slots after the warm-up"
     )
     print(Runs(runs), flush=True)
+    if arguments.blocks or arguments.elements or arguments.spacing_khz:
+        print(f"\n{_in_real_units(runs, total_blocks * elements, arguments.spacing_khz or 30)}")
     flags.state_layers(layers, "half the antennas")
     flags.warn_if_inaudible(channels, power, options)

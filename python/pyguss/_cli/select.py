@@ -13,6 +13,7 @@ from pyguss._cli import flags
 from pyguss._files import save
 from pyguss._problem.axes import arrange
 from pyguss._problem.methods import REFUSED
+from pyguss._solve.grants import Grant, Grants
 from pyguss._solve.select import select
 from pyguss._solve.selection import Selection
 from pyguss._system.progress import working
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument("--output", type=Path, help="write everything to a .npz or .mat file")
+    flags.add_block_flags(parser)
     flags.add_select_flags(parser)
 
 
@@ -40,7 +42,11 @@ def _without_padding(users: list[Any], depth: int) -> list[Any]:
     return [_without_padding(row, depth - 1) for row in users]
 
 
-def _as_json(selection: Selection) -> str:
+def _as_json(selection: Selection, grants: Grants | None) -> str:
+    listed = {}
+    if grants is not None:
+        rows = zip(grants.slot.tolist(), grants.listed(), strict=True)
+        listed["grants"] = [{"slot": slot, **grant._asdict()} for slot, grant in rows]
     fields = ("sum_rate", "objective", "rates", "powers", "optimal", "timed_out", "mcs")
     return json.dumps(
         {
@@ -51,6 +57,7 @@ def _as_json(selection: Selection) -> str:
                 if (value := getattr(selection, name)) is not None
             },
             **{n: value.tolist() for n in fields if (value := getattr(selection, n)) is not None},
+            **listed,
         }
     )
 
@@ -83,24 +90,42 @@ def _by_channel(selection: Selection) -> str:
     return "\n".join(lines)
 
 
+def _runs(subcarriers: tuple[int, ...]) -> str:
+    runs = np.split(subcarriers, np.flatnonzero(np.diff(subcarriers) > 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _grants_table(grants: list[Grant]) -> str:
+    header = ["user", "cell", "MCS", "rank", "ports", "subcarriers", "bits"]
+    rows = [
+        [*grant[:4], ",".join(map(str, grant.ports or "-")), _runs(grant.subcarriers), grant.bits]
+        for grant in grants
+    ]
+    return f"{format_table(header, rows)}\nIn the slot: {sum(g.bits for g in grants)} bits"
+
+
 def run(arguments: argparse.Namespace) -> None:
     power, options = flags.power(arguments), flags.select_options(arguments)
     method = flags.methods(arguments, [arguments.method])[arguments.method]
+    sizes = flags.blocks(arguments)
     if arguments.output:
         save.check_target(arguments.output)
     H = flags.read_channels(arguments, options)
     flags.protect_input(arguments, arguments.output)
     with working("select", _core.progress):
         selection = select(H, power, method=method, **options)
+    grants = None if arguments.link is None else selection._grants(*sizes)
     if arguments.output:
-        save.save(selection, arguments.output)
+        save.save(selection, arguments.output, grants)
 
     channels = arrange(H, options.get("axes"))
     print(flags.describe(channels), file=sys.stderr if arguments.json else sys.stdout, flush=True)
     if arguments.json:
-        print(_as_json(selection))
+        print(_as_json(selection, grants))
     else:
         print(_by_channel(selection) if selection.shape else _by_user(selection))
+        if grants is not None and selection._slots() == 1:
+            print(f"\n{_grants_table(grants.listed())}")
     sys.stdout.flush()
     flags.warn_if_inaudible(channels, power, options)
     if arguments.method == "exhaustive" and arguments.time_limit is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyguss._solve.grants import Grants
 from pyguss._solve.selection import Selection
 from pyguss._system.atomic import atomic_writer, require_writable
 from pyguss._system.extras import require
@@ -35,7 +36,7 @@ def check_target(path: Path) -> None:
     require_writable(path)
 
 
-def save(selection: Selection, path: Path) -> None:
+def save(selection: Selection, path: Path, grants: Grants | None = None) -> None:
     check_target(path)
     first_user = 1 if path.suffix.lower() == ".mat" else 0
     contents: dict[str, Any] = {
@@ -45,6 +46,13 @@ def save(selection: Selection, path: Path) -> None:
         **{name: value for name in _FIELDS if (value := getattr(selection, name)) is not None},
         **selection.stats._asdict(),
     }
+    if grants is not None:
+        grants = grants._replace(
+            **{name: getattr(grants, name) + first_user for name in ("slot", "user", "cell")}
+        )
+        contents |= {
+            f"grant_{n}": value for n, value in grants._asdict().items() if value is not None
+        }
     with atomic_writer(path) as file:
         if first_user == 0:
             np.savez(file, **contents)

@@ -12,7 +12,7 @@ from pyguss._problem import checks
 from pyguss._types import Array, Booleans, Floats, Integers
 
 _THRESHOLD = checks.Range(-25.0, 45.0, "from -25 to 45 (dB)")
-MODULATIONS = (2, 4, 6, 8)
+_PRINTED = 5.1e-5  # the standard prints efficiencies to four decimals
 
 
 @functools.cache
@@ -21,10 +21,12 @@ def _curve(bits: int) -> tuple[Array, Floats]:
     return lowest + step * np.arange(len(samples)), samples
 
 
-def information(sinr: Array) -> Floats:
-    """(..., 4): the bits that a symbol of each modulation carries at a linear SINR."""
+def information(sinr: Array, most_bits: int = 8) -> Floats:
+    """(..., modulations): the bits that a symbol carries at a linear SINR, from QPSK up."""
     decibels = 10 * np.log10(np.maximum(sinr, 1e-30))
-    return np.stack([np.interp(decibels, *_curve(bits)) for bits in MODULATIONS], axis=-1)
+    return np.stack(
+        [np.interp(decibels, *_curve(bits)) for bits in range(2, most_bits + 1, 2)], axis=-1
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,11 +34,12 @@ class NRLink:
     """Rates from an MCS table of 3GPP TS 38.214, with one MCS and one rank for each user.
 
     Args:
-        table: 1 (up to 64-QAM), 2 (up to 256-QAM) or 3 (low rates).
+        table: 1 (up to 64-QAM), 2 (up to 256-QAM), 3 (low rates) or 4 (up to 1024-QAM).
         thresholds_db: The effective SINR that each MCS needs; by default for 10 % block errors.
         ports: Pilot (DM-RS) ports. A stream keeps one on all its subcarriers, and no two streams
             share one on a subcarrier.
         contiguous: Each user's subcarriers are one unbroken run.
+        bundle: So many neighbouring subcarriers share one precoder, and so one set.
     """
 
     table: int = 2
@@ -44,11 +47,12 @@ class NRLink:
     _: KW_ONLY
     ports: int | None = None
     contiguous: bool = False
+    bundle: int = 1
 
     def __post_init__(self) -> None:
         table = checks.integer("table", self.table, -(2**63))
-        if table not in (1, 2, 3):
-            raise ValueError(f"table is {table}; it must be 1, 2 or 3")
+        if table not in (1, 2, 3, 4):
+            raise ValueError(f"table is {table}; it must be 1, 2, 3 or 4")
         schemes = _core.nr_link(table)
         if self.thresholds_db is not None:
             given = np.asarray(checks.reals("thresholds_db", self.thresholds_db, _THRESHOLD))
@@ -65,6 +69,7 @@ class NRLink:
         schemes.flags.writeable = False
         if self.ports is not None:
             vars(self)["ports"] = checks.integer("ports", self.ports, 1, _core.MAX_ANTENNAS)
+        vars(self)["bundle"] = checks.integer("bundle", self.bundle, 1, 2**31)
         if not isinstance(self.contiguous, bool | np.bool_):
             raise TypeError(f"contiguous is {self.contiguous!r}; it must be True or False")
         vars(self)["contiguous"] = bool(self.contiguous)
@@ -95,12 +100,21 @@ class NRLink:
         values = np.atleast_1d(checks.reals("sinr", sinr, checks.NOT_NEGATIVE))
         if values.shape[-1] == 0:
             raise ValueError("sinr is empty along its last axis; a block needs at least one value")
-        return self._best(self._supports(information(values).mean(axis=-2)))[()]
+        return self._best(self._supports(self._information(values).mean(axis=-2)))[()]
+
+    def _information(self, sinr: Array) -> Floats:
+        return information(sinr, int(self._schemes[-1, 0]))
+
+    def _within(self, min_rate: Any, max_rate: Any) -> Booleans:
+        """(..., MCS): those between the limits, either of which may be None."""
+        lowest = np.expand_dims(0.0 if min_rate is None else min_rate, -1) - _PRINTED
+        highest = np.expand_dims(np.inf if max_rate is None else max_rate, -1) + _PRINTED
+        return np.asarray((lowest <= self.efficiency) & (self.efficiency <= highest))
 
     def _supports(self, mean_information: Floats) -> Booleans:
         """(..., MCS), from the mean of `information` over a user's streams."""
         column = self.bits // 2 - 1
-        at_thresholds = information(10 ** (self._schemes[:, 2] / 10))
+        at_thresholds = self._information(10 ** (self._schemes[:, 2] / 10))
         needed = at_thresholds[np.arange(len(column)), column]
         return np.asarray(mean_information[..., column] >= needed - 1e-14)
 

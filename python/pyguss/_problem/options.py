@@ -96,7 +96,7 @@ class Options(TypedDict, total=False):
         ),
     ]
     link: Annotated[
-        NRLink | None, Option(kinds.Link(), "rates from this MCS table of 5G NR: 1, 2 or 3")
+        NRLink | None, Option(kinds.Link(), "rates from this MCS table of 5G NR: 1, 2, 3 or 4")
     ]
     serving: Annotated[
         ArrayLike | str | None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
@@ -14,6 +15,8 @@ from pyguss._problem.kinds import PerUser
 from pyguss._problem.link import NRLink
 from pyguss._problem.options import OPTIONS
 from pyguss._types import Array, Booleans, Floats, Integers, Shape
+
+_ONE_CODEWORD = 4  # layers
 
 
 class Problem:
@@ -82,6 +85,11 @@ class Problem:
                 self.method.refuse(name)
         if self.precoding != "zf":
             self._check_precoding()
+        if self.link is not None and self.subband > 1 and self.subband % self.link.bundle:
+            raise ValueError(
+                f"subband is {self.subband}; it must be 1, or a multiple of the link's bundle of "
+                f"{self.link.bundle}"
+            )
 
     def _uses(self, name: str) -> bool:
         return getattr(self, name) is not None and (name != "subband" or self.subband > 1)
@@ -109,6 +117,7 @@ class Problem:
                 values = getattr(self, name)
                 shapes.append(checks.fitting(name, values, (*values.shape[:-1], users)).shape)
         self._reject_crossed_rates(np.broadcast_shapes(*shapes))
+        self._warn_if_no_mcs_fits(stacklevel=4)
 
     def pose(self, H: Channels) -> Problem:
         """Checks the options against the channel and each other, and returns itself."""
@@ -135,8 +144,40 @@ class Problem:
             )
         if self.min_rate is not None:
             self._reject_crossed_rates((*H.batch, H.users))
+        if self.link is not None:
+            self._fit_link(H, self.link)
         if self.required is not None:
             self._reject_impossible_required()
+
+    def _fit_link(self, H: Channels, link: NRLink) -> None:
+        if self.max_streams_per_user is None and H.rx > _ONE_CODEWORD:
+            self.max_streams_per_user = _ONE_CODEWORD
+        if self.engine is None:  # a scheduler has warned when it was built
+            self._warn_if_no_mcs_fits(stacklevel=6)
+        if link.bundle == 1 or not H.batch:
+            return
+        if not H.layout.has_subcarrier:
+            raise ValueError(
+                f"the link's bundle is {link.bundle}, but no axis of H is named subcarrier; "
+                "pass for example axes='... subcarrier user tx'"
+            )
+        limits = self.antenna_power
+        if (
+            isinstance(limits, np.ndarray)
+            and (np.atleast_2d(limits) != np.atleast_2d(limits)[..., :1, :]).any()
+        ):
+            raise ValueError("a link with bundles needs the same antenna_power on all subcarriers")
+
+    def _warn_if_no_mcs_fits(self, stacklevel: int) -> None:
+        if self.link is None or (self.min_rate is None and self.max_rate is None):
+            return
+        fitting = self.link._within(self.min_rate, self.max_rate)
+        if fitting.size > 0 and not fitting.any():
+            warnings.warn(
+                f"no MCS of table {self.link.table} lies between min_rate and max_rate, so nobody "
+                "can be served; the link's efficiency lists them",
+                stacklevel=stacklevel,
+            )
 
     def by_user(self, values: Any) -> Array:
         return np.broadcast_to(values, (*self.H.batch, self.H.users))
@@ -144,11 +185,12 @@ class Problem:
     def by_subband(self, combine: np.ufunc, mask: Any) -> Array:
         """Gives every subcarrier the combined mask of its group."""
         full = self.by_user(mask)
-        if self.subband == 1 or full.size == 0:
+        width = max(self.subband, 1 if self.link is None else self.link.bundle)
+        if width == 1 or full.size == 0 or not self.H.batch:
             return full
         carriers = full.shape[-2]
-        groups = combine.reduceat(full, np.arange(0, carriers, self.subband), axis=-2)
-        return np.take(groups, np.arange(carriers) // self.subband, axis=-2)
+        groups = combine.reduceat(full, np.arange(0, carriers, width), axis=-2)
+        return np.take(groups, np.arange(carriers) // width, axis=-2)
 
     def summed_where_tied(self, values: Array) -> Array:
         """Gives every channel the sum of `values` (...) over all that are planned with it."""

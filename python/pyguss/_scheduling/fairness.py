@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyguss._scheduling.history import History, typical
+from pyguss._scheduling.history import History
 from pyguss._types import Booleans, Floats
 
 _LEAST_AVERAGE = 1e-9  # of the largest, so that weights stay finite
@@ -20,7 +20,7 @@ def reliability(history: History, time_constant: float) -> Floats:
     """
     assert history.missed is not None
     remembered = min(history.slots, time_constant)
-    doubt = _BENEFIT_OF_THE_DOUBT * typical(history.standing) / remembered or 1.0
+    doubt = _BENEFIT_OF_THE_DOUBT * history.standing.mean() / remembered or 1.0
     arrived = np.maximum(history.standing - history.missed, 0.0)
     shares: Floats = (arrived + doubt) / (history.standing + doubt)
     return shares / shares.item(shares.argmax())

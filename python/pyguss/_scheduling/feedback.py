@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyguss._problem.problem import Problem
+from pyguss._solve.network import channel_gains
 from pyguss._types import Booleans, Floats
 
 _STEP_DB = 0.5  # with 0.8, acknowledgements 8 slots late cost 9 % instead of 4
 _SETTLED = 12  # blocks decoded; until then the step is larger, from 6 dB down
-_HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
-_RISE_DB = 3.0  # with 2.5 it is mistaken too often, and with 4 random losses cost a tenth more
+_RISE_DB = 2.8  # with 3.5 random losses cost a tenth more; 2.5 is mistaken under late reports
 _REACH_DB = 4.0  # more than that rise, so that the offset sinks again under random losses
+_HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
 _LIMITS_DB = (-15.0, 40.0)
+_LONGEST_WAIT = 100  # slots until an offset is checked against the channel
+_ROOM_DB = 12.0  # left above the lowest MCS; with 6, few users are served after an outage
 
 
 class OuterLoop(NamedTuple):
@@ -24,26 +28,37 @@ class OuterLoop(NamedTuple):
 
     offsets_db: Floats
     successes: Floats
+    failures: Floats  # in a row
     bracketed: Booleans  # a block has failed since it last rose far and one was decoded
     usual_db: Floats  # the mean offset of its decoded blocks, once it has settled
 
     @classmethod
-    def at(cls, offsets_db: Floats) -> OuterLoop:
+    def fresh(cls, users: int) -> OuterLoop:
+        zeros = np.zeros(users)
+        return cls(zeros, zeros, zeros, zeros > 0, zeros)
+
+    @classmethod
+    def settled_at(cls, offsets_db: Floats) -> OuterLoop:
         zeros = np.zeros(len(offsets_db))
-        return cls(offsets_db, zeros, zeros > 0, offsets_db)
+        return cls(offsets_db, zeros + _SETTLED, zeros, zeros == 0, offsets_db)
 
     def after(
         self, sent: Booleans, failed: Booleans, sent_with_db: float | Floats, target: float
     ) -> OuterLoop:
-        offsets, successes, bracketed, usual = self
+        offsets, successes, failures, bracketed, usual = self
         # A late report on an offset that has been left far behind says nothing about this one.
         heard = sent & (np.abs(sent_with_db - offsets) < _REACH_DB)
         lost, decoded = heard & failed, heard & ~failed
 
-        # The steps balance at the target. The larger ones count from the offset that failed, so
-        # that the blocks in flight do not add up.
+        # Ordinary steps balance at the target. Larger ones count from the offset that failed, so
+        # that the blocks in flight do not add up. They are for a new user, unless a single block
+        # failed at a low offset, and they double along a run of failures near the usual offset.
+        failures = (failures + lost) * ~decoded
         step = _STEP_DB * np.maximum(_SETTLED / (successes + 1), 1.0)
-        raised = np.maximum(offsets + _STEP_DB * (1 - target), sent_with_db + step * (1 - target))
+        far_off = (successes == 0) | (failures > 1) | (sent_with_db > _REACH_DB)
+        doubled = np.minimum(_STEP_DB * 2 ** np.minimum(failures - 2, 3), _RISE_DB)
+        leap = np.maximum(step * far_off, doubled * (sent_with_db < usual + 2 * _REACH_DB))
+        raised = np.maximum(offsets + _STEP_DB * (1 - target), sent_with_db + leap * (1 - target))
         offsets = np.where(lost, raised, offsets - decoded * step * target)
 
         # An outage, or losses that no offset cures, raise it for nothing. So once a block arrives
@@ -52,20 +67,49 @@ class OuterLoop(NamedTuple):
         astray = risen & (successes > _SETTLED)
         # Where no offset is usual yet, it hastens down instead, until a block fails again.
         bracketed = (bracketed | (lost & (successes > 0))) & (astray | ~risen)
-        hasty = np.minimum(offsets, sent_with_db - _HASTE_DB * successes)
-        offsets = np.where(
-            astray, usual - _REACH_DB, np.where(decoded & ~bracketed, hasty, offsets)
-        )
+        haste = np.maximum(_HASTE_DB * successes, (sent_with_db - _REACH_DB) / 10)
+        offsets = np.where(decoded & ~bracketed, np.minimum(offsets, sent_with_db - haste), offsets)
+        offsets = np.where(astray, usual - _REACH_DB, offsets).clip(*_LIMITS_DB)
 
         successes = np.where(astray, _SETTLED, successes + decoded)
         share = (decoded & ~astray) / np.maximum(successes - _SETTLED, 1)
         usual = usual + share * (sent_with_db - usual)
-        return OuterLoop(offsets.clip(*_LIMITS_DB), successes, bracketed, usual)
+        return OuterLoop(offsets, successes, failures, bracketed, usual)
 
-    def relieved(self, users: Booleans) -> OuterLoop:
-        lower = np.maximum(self.offsets_db - _REACH_DB, np.minimum(self.offsets_db, 0.0))
-        return self._replace(offsets_db=np.where(users, lower, self.offsets_db))
+    def at_most(self, ceilings_db: Floats) -> OuterLoop:
+        return self._replace(offsets_db=np.minimum(self.offsets_db, ceilings_db))
 
     def without(self, users: Booleans) -> OuterLoop:
-        fresh = OuterLoop.at(np.zeros(len(users)))
+        fresh = OuterLoop.fresh(len(users))
         return OuterLoop._make(np.where(users, *pair) for pair in zip(fresh, self, strict=True))
+
+
+def ceilings_db(problem: Problem, loop: OuterLoop, waited: Floats) -> Floats | None:
+    """An offset can put every MCS out of a user's reach, and then no block would lower it.
+
+    So for users who are being passed over, these offsets leave the lowest MCS in reach. The
+    longer a user has failed, the longer it waits for that.
+    """
+    assert problem.link is not None
+    patience = np.where(loop.failures > 0, np.minimum(loop.failures, _LONGEST_WAIT), _LONGEST_WAIT)
+    users = np.flatnonzero((waited > 0) & (waited % patience == 0) & (loop.offsets_db > 0))
+    if len(users) == 0:
+        return None
+    H, noise = problem.H, problem.by_user(problem.noise)[..., users]
+    with np.errstate(all="ignore"):
+        heard = channel_gains(H.array.take(users, axis=len(H.batch)), H.rx > 0)
+        heard = heard * problem.spendable_power()[..., None]
+        if problem.serving is not None:
+            noise = noise + heard.sum(axis=H.layout.cell, keepdims=True) - heard
+        alone = (H.antennas * heard / noise).reshape(-1, len(users)).max(axis=0)
+        reach = 10 * np.log10(alone) - problem.link.thresholds_db[0] - _ROOM_DB
+    ceilings = np.full(H.users, np.inf)
+    ceilings[users] = np.where(alone > 0, np.fmax(reach, 0.0), np.inf)
+    return ceilings
+
+
+def allow_for(problem: Problem, offsets_db: Floats) -> None:
+    problem.margin = 10 ** (offsets_db / 10)
+    problem.noise = problem.noise * problem.margin
+    if problem.csi_error is not None:
+        problem.csi_error = problem.csi_error * problem.margin

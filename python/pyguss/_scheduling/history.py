@@ -42,6 +42,7 @@ class Record(NamedTuple):
     backlog: float | Floats | None = None
     absent: Booleans | None = None  # not eligible anywhere, or with an empty queue
     offsets_db: float | Floats = 0.0  # that it was planned with
+    ceilings_db: Floats | None = None  # that those were lowered to
     # What has been reported since.
     delivered: Floats | None = None
     failed: Booleans | None = None
@@ -72,7 +73,7 @@ class History(NamedTuple):
 
     def after(self, record: Record, aims: Aims) -> History:
         slots, total, before, standing, waited, missed, joined, debts, loop = self
-        scheduled, backlog, absent, offsets_db, delivered, failed, reset = record
+        scheduled, backlog, absent, offsets_db, ceilings_db, delivered, failed, reset = record
         memory = aims.time_constant
         if delivered is None:
             delivered = scheduled
@@ -93,11 +94,10 @@ class History(NamedTuple):
         if aims.counts_waits:
             passed_over = scheduled == 0 if absent is None else (scheduled == 0) & ~absent
             waited = (waited + passed_over) * (scheduled == 0)
-            # An offset can put every MCS out of a user's reach, and then no block would lower it.
-            if loop is not None and waited.max() >= memory:
-                loop = loop.relieved(passed_over & (waited % np.ceil(memory) == 0))
+        if loop is not None and ceilings_db is not None:
+            loop = loop.at_most(ceilings_db)
         if failed is not None:
-            loop = loop or OuterLoop.at(np.zeros(len(total)))
+            loop = loop or OuterLoop.fresh(len(total))
             loop = loop.after(scheduled > 0, failed, offsets_db, aims.bler_target)
         fields = (
             slots + 1,

@@ -13,7 +13,7 @@ from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
-from pyguss._scheduling import fairness, guarantees, stored
+from pyguss._scheduling import fairness, feedback, guarantees, stored
 from pyguss._scheduling.history import Aims, History, Record, slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS, Ledger
 from pyguss._scheduling.policies import POLICIES
@@ -190,20 +190,21 @@ class Scheduler:
             given = given / (given.max() or 1.0)
             present = slot_mean(given) if absent is None else slot_mean(given) * ~absent
             claims = guarantees.weights(present, history.debts, owed, history.standing)
-            problem.weights = given + claims
+            problem.weights = given + claims * (given > 0)
         if history.missed is not None and self._policy.weighs(problem):
             delivers = fairness.reliability(history, aims.time_constant)
             problem.weights = delivers if problem.weights is None else problem.weights * delivers
-        if history.loop is not None:
-            problem.margin = 10 ** (history.loop.offsets_db / 10)
-            problem.noise = problem.noise * problem.margin
-            if problem.csi_error is not None:
-                problem.csi_error = problem.csi_error * problem.margin
 
     def _send(self, problem: Problem) -> Selection:
         history, true_noise = self._ledger.now(), problem.noise
         absent = None if problem.eligible is None and problem.backlog is None else _absent(problem)
         self._steer(problem, history, absent)
+        offsets_db: float | Floats = 0.0
+        ceilings_db = None
+        if (loop := history.loop) is not None:
+            ceilings_db = feedback.ceilings_db(problem, loop, history.waited)
+            offsets_db = (loop if ceilings_db is None else loop.at_most(ceilings_db)).offsets_db
+            feedback.allow_for(problem, offsets_db)
         self._engine_has_channel = False
         selection = solve(problem)
         selection._noise = true_noise
@@ -214,8 +215,7 @@ class Scheduler:
             rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
-        offsets_db = 0.0 if history.loop is None else history.loop.offsets_db
-        self._ledger.append(Record(rates, problem.backlog, absent, offsets_db))
+        self._ledger.append(Record(rates, problem.backlog, absent, offsets_db, ceilings_db))
         self._last_mask = selection.mask if self._warm_start else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection

@@ -25,7 +25,7 @@ _LOAD = checks.Range(0.0, 1e6, "from 0 to 1e6 (bit/s/Hz)")
 _PACKET = checks.Range(1e-6, 1e6, "from 1e-6 to 1e6")
 
 
-class _Series:
+class Series:
     """The channel of each slot, with its axes in our order."""
 
     def __init__(self, H: ArrayLike, axes: Any) -> None:
@@ -47,6 +47,7 @@ class _Series:
             self.slots = np.moveaxis(channels.array, time_axis, 0)
             del words[time_axis]
         self.cells = channels.batch[channels.layout.cell or 0] if "cell" in words else 1
+        self.subcarriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
         self.axes = " ".join([*words, "user", *["rx"] * bool(channels.rx), "tx"])
         self.users, self.fixed = channels.users, len(self.slots) == 1
 
@@ -68,7 +69,7 @@ class _Trial:
     """One method's scheduler, queues and tallies."""
 
     def __init__(
-        self, scheduler: Scheduler, series: _Series, queued: bool, cells: int, ack_delay: int
+        self, scheduler: Scheduler, series: Series, queued: bool, cells: int, ack_delay: int
     ) -> None:
         self.scheduler, self.series, self.cells = scheduler, series, cells
         self.ack_delay = ack_delay
@@ -118,7 +119,7 @@ class _Trial:
         return Run(throughput, self.cells, errors, delay, seconds, self.last, float(in_use.mean()))
 
 
-def _slot_count(slots: Any, series: _Series, age: int) -> int:
+def _slot_count(slots: Any, series: Series, age: int) -> int:
     most = 2**31 if series.fixed else len(series.slots) - age
     if most < 1:
         raise ValueError(f"age is {age}, but H has only {len(series.slots)} slots")
@@ -165,7 +166,7 @@ def schedule(
     """
     if "method" in options:
         raise TypeError("schedule() takes no method; it has methods")
-    series = _Series(H, axes)
+    series = Series(H, axes)
     age = checks.integer("age", age, 0)
     ack_delay = checks.integer("ack_delay", ack_delay, 0, KEPT_SLOTS - 1)
     count = _slot_count(slots, series, age)

@@ -58,7 +58,7 @@ def migrate(state: dict[str, Any], aims: Aims, posed: Problem | None) -> Ledger:
     last = Record(rates) if claim is None else Record(claim, delivered=rates)
     if loop and posed is not None:
         offsets = _offsets_db(loop, posed)
-        start = start._replace(loop=OuterLoop.at(offsets))
+        start = start._replace(loop=OuterLoop.settled_at(offsets))
         last = last._replace(offsets_db=offsets)
         if loop["served"].any():
             last = last._replace(failed=loop["failed"])

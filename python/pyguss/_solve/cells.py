@@ -135,12 +135,11 @@ class _Planner:
         spans = problem.H.layout.has_subcarrier
         allowed = reception.supported(link, plan.stream_sinr(), plan.users, count, spans)
         served = spread_over_users(np.ones(plan.users.shape), plan.users, count) > 0
-        limits = [(problem.min_rate, np.less), (problem.max_rate, np.greater)]
+        highest = np.inf if problem.max_rate is None else problem.max_rate
         if problem.backlog is not None and plan.mcs is not None:
-            limits.append((link.efficiency[plan.mcs], np.greater))
-        for limit, breaks in (pair for pair in limits if pair[0] is not None):
-            broken = breaks(link.efficiency, problem.by_user(limit)[..., None]) & served[..., None]
-            allowed = allowed & ~(broken.any(axis=-3, keepdims=True) if spans else broken)
+            highest = np.minimum(highest, link.efficiency[plan.mcs])
+        broken = ~link._within(problem.min_rate, highest) & served[..., None]
+        allowed = allowed & ~(broken.any(axis=-3, keepdims=True) if spans else broken)
         mcs = np.where(served, link._best(allowed), -1)
         rates = self._by_stream(np.where(mcs >= 0, link.efficiency[mcs], 0.0), plan)
         return plan._replace(mcs=mcs).totalled(rates, problem.weights)

@@ -33,8 +33,12 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
     index = tuple(int(i) for i in np.unravel_index(item, H.batch)) if H.batch else ()
     place = where_in_batch(index)
     if cause == _core.BAD_CHANNEL:
+        bundled = problem.link is not None and problem.link.bundle > 1
         try:
-            H.require_finite(index, True if problem.eligible is None else problem.eligible)
+            H.require_finite(
+                index[:-1] if bundled else index,
+                True if problem.eligible is None else problem.eligible,
+            )
         except ValueError as error:
             raise error from None
         raise ValueError(

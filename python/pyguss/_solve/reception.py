@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyguss._problem.link import NRLink, information
+from pyguss._problem.link import NRLink
 from pyguss._solve.solution import spread_over_users
 from pyguss._types import Array, Booleans, Floats
 
@@ -55,7 +55,7 @@ def supported(
     link: NRLink, sinr: Array, users: Array, count: int, over_subcarriers: bool
 ) -> Booleans:
     """(..., K, MCS): what each user's streams (..., n) can carry together."""
-    columns = [*np.moveaxis(information(sinr), -1, 0), np.ones(sinr.shape)]
+    columns = [*np.moveaxis(link._information(sinr), -1, 0), np.ones(sinr.shape)]
     sums = np.stack([spread_over_users(column, users, count) for column in columns], axis=-1)
     if over_subcarriers:
         sums = sums.sum(axis=-3, keepdims=True)

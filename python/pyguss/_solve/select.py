@@ -58,7 +58,8 @@ def select(
             or "deepmimo"; by default a labelled array's own. Results have the batch and cell axes
             in their order, then the subcarrier axis.
         subband: So many neighbouring subcarriers share one set; each has its own `power`.
-        max_streams_per_user: With an rx axis. By default as many as it has antennas.
+        max_streams_per_user: With an rx axis. By default as many as it has antennas, and with a
+            link at most 4.
         antenna_power: (..., M), a limit on each transmit antenna, beside the total. It may be 0.
         csi_error: (..., K), the variance of the error in each entry of H.
         precoding: "zf", "rzf" for the regularised precoder where it does better, or "wmmse" for the
@@ -68,7 +69,7 @@ def select(
         backlog: (..., K) without the subcarrier axis: the rate that would empty each user's
             queue. No user gets more, as a mean over the subcarriers; a link may pad its block.
         link: An `NRLink`. Each user then gets one MCS and one rank over the subcarrier axis, and
-            the link's ports and contiguity hold.
+            the link's ports, contiguity and bundles hold.
         serving: (K,), each user's cell along the axis named cell, or "strongest". The cells then
             have a `power` each, and the rates include their interference.
 

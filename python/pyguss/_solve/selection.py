@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.link import NRLink
+from pyguss._solve.grants import Grant, Grants, grants_of
 from pyguss._solve.solution import Solution, stream_numbers
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
@@ -124,6 +127,34 @@ class Selection:
         """(..., n): each stream's port, -1 where padded. None unless the link has ports."""
         ports = self._solution.ports
         return None if ports is None else read_only(ports[..., : self._width()])
+
+    def grants(self, blocks: ArrayLike = 1, elements: int = 132) -> list[Grant]:
+        """For one slot with a link: a `Grant` for each user who is served, by cell and user.
+
+        Args:
+            blocks: The resource blocks that a subcarrier stands for: one number, or one for each.
+            elements: The data elements of a resource block; 132 leaves out one control symbol and
+                two of pilots.
+        """
+        if (slots := self._slots()) != 1 and self._setting.link is not None:
+            raise ValueError(
+                f"the selection has shape {self.shape}, which is {slots} slots; index one of them, "
+                "or name the axis of one slot's subcarriers in axes"
+            )
+        return self._grants(blocks, elements).listed()
+
+    def _slots(self) -> int:
+        tied = (self._setting.cell_axis, -1 if self._setting.over_subcarriers else None)
+        axes = range(-len(self.shape), 0)
+        return math.prod(self.shape[axis] for axis in axes if axis not in tied)
+
+    def _grants(self, blocks: ArrayLike, elements: int) -> Grants:
+        _, link, spans, cell_axis, whole = self._setting
+        if link is None:
+            raise ValueError("grants need a selection that was made with a link")
+        if not whole:
+            raise ValueError("the selection is only a part of a slot; take the grants of the whole")
+        return grants_of(self._solution, link, cell_axis, spans, blocks, elements)
 
     @property
     def mask(self) -> Booleans:
