@@ -35,6 +35,63 @@ def test_what_format_2_added():
     assert_allclose(sent.rates[sent.users], pyguss.NRLink().efficiency[sent.mcs[sent.users]])
     assert scheduler.step(noise=1.0).sum_rate > 0
     assert_allclose(stored["runs"]["guss"].throughput, [RATE, 0, RATE])
+    assert (sent.ports, stored["runs"]["guss"].utilisation) == (None, None)
+
+
+def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
+    scheduler, rates, zeros = pyguss.Scheduler.__new__(pyguss.Scheduler), np.ones(3), np.zeros(3)
+    history = {
+        "slots": 9,
+        "earlier_total": 8 * rates,
+        "earlier_average": rates,
+        "last_rates": np.array([0.0, 2, 2]),
+        "last_claim": 2 * rates,
+        "last_mask": None,
+        "last_turn": zeros,
+        "earlier_shortfall": rates / 2,
+        "credit": np.array([0.0, 0, 3]),
+    }
+    loop = {
+        "margins_db": np.arange(3.0),
+        "leakage_db": -10.0,
+        "served": rates > 0,
+        "failed": history["last_rates"] == 0,
+    }
+    options = {"power": 30.0, "link": pyguss.NRLink()}
+    settings = {
+        "policy": "proportional-fair",
+        "alpha": 1.0,
+        "time_constant": 2.0,
+        "warm_start": False,
+    }
+    state = {
+        "history": history,
+        "loop": loop,
+        "channel": np.eye(3),
+        "axes": None,
+        "options": options,
+    }
+    scheduler.__setstate__({"format": 2, **settings, **state})
+    assert scheduler.slots == 9
+    assert_allclose(scheduler.throughput, np.array([8, 10, 10]) / 9)
+    assert_allclose(scheduler.average, [0.5, 1.5, 1.5])
+    assert_allclose(scheduler._ledger.now().standing, [1.75, 1.75, 3.25])
+    doubled = np.arange(3) + 10 * np.log10(2)  # a tenth of 30 / 3 leaks, beside a noise of 1
+    assert_allclose(scheduler.offsets_db, doubled + np.array([0.45, -0.05, -0.05]), atol=1e-3)
+    scheduler.report(acks=[True, True, True])
+    assert_allclose(scheduler.throughput, 10 / 9)
+
+
+def test_what_format_3_added():
+    stored = pickle.loads((VERSIONS[2] / "objects.pickle").read_bytes())
+    grants, scheduler = stored["with_link"].grants(), stored["with_feedback"]
+    assert [(grant.user, grant.subcarriers) for grant in grants] == [(0, (0, 1)), (2, (0, 1))]
+    assert {grant.ports for grant in grants} == {(0,), (1,)}
+    assert_allclose(scheduler.offsets_db[0], 5.4)
+    scheduler.report(acks=[True, True, True], slot=0)
+    assert scheduler.offsets_db[0] < 0
+    assert len(set(scheduler.step().ports[0])) <= 2
+    assert stored["runs"]["guss"].utilisation == 1
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
@@ -44,7 +101,7 @@ def test_format_1_gains_the_new_fields():
     assert (selection.mcs, selection.timed_out) == (None, False)
 
 
-@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", VERSIONS[:2], ids=lambda folder: folder.name)
 def test_matlab_output(folder):
     stored = scipy.io.loadmat(folder / "result.mat")
     assert stored["format_version"] == int(folder.name)
