@@ -11,7 +11,7 @@ from pyguss import NRLink, Scheduler
 from pyguss.channels import correlated, rayleigh
 
 LINK = NRLink()
-LOUD = np.eye(2) * 1e4  # both users are served at any offset
+LOUD = np.eye(2) * 1e6  # both users are served at any offset
 
 
 def offsets(acks, delay=0, **options):
@@ -52,7 +52,7 @@ def test_a_rise_is_tested_from_below_the_usual_offset():
 
 
 def test_offsets_are_bounded():
-    assert offsets([0] * 12)[-1] == 40
+    assert offsets([0] * 20)[-1] == 100
     assert offsets([1] * 40)[-1] == -15
 
 
@@ -87,6 +87,13 @@ def test_more_interference_is_soon_allowed_for():
         scheduler.report(rates[-1])
     known = pyguss.select(H[260:], 100.0, noise=10, link=LINK).rates
     assert np.sum(rates[260:]) > 0.7 * known.sum()
+
+
+def test_the_target_holds_where_interference_dwarfs_the_noise():
+    H = correlated(8, 8, 500, correlation=0.97, seed=5)
+    run = pyguss.schedule(H, snr_db=70, link=LINK, age=1, methods="guss-fast")["guss-fast"]
+    assert 0.07 < run.block_errors < 0.13
+    assert run.fairness > 0.9
 
 
 def test_max_rate_gives_users_who_failed_at_first_another_chance():

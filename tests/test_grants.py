@@ -45,6 +45,13 @@ def test_the_sinrs_are_the_true_ones_with_a_short_last_bundle(rx):
         assert_allclose(slot.sinr[f, :n], heard.diagonal() / others, rtol=1e-9)
 
 
+def test_a_fixed_mcs_survives_the_scatter_within_bundles():
+    H = drifting(24, 12, 8)
+    options = {"snr_db": 40, "link": NRLink(bundle=4), "min_rate": 5.1152, "max_rate": 5.1152}
+    rates = [pyguss.select(H, max_users=n, axes=AXES, **options).rates.sum() for n in range(1, 9)]
+    assert rates[-1] > 0.9 * max(rates)
+
+
 def test_a_lone_user_gets_its_strongest_direction():
     H = drifting(4, 1, 6) * np.exp(2j * np.arange(4))[:, None, None]
     beam = pyguss.select(H, 10.0, link=NRLink(bundle=4), axes=AXES).precoder[0, :, 0]
@@ -133,8 +140,7 @@ def test_limits_may_be_the_printed_efficiencies(table):
     printed = np.floor(link.efficiency * 1e4 + 0.5)[:, None] / 1e4
     H = np.full((len(printed), 1, 1), 1e4)
     fixed = pyguss.select(H, 1.0, link=link, min_rate=printed, max_rate=printed)
-    outdone = (table == 1) & (np.arange(len(printed)) == 17)  # by MCS 16, in both rate and SINR
-    assert_array_equal(fixed.mcs[:, 0], np.where(outdone, -1, np.arange(len(printed))))
+    assert_array_equal(fixed.mcs[:, 0], np.arange(len(printed)))
 
 
 @pytest.mark.parametrize("limits", [{"max_rate": 0.2}, {"min_rate": 2.6, "max_rate": 2.7}])

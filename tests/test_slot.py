@@ -123,6 +123,15 @@ def test_allowing_more_costs_nothing(queued, steps, method):
     assert (values >= 0.98 * np.maximum.accumulate(values)).all()
 
 
+def test_a_weak_user_gets_the_subbands_that_its_mcs_needs():
+    H, options = np.ones((48, 40, 1, 1)), {"link": NRLink(), "axes": "subcarrier batch user tx"}
+    power = np.logspace(0.3, 2, 40)[:, None]
+    backlog = 0.6 * pyguss.select(H, power, **options).rates.mean(axis=1)
+    rates = pyguss.select(H, power, backlog=backlog, **options).rates.mean(axis=1)
+    assert np.mean(rates >= backlog) > 0.8
+    assert (rates > 0.9 * backlog).all()
+
+
 def test_few_users_get_their_full_rank():
     H = rayleigh(2, 16, (6, 3), seed=3)
     slot = pyguss.select(H, snr_db=45, link=NRLink(ports=8, contiguous=True), axes=WITH_RX)

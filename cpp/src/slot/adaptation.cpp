@@ -37,7 +37,8 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     // No higher than what empties its queue.
     const double enough = backlog[user] * static_cast<double>(band_.subcarriers()) /
                           static_cast<double>(counts_[user]);
-    users_[user].highest = std::min(ladder_.at_least(enough), ladder_.size() - 1);
+    users_[user].highest = std::min(
+        ladder_.at_its_best(ladder_.at_least(enough), ladder_.size() - 1), ladder_.size() - 1);
   }
   for (Index f = 0; f < band_.carriers(); ++f) {
     const Output& result = band_.result(f);
@@ -139,11 +140,11 @@ void Adaptation::step_down(User& user) {
 
 void Adaptation::quote(User& user) {
   user.bargain = 0.0;
-  if (user.begin == user.end || user.next_rung() > user.highest) return;
+  if (user.begin == user.end || next_rung(user) > user.highest) return;
   // A required user may have streams without power, which no gain brings up.
-  const Ladder::Rung& next = ladder_[user.next_rung()];
+  const Ladder::Rung& next = ladder_[next_rung(user)];
   if (information(user, next.curve, kOutOfReachDb).first < next.needed) return;
-  user.next_gain = gain_for(user, user.next_rung());
+  user.next_gain = gain_for(user, next_rung(user));
   double power = 1e-300;
   for (const Stream* stream = user.begin; stream != user.end; ++stream) {
     power += stream->power * std::max(std::min(user.next_gain, stream->headroom) -
@@ -163,7 +164,7 @@ void Adaptation::step_up() {
     if (!(user.bargain > 0.0)) break;
     user.bargain = 0.0;
     if (!spend(user, user.gain, user.next_gain, false)) continue;
-    user.rung = user.next_rung();
+    user.rung = next_rung(user);
     user.gain = user.next_gain;
     quote(user);
   }

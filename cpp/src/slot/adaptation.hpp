@@ -38,14 +38,15 @@ class Adaptation {
     double next_gain = 0.0;  // for the one above
     double bargain = 0.0;    // what that step gains for its power; 0 if it cannot be taken
     bool required = false;
-
-    [[nodiscard]] Index next_rung() const { return std::max(rung + 1, lowest); }
   };
 
   void collect(const Problem* problems, const Values<double>& backlog);
   [[nodiscard]] std::pair<double, double> information(const User& user, const double* curve,
                                                       double shift_db) const;
   [[nodiscard]] double gain_for(const User& user, Index rung) const;
+  [[nodiscard]] Index next_rung(const User& user) const {
+    return ladder_.at_its_best(std::max(user.rung + 1, user.lowest), user.highest);
+  }
   void step_down(User& user);
   void quote(User& user);
   bool spend(const User& user, double from, double to, bool stepping_down);

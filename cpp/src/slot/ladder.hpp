@@ -9,7 +9,7 @@
 
 namespace guss {
 
-// A link's schemes by rising efficiency, without those that a better one needs no more SINR than.
+// A link's schemes by rising efficiency.
 class Ladder {
  public:
   struct Rung {
@@ -20,6 +20,7 @@ class Ladder {
     const double* curve;  // MutualInformation's samples
     double needed;        // of the mean of that
     double planned_rate;  // that just reaches the threshold, by Shannon's formula with the gap
+    bool outdone;         // a better one needs no more SINR
   };
 
   // Powers land a little above a threshold, and plans a little above that, so that no rounding
@@ -27,6 +28,7 @@ class Ladder {
   static constexpr double kMarginDb = 2e-6;
 
   explicit Ladder(const Link& link) {
+    double useful = 0.0;
     for (Index mcs = 0; mcs < static_cast<Index>(link.size()); ++mcs) {
       const Mcs& scheme = link[mcs];
       if (!(scheme.code_rate > 0.0 && scheme.code_rate <= 1.0 &&
@@ -38,15 +40,16 @@ class Ladder {
         return other.efficiency() > scheme.efficiency() &&
                other.threshold_db <= scheme.threshold_db;
       });
-      if (outdone) continue;
       const double* curve = MutualInformation::of(scheme.bits).samples.data();
       rungs_.push_back({mcs, scheme.bits, scheme.efficiency(), scheme.threshold_db, curve,
-                        information(curve, scheme.threshold_db + kMarginDb).first, 0.0});
+                        information(curve, scheme.threshold_db + kMarginDb).first, 0.0, outdone});
+      if (outdone) continue;
+      ++useful;
       gap_db_ += scheme.threshold_db - (10.0 * std::log10(std::exp2(scheme.efficiency()) - 1.0));
     }
     std::sort(rungs_.begin(), rungs_.end(),
               [](const Rung& a, const Rung& b) { return a.efficiency < b.efficiency; });
-    gap_db_ /= static_cast<double>(size());
+    gap_db_ /= useful;
     for (Rung& rung : rungs_) {
       rung.planned_rate = std::log2(1.0 + from_db(rung.threshold_db + (3.0 * kMarginDb) - gap_db_));
     }
@@ -79,6 +82,12 @@ class Ladder {
   // The same for a caller's limits, which may be efficiencies as the standard prints them.
   [[nodiscard]] Index lowest_for(double min_rate) const { return at_least(min_rate - kPrinted); }
   [[nodiscard]] Index highest_for(double max_rate) const { return at_most(max_rate + kPrinted); }
+
+  // This rung, or the one that outdoes it if that is allowed.
+  [[nodiscard]] Index at_its_best(Index rung, Index highest) const {
+    while (rung < highest && rungs_[rung].outdone) ++rung;
+    return rung;
+  }
 
   const Rung& operator[](Index rung) const { return rungs_[rung]; }
   [[nodiscard]] Index size() const { return static_cast<Index>(rungs_.size()); }

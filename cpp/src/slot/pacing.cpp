@@ -26,7 +26,7 @@ Pacing::Pacing(const Band& band, const Grid& grid, Terms& terms, const Parts& pa
 
 void Pacing::begin() {
   constexpr double kShortest = 0.02;  // bit/s/Hz; single precision would lose a shorter queue
-  needs_ = (terms_.allowances().max(kShortest) * std::log(2.0)).cast<float>();
+  needs_ = (terms_.allowances().max(kShortest) * std::log(2.0) * terms_.rounding()).cast<float>();
   carriers_.setZero();
   for (Index port = 0; port < grid_.rules().ports && grid_.users() > 0; ++port) {
     for (Index subband = 0; subband < band_.subbands(); ++subband) {

@@ -18,10 +18,16 @@ void Terms::set_limits(const Problem& given, Index row, double& floor, double& c
   if (!(given.min_rate[row] >= 0.0 && (given.min_rate[row] <= given.max_rate[row] || may_cross))) {
     throw std::invalid_argument("rates must satisfy 0 <= min_rate <= max_rate");
   }
-  const Index lowest = ladder_->lowest_for(given.min_rate[row]);
   const Index highest = ladder_->highest_for(given.max_rate[row]);
+  const Index lowest = ladder_->at_its_best(ladder_->lowest_for(given.min_rate[row]), highest);
   floor = lowest <= highest ? (*ladder_)[lowest].planned_rate : 0.0;
   cap = lowest <= highest ? (*ladder_)[highest].planned_rate : 0.0;
+  // True SINRs scatter around a bundle's plan, and a user who misses min_rate gets nothing. These
+  // margins, in bit/s/Hz, did best of six pairs on an urban microcell.
+  if (band_.bundled() && lowest > 0 && lowest <= highest) {
+    floor += 0.5;
+    cap += 1.5;
+  }
   if (!given.required[row]) return;
   if (given.min_rate[row] == 0.0) {
     floor = 0.0;  // it must be in the set, with or without power

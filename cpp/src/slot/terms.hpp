@@ -20,6 +20,11 @@ class Terms {
   // By user: its backlog in bit/s/Hz, summed over the subcarriers; infinite if it cannot matter.
   [[nodiscard]] const Reals& allowances() const { return allowances_; }
 
+  // How many times its queue to plan for, since rounding down to an MCS loses up to a tenth.
+  [[nodiscard]] double rounding() const {
+    return ladder_ != nullptr && band_.subbands() > 1 ? 1.1 : 1.0;
+  }
+
   // Lowers a stream's cap for the sake of its queue. With a link the floor stays, and the rest of
   // the block is padding. Without one the last of a queue goes below the floor.
   void cap(Index carrier, Index row, double rate);

@@ -202,10 +202,7 @@ void Turns::visit(Index subband, Index previous, double end) {
 }
 
 void Turns::run() {
-  // Rounding down to an MCS loses up to a tenth, and here no later move makes up for that.
-  constexpr double kRounding = 1.1;
-  left_ =
-      terms_.allowances() * (terms_.ladder() != nullptr && band_.subbands() > 1 ? kRounding : 1.0);
+  left_ = terms_.allowances() * terms_.rounding();
   carriers_left_ = band_.carriers();
   const Index first = admit();
   TimeShare time = band_.share_time(1);

@@ -14,7 +14,7 @@ from pyguss._problem.kinds import numbers
 from pyguss._scheduling.policies import POLICIES
 from pyguss._scheduling.runs import Run, Runs
 from pyguss._scheduling.simulation import Series, schedule
-from pyguss._solve.grants import checked_blocks
+from pyguss._solve.grants import COUNTED_ELEMENTS, checked_blocks
 from pyguss._system.tables import format_table
 from pyguss._types import Array
 from pyguss.channels import correlated
@@ -129,7 +129,10 @@ def run(arguments: argparse.Namespace) -> None:
     flags.protect_input(arguments, arguments.plot)
     channels, layers = arrange(H, options.get("axes")), None
     runs: dict[str, Run] = {}
-    total_blocks = int(checked_blocks(blocks, Series(H, options.get("axes")).subcarriers).sum())
+    carriers = Series(H, options.get("axes")).subcarriers
+    if len(blocks) > 1:
+        raise flags.UsageError("schedule takes one number of --blocks for all subcarriers")
+    counted = int(checked_blocks(blocks, carriers).sum()) * min(elements, COUNTED_ELEMENTS)
     options |= {"policy": arguments.policy, "progress": not arguments.quiet}
     for name in methods or ["round-robin"]:
         own = {**options, "methods": {name: methods[name]} if methods else None}
@@ -147,6 +150,6 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print(Runs(runs), flush=True)
     if arguments.blocks or arguments.elements or arguments.spacing_khz:
-        print(f"\n{_in_real_units(runs, total_blocks * elements, arguments.spacing_khz or 30)}")
+        print(f"\n{_in_real_units(runs, counted, arguments.spacing_khz or 30)}")
     flags.state_layers(layers, "half the antennas")
     flags.warn_if_inaudible(channels, power, options)

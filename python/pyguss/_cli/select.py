@@ -126,6 +126,9 @@ def run(arguments: argparse.Namespace) -> None:
         print(_by_channel(selection) if selection.shape else _by_user(selection))
         if grants is not None and selection._slots() == 1:
             print(f"\n{_grants_table(grants.listed())}")
+        elif grants is not None:
+            note = "each channel without an axis named subcarrier is a slot; for the grants of"
+            print(f"pyguss: {note} several slots, use --json or --output", file=sys.stderr)
     sys.stdout.flush()
     flags.warn_if_inaudible(channels, power, options)
     if arguments.method == "exhaustive" and arguments.time_limit is not None:

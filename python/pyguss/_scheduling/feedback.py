@@ -18,7 +18,7 @@ _SETTLED = 12  # blocks decoded; until then the step is larger, from 6 dB down
 _RISE_DB = 2.8  # with 3.5 random losses cost a tenth more; 2.5 is mistaken under late reports
 _REACH_DB = 4.0  # more than that rise, so that the offset sinks again under random losses
 _HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
-_LIMITS_DB = (-15.0, 40.0)
+_LIMITS_DB = (-15.0, 100.0)  # against interference, an offset acts only once it nears the SNR
 _LONGEST_WAIT = 100  # slots until an offset is checked against the channel
 _ROOM_DB = 12.0  # left above the lowest MCS; with 6, few users are served after an outage
 

@@ -12,7 +12,7 @@ from pyguss._types import Array, Booleans, Floats, Integers
 
 MOST_BLOCKS = 275  # of a carrier
 MOST_ELEMENTS = 168  # of a resource block in a slot
-_COUNTED_ELEMENTS = 156
+COUNTED_ELEMENTS = 156  # of those, by the standard
 _LAYERS_OF_A_CODEWORD = 4
 
 # Table 5.1.3.2-1 of 3GPP TS 38.214.
@@ -87,7 +87,7 @@ def _codeword_size(information: Floats, code_rate: Floats) -> Integers:
 def transport_block_size(
     link: NRLink, mcs: Array, rank: Array, blocks: Array, elements: int
 ) -> Any:
-    by_layer = min(elements, _COUNTED_ELEMENTS) * blocks * link.efficiency[mcs]
+    by_layer = min(elements, COUNTED_ELEMENTS) * blocks * link.efficiency[mcs]
     first = np.where(rank > _LAYERS_OF_A_CODEWORD, rank // 2, 0)
     sizes = [_codeword_size(by_layer * n, link.code_rates[mcs]) for n in (first, rank - first)]
     return sizes[0] * (first > 0) + sizes[1]
