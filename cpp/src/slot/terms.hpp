@@ -20,9 +20,12 @@ class Terms {
   // By user: its backlog in bit/s/Hz, summed over the subcarriers; infinite if it cannot matter.
   [[nodiscard]] const Reals& allowances() const { return allowances_; }
 
-  // How many times its queue to plan for, since rounding down to an MCS loses up to a tenth.
+  // How many times its queue to plan for, since rounding down to an MCS loses up to a tenth. With
+  // few subbands, taking whole ones leaves enough to spare.
   [[nodiscard]] double rounding() const {
-    return ladder_ != nullptr && band_.subbands() > 1 ? 1.1 : 1.0;
+    constexpr double kMany = 16.0;
+    const double share = std::min(static_cast<double>(band_.subbands() - 1) / kMany, 1.0);
+    return ladder_ == nullptr ? 1.0 : 1.0 + (0.1 * share);
   }
 
   // Lowers a stream's cap for the sake of its queue. With a link the floor stays, and the rest of
