@@ -71,6 +71,22 @@ def test_an_offset_that_puts_a_user_out_of_reach_is_lowered():
     assert_allclose(scheduler.offsets_db, 13 - LINK.thresholds_db[0] - 12)
 
 
+def test_that_reach_is_on_the_best_subcarrier_and_counts_other_cells():
+    H = np.zeros((2, 2, 2, 1, 2))  # cell, subcarrier, user, rx, tx
+    H[0, :, 0, 0] = [[5, 5], [1, 1]]
+    H[1, :, 0, 0], H[1, :, 1, 0] = 1, [1e4, -1e4]
+    options = {"noise": 0.5, "serving": [0, 1], "axes": "cell subcarrier user rx tx"}
+    scheduler = Scheduler(2, 2.0, link=LINK, **options)
+    for _ in range(3):
+        scheduler.step(H)
+        scheduler.report(acks=[False, True])
+    assert_allclose(scheduler.offsets_db[0], 16.2)
+    for _ in range(4):
+        scheduler.step(weights=[0, 1])
+    alone = 2 * 50 / (0.5 + 2 * 1)
+    assert_allclose(scheduler.offsets_db[0], 10 * np.log10(alone) - LINK.thresholds_db[0] - 12)
+
+
 def test_a_long_wait_takes_nothing_from_a_healthy_user():
     scheduler = Scheduler(2, 1.0, link=LINK, time_constant=5)
     scheduler.step(LOUD)

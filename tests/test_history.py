@@ -159,6 +159,24 @@ def test_a_debt_buys_its_share_of_the_cell():
     assert_allclose(weights_of(idle), 1)
 
 
+def test_debts_add_up_and_a_reset_clears_all_that_is_known():
+    scheduler = stepped(2, policy="max-rate", guaranteed_rate=[0, 4, 8])
+    assert_allclose(scheduler._ledger.now().debts, [0, *[0.5 / 100 + 0.5 / 102] * 2])
+    scheduler.report([1, 2, 0])
+    scheduler.reset([2])
+    now = scheduler._ledger.now()
+    assert (now.debts[2], now.missed[2], now.debts[1] > 0) == (0, 0, True)
+    scheduler.step(LOUD)
+    assert_allclose(scheduler._ledger.now().debts[2], 0.5 / 100)
+
+
+def test_round_robin_counts_only_the_slots_in_which_a_user_waited():
+    scheduler = Scheduler(3, 1.0, policy="round-robin", max_users=1)
+    turns = [scheduler.step(LOUD, eligible=[0, 1]).users[0] for _ in range(3)]
+    assert [*turns, scheduler.step(LOUD).users[0]] == [0, 1, 0, 1]
+    assert len(Scheduler(9, 1.0, policy="round-robin").step(rayleigh(9, 4, seed=1)).users) == 2
+
+
 LAST_SIX = np.arange(24) >= 18
 CELL = correlated(24, 8, 1500, path_loss_db=np.linspace(0, 30, 24), seed=0)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyguss._scheduling.history import History
-from pyguss._types import Booleans, Floats
+from pyguss._types import Floats
 
 _LEAST_AVERAGE = 1e-9  # of the largest, so that weights stay finite
 _WIDEST_GAP = np.log(1e12)  # between two weights: the heavier user wins anyway
@@ -35,15 +35,12 @@ def _from_logarithms(logarithms: Floats) -> Floats:
     return weights
 
 
-def weights(history: History, absent: Booleans | None, alpha: float) -> Floats:
+def weights(history: History, alpha: float) -> Floats:
     """(K,), at most 1. They make up for a user's losses until those are half of what it is sent."""
     rates = history.standing
     if history.missed is not None:
         rates = np.maximum(rates - history.missed, rates / 2)
-    highest = rates.item(rates.argmax()) if absent is None else rates.max(where=~absent, initial=0)
-    if absent is not None:
-        rates = np.where(absent, highest, rates)
-    lowest = rates.item(rates.argmin())
+    highest, lowest = rates.item(rates.argmax()), rates.item(rates.argmin())
     if not lowest > _LEAST_AVERAGE * highest:
         lowest = _LEAST_AVERAGE * highest or 1.0
         rates = np.maximum(rates, lowest)

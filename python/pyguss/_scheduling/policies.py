@@ -9,7 +9,7 @@ from pyguss._problem import checks, methods
 from pyguss._problem.problem import Problem, reject_users
 from pyguss._scheduling import fairness
 from pyguss._scheduling.history import History
-from pyguss._types import Booleans, Floats
+from pyguss._types import Floats
 
 
 class Policy:
@@ -19,7 +19,7 @@ class Policy:
     def check(self, problem: Problem, given: Collection[str]) -> None:
         """Refuses the arguments, of the scheduler or of a step, that it cannot work with."""
 
-    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> Floats | None:
+    def steer(self, problem: Problem, history: History) -> Floats | None:
         """Returns this slot's weights, and may change its problem."""
         raise NotImplementedError
 
@@ -35,15 +35,15 @@ class AlphaFair(Policy):
         if self.alpha > 0:
             problem.method.refuse("weights")
 
-    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> Floats | None:
-        return fairness.weights(history, absent, self.alpha) if self.alpha > 0 else None
+    def steer(self, problem: Problem, history: History) -> Floats | None:
+        return fairness.weights(history, self.alpha) if self.alpha > 0 else None
 
 
 class MaxWeight(Policy):
     def check(self, problem: Problem, given: Collection[str]) -> None:
         problem.method.refuse("weights")
 
-    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> Floats:
+    def steer(self, problem: Problem, history: History) -> Floats:
         if problem.backlog is None:
             raise ValueError("policy 'max-weight' needs each step's backlog, or in schedule a load")
         queues = np.zeros(problem.H.users) + problem.backlog
@@ -66,7 +66,7 @@ class RoundRobin(Policy):
     def weighs(self, problem: Problem) -> bool:
         return False
 
-    def steer(self, problem: Problem, history: History, absent: Booleans | None) -> None:
+    def steer(self, problem: Problem, history: History) -> None:
         users = problem.H.users
         # Who is first among those that have waited equally long moves on with time.
         place = (np.arange(users) - history.slots // users) % users

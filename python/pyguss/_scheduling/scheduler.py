@@ -182,7 +182,7 @@ class Scheduler:
     def _steer(self, problem: Problem, history: History, absent: Booleans | None) -> None:
         if self._last_mask is not None and self._last_mask.shape[:-1] == problem.H.batch:
             problem.start = self._last_mask
-        aims, weights = self._ledger.aims, self._policy.steer(problem, history, absent)
+        aims, weights = self._ledger.aims, self._policy.steer(problem, history)
         if weights is not None:
             problem.weights = weights if problem.weights is None else problem.weights * weights
         if (owed := aims.guaranteed_rate) is not None and history.debts is not None:
