@@ -14,7 +14,9 @@ SLOTS, WARM_UP = 1000, 200
 
 def geometric_mean(H: Array, link: pyguss.NRLink | None, **options: Any) -> float:
     """Without a link, the plan is for Shannon rates, and each user's MCS is chosen afterwards."""
-    scheduler = pyguss.Scheduler(64, UMI_POWER, noise=UMI_NOISE, max_users=16, link=link, **options)
+    scheduler = pyguss.Scheduler(
+        64, UMI_POWER, noise=UMI_NOISE, link=link, **{"max_users": 16, **options}
+    )
     total = np.zeros(64)
     for slot in range(SLOTS):
         selection = scheduler.step(H)
@@ -33,7 +35,7 @@ def geometric_mean(H: Array, link: pyguss.NRLink | None, **options: Any) -> floa
 def plans(H: Array) -> Iterator[list[str]]:
     fast = {"method": "guss-fast"}
     for name, link, options in [
-        ("Correlation pairing with the link", LINK, {"method": "correlation"}),
+        ("Correlation pairing, on 12 layers", LINK, {"method": "correlation", "max_users": 12}),
         ("One set, Shannon rates and then the MCS", None, {**fast, "subband": 17}),
         ("One set, with the link", LINK, {**fast, "subband": 17}),
         *(

@@ -18,25 +18,18 @@ METHODS = ["correlation", "sus", "determinant", "decremental", "swf", "zfs", "gu
 METHODS += ["guss-fast", "tabu", "wmmse", "guss + wmmse", "exhaustive"]
 
 
+def options_for(method: object) -> dict[str, object]:
+    return {"precoding": "wmmse"} if method == "guss + wmmse" else {"method": method}
+
+
 class Case:
     def __init__(self, name: str, H: Array, snr_db: Array | float) -> None:
         self.name, self.H, self.power = name, H, 10 ** (np.asarray(snr_db) / 10)
         self.best = self.run("exhaustive", threads=None)
         check(self.best.optimal.all(), "the exact search proves its result")
 
-    @functools.cached_property
-    def layers(self) -> int:
-        """The best limit for correlation pairing, which would fill every antenna."""
-        pair = functools.partial(pyguss.select, self.H, self.power, method="correlation")
-        return max(range(1, self.H.shape[-1] + 1), key=lambda n: pair(max_users=n).sum_rate.sum())
-
-    def options_for(self, method: object) -> dict[str, object]:
-        if method == "correlation":
-            return {"method": method, "max_users": self.layers}
-        return {"precoding": "wmmse"} if method == "guss + wmmse" else {"method": method}
-
     def run(self, method: object, threads: int | None = 1) -> pyguss.Selection:
-        return pyguss.select(self.H, self.power, threads=threads, **self.options_for(method))
+        return pyguss.select(self.H, self.power, threads=threads, **options_for(method))
 
     def share(self, method: object) -> float:
         rates = self.run(method, threads=None).sum_rate
@@ -50,8 +43,7 @@ class Case:
         step = len(self.H) // 150 | 1
         H, power = self.H[::step], np.broadcast_to(self.power, len(self.H))[::step]
         jobs = [
-            functools.partial(pyguss.select, H, power, threads=1, **self.options_for(m))
-            for m in METHODS
+            functools.partial(pyguss.select, H, power, threads=1, **options_for(m)) for m in METHODS
         ]
         times = np.median(side_by_side(*jobs, rounds=5), axis=1) / len(H) * 1e6
         return {m: (self.share(m), time) for m, time in zip(METHODS, times, strict=True)}
@@ -60,9 +52,14 @@ class Case:
 def every_method(cases: list[Case]) -> Iterator[list[str]]:
     for method in METHODS:
         points = (case.points[method] for case in cases)
-        layers = " and ".join(str(case.layers) for case in cases)
-        name = f"{method}, {layers} layers" if method == "correlation" else method
-        yield [name, *(cell for s, t in points for cell in (f"{s:.3f}", f"{t:,.1f}"))]
+        yield [method, *(cell for s, t in points for cell in (f"{s:.3f}", f"{t:,.1f}"))]
+
+
+def pairing_at_its_best(case: Case) -> list[str]:
+    """Correlation pairing would fill every antenna, which nobody deploys."""
+    pair = functools.partial(pyguss.select, case.H, case.power, method="correlation")
+    rates = [pair(max_users=n).sum_rate.mean() for n in range(case.H.shape[-1] + 1)]
+    return [case.name, str(np.argmax(rates)), f"{100 * max(rates) / case.best.sum_rate.mean():.1f}"]
 
 
 def beyond_guss(case: Case) -> list[str]:
@@ -104,6 +101,7 @@ def main() -> None:
     ]
     header = [cell for case in cases for cell in (f"{case.name}: % of the optimum", "us")]
     print_table(["Method", *header], every_method(cases))
+    print_table(["Case", "Layers", "Correlation, %"], map(pairing_at_its_best, cases))
     header = [
         "Tabu, 10 moves: %",
         "100 moves",

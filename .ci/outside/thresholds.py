@@ -2,7 +2,7 @@
 
 A block has 528 symbols, the data of four resource blocks, or at the lowest rates as many as hold
 120 bits. Each round sends blocks at SNRs spread around the last estimate, and a normal error curve
-is fitted to all so far. It takes ten minutes; arguments name the bits per symbol to keep to.
+is fitted to all so far. It is slow, so arguments can name the bits per symbol to keep to.
 """
 
 import sys

@@ -7,7 +7,7 @@ import pyguss
 USERS, ANTENNAS, SLOTS, SNR_DB = 32, 8, 2000, 30
 SCHEDULERS = {
     "Proportional-fair GUSS": {},
-    "Proportional-fair correlation, 4 layers": {"method": "correlation", "max_users": 4},
+    "Proportional-fair correlation, 6 layers": {"method": "correlation", "max_users": 6},
     "Round-robin": {"policy": "round-robin"},
     "Max-rate": {"policy": "max-rate"},
 }

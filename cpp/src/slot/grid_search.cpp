@@ -169,7 +169,7 @@ bool GridSearch::run(Index passes) {
   constexpr Index kSmall = 300;     // below it, the thorough search takes under 0.1 ms
   const double started = band_.now();
   if (band_.rows() == 0 || !load()) return false;
-  reserve_ = band_.now() - started;  // both read every channel, and take about as long
+  reserve_ = 2.0 * (band_.now() - started);  // beams and MCSs take about twice the loading
   const bool is_small = band_.carriers() * band_.rows() * layers_ < kSmall;
   thorough_ = passes > kFastPasses || (passes > 0 && is_small);
   Index port = 0;
