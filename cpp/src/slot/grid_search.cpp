@@ -14,7 +14,7 @@ GridSearch::GridSearch(Band& band, Grid& grid, Terms& terms)
   Dimensions size = Candidates::by_stream(band.size());
   size.carriers = band.width();
   for (Index subband = 0; subband < band.most_subbands(); ++subband)
-    parts_.push_back(std::make_unique<Part>(size, band.size().users));
+    parts_.push_back(std::make_unique<SubbandDraft>(size, band.size().users));
 }
 
 double GridSearch::bytes(const Dimensions& size, Index width) {
@@ -29,7 +29,7 @@ void GridSearch::load(Index subband, Solver& solver) {
   // Between these, single precision holds a rate to three digits, and a product of two gains.
   constexpr double kLowSnr = 1e-3;
   constexpr double kHighSnr = 1e12;
-  Part& part = *parts_[subband];
+  SubbandDraft& part = *parts_[subband];
   Group& group = band_.load(solver, subband, terms_.problems());
   Correlations* correlations = band_.correlations(subband);
   part.usable = true;
@@ -68,14 +68,14 @@ bool GridSearch::load() {
   bool audible = false;
   has_start_ = false;
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Part& part = *parts_[subband];
+    const SubbandDraft& part = *parts_[subband];
     if (!part.usable) return false;
     heaviest = std::max(heaviest, part.weight_scale);
     audible |= part.audible;
     has_start_ |= part.starts.any();
   }
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    Part& part = *parts_[subband];
+    SubbandDraft& part = *parts_[subband];
     part.scale =
         std::max(static_cast<float>(part.weight_scale / heaviest), PricedRanking::kLightestWeight);
   }

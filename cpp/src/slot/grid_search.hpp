@@ -15,7 +15,7 @@ class GridSearch {
   // cannot hold the slot.
   bool run(Index passes);
 
-  [[nodiscard]] const Part& operator[](Index subband) const { return *parts_[subband]; }
+  [[nodiscard]] const SubbandDraft& operator[](Index subband) const { return *parts_[subband]; }
 
   static double bytes(const Dimensions& size, Index width);
 
@@ -33,7 +33,7 @@ class GridSearch {
   Band& band_;
   Grid& grid_;
   Terms& terms_;
-  Parts parts_;
+  SubbandDrafts parts_;
   Pacing pacing_;
   Refill refill_;
   Refill::Saved saved_;

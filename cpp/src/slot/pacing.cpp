@@ -10,7 +10,7 @@ constexpr float kRough = 2e-3F;     // twice the tolerance of the draft's water-
 
 }  // namespace
 
-Pacing::Pacing(const Band& band, const Grid& grid, Terms& terms, const Parts& parts)
+Pacing::Pacing(const Band& band, const Grid& grid, Terms& terms, const SubbandDrafts& parts)
     : band_(band),
       grid_(grid),
       terms_(terms),
@@ -56,7 +56,7 @@ void Pacing::offer_remainders(Index port, const Indices& squares_on_port, Auctio
   auto left = auction.left.head(needs_.size());
   left = needs_;
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Part& part = *parts_[subband];
+    const SubbandDraft& part = *parts_[subband];
     const Index vacated = auction.before[subband].locked ? kNobody : grid_.at(port, subband);
     for (Index slot = 0; slot < part.draft.size(); ++slot) {
       const Index row = part.draft.member(slot);
@@ -79,7 +79,7 @@ void Pacing::tally() {
   carried_.setZero();
   capped_.setZero();
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    Part& part = *parts_[subband];
+    SubbandDraft& part = *parts_[subband];
     part.ranking.reconsider();
     for (Index f = 0; f < part.draft.carriers(); ++f) {
       const Market& members = part.ranking.members(f);
@@ -115,7 +115,7 @@ void Pacing::share_out() {
   const Ladder* ladder = terms_.ladder();
   if (ladder == nullptr) make_up_for_weak_streams();
   for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    Part& part = *parts_[subband];
+    SubbandDraft& part = *parts_[subband];
     const auto [first, end] = band_.span(subband);
     for (Index slot = 0; slot < part.draft.size(); ++slot) {
       const Index row = part.draft.member(slot);

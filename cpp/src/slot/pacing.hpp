@@ -2,7 +2,7 @@
 
 #include "slot/auction.hpp"
 #include "slot/grid.hpp"
-#include "slot/part.hpp"
+#include "slot/subband_draft.hpp"
 #include "slot/terms.hpp"
 
 namespace guss {
@@ -10,7 +10,7 @@ namespace guss {
 // How each user's queue is shared among its squares. Rates are in nats, summed over subcarriers.
 class Pacing {
  public:
-  Pacing(const Band& band, const Grid& grid, Terms& terms, const Parts& parts);
+  Pacing(const Band& band, const Grid& grid, Terms& terms, const SubbandDrafts& parts);
 
   // For the grid as it is.
   void begin();
@@ -35,7 +35,7 @@ class Pacing {
   const Band& band_;
   const Grid& grid_;
   Terms& terms_;
-  const Parts& parts_;
+  const SubbandDrafts& parts_;
   // By user.
   Floats needs_;
   Floats paces_;  // the cap on each of its streams

@@ -4,7 +4,8 @@
 
 namespace guss {
 
-Refill::Refill(Band& band, Grid& grid, const Terms& terms, const Parts& parts, Pacing& pacing)
+Refill::Refill(Band& band, Grid& grid, const Terms& terms, const SubbandDrafts& parts,
+               Pacing& pacing)
     : band_(band),
       grid_(grid),
       terms_(terms),
@@ -96,7 +97,7 @@ void Refill::choose_modes(Index subband) {
 void Refill::collect_offers(Index subband, Index port, const Scope& scope) {
   // Of a holder's worth, since a move takes time. Up to 0.02 no loss of throughput can be measured.
   constexpr float kHeadStart = 0.003F;
-  Part& part = *parts_[subband];
+  SubbandDraft& part = *parts_[subband];
   Pending& pending = pending_[subband];
   const auto offers = auction_.offers(subband);
   const Auction::Square& square = auction_.before[subband];
@@ -137,7 +138,7 @@ bool Refill::is_verified(Index subband, Index user) const {
 void Refill::verify(Index subband) {
   const Index user = auction_.winner(subband);
   if (is_verified(subband, user)) return;
-  Part& part = *parts_[subband];
+  SubbandDraft& part = *parts_[subband];
   Pending& pending = pending_[subband];
   pending.verified[pending.verifications++] = user;
   Auction::Offer offer = user == kNobody ? Auction::Offer{} : auction_.offer(subband, user);
@@ -201,7 +202,7 @@ void Refill::impose(Index port, const Index* rows) {
   }
   if (!changed) return;
   band_.each_subband([this, rows](Index subband, Solver&) {
-    Part& part = *parts_[subband];
+    SubbandDraft& part = *parts_[subband];
     const Index old = leavers_[subband];
     const Index row = rows[subband];
     if (row != old) {

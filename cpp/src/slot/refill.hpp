@@ -19,7 +19,7 @@ class Refill {
     Index ports_to_come = 0;  // see Auction
   };
 
-  Refill(Band& band, Grid& grid, const Terms& terms, const Parts& parts, Pacing& pacing);
+  Refill(Band& band, Grid& grid, const Terms& terms, const SubbandDrafts& parts, Pacing& pacing);
 
   // Returns the gain, as the offers tell it.
   float run(Index port, const Scope& scope);
@@ -57,7 +57,7 @@ class Refill {
   Band& band_;
   Grid& grid_;
   const Terms& terms_;
-  const Parts& parts_;
+  const SubbandDrafts& parts_;
   Pacing& pacing_;
   Auction auction_;
   UserList movers_;  // the streams whose caps the move in hand changes

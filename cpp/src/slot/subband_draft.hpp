@@ -10,14 +10,14 @@ namespace guss {
 
 // One subband as the slot's search holds it: the fast search's draft and ranking. Aligned, since
 // neighbours may belong to different threads.
-struct alignas(64) Part {
-  Part(const Dimensions& by_stream, Index users)
+struct alignas(64) SubbandDraft {
+  SubbandDraft(const Dimensions& by_stream, Index users)
       : draft(by_stream),
         ranking(by_stream, draft),
         potentials(padded<Few>(by_stream.capacity() + 1)),
         starts(users) {}
-  Part(const Part&) = delete;
-  Part& operator=(const Part&) = delete;
+  SubbandDraft(const SubbandDraft&) = delete;
+  SubbandDraft& operator=(const SubbandDraft&) = delete;
 
   // Brings `score` up to date, and with queues `potentials`.
   void appraise(bool queued) {
@@ -38,6 +38,6 @@ struct alignas(64) Part {
   Stats stats;
 };
 
-using Parts = std::vector<std::unique_ptr<Part>>;
+using SubbandDrafts = std::vector<std::unique_ptr<SubbandDraft>>;
 
 }  // namespace guss
