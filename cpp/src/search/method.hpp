@@ -22,7 +22,7 @@ class Method {
   // Where a slot's rules tie its subbands: how often the slot's search may go round the ports once
   // they are filled. A baseline has no number, and takes the subbands in turn instead.
   [[nodiscard]] virtual std::optional<Index> slot_passes() const {
-    constexpr Index kUntilSettled = 12;  // five are usual
+    constexpr Index kUntilSettled = 12;  // a bound; the search ends once nothing gains
     return needs().scores ? std::optional(kUntilSettled) : std::nullopt;
   }
 

@@ -166,7 +166,7 @@ void GridSearch::trade_between_ports(bool afresh) {
 
 bool GridSearch::run(Index passes) {
   constexpr Index kFastPasses = 4;  // FastGUSS's default
-  constexpr Index kSmall = 300;     // below it, the thorough search takes under 0.1 ms
+  constexpr Index kSmall = 300;     // not tuned: so small a slot costs little to search well
   const double started = band_.now();
   if (band_.rows() == 0 || !load()) return false;
   reserve_ = 2.0 * (band_.now() - started);  // beams and MCSs take about twice the loading

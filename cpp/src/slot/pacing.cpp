@@ -51,7 +51,7 @@ void Pacing::follow(Index user, Index more_carriers) {
 // gives up those that it does not need.
 void Pacing::offer_remainders(Index port, const Indices& squares_on_port, Auction& auction) {
   // They could not all do that at once, so a holder keeps a claim to this much of what it sends
-  // here. From 0.2 to 1 the objective is flat; at 0 it loses up to 3 %.
+  // here. With 1 the objective is about the same; at 0 it loses up to 3 %.
   constexpr float kClaim = 0.3F;
   auto left = auction.left.head(needs_.size());
   left = needs_;

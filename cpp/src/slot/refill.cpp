@@ -152,7 +152,7 @@ void Refill::verify(Index subband) {
 
 // The last auction is among verified offers alone.
 float Refill::hold_auction(const Scope& scope) {
-  constexpr float kKept = 0.5F;  // of the promised gain; from 0.2 to 0.9 the objective is flat
+  constexpr float kKept = 0.5F;  // of the promised gain; not tuned
   const Rules& rules = grid_.rules();
   const Index here = (on_port_ > 0 && auction_.newcomers.head(on_port_.size()) > 0.0F).count();
   const Auction::Conditions conditions{

@@ -23,7 +23,7 @@ void Terms::set_limits(const Problem& given, Index row, double& floor, double& c
   floor = lowest <= highest ? (*ladder_)[lowest].planned_rate : 0.0;
   cap = lowest <= highest ? (*ladder_)[highest].planned_rate : 0.0;
   // True SINRs scatter around a bundle's plan, and a user who misses min_rate gets nothing. These
-  // margins, in bit/s/Hz, did best of six pairs on an urban microcell.
+  // margins, in bit/s/Hz, did best of the few tried on an urban microcell.
   if (band_.bundled() && lowest > 0 && lowest <= highest) {
     floor += 0.5;
     cap += 1.5;
@@ -58,7 +58,7 @@ void Terms::pose_for_link(Index carrier, const Problem& given) {
 // subcarrier. There the floors become what equal power gives, at the level that reaches the mean.
 void Terms::spread_floors(Band::Span span) {
   constexpr double kFaded = 0.25;    // of the mean gain; above it, lifting the fade costs little
-  constexpr double kCaution = 1.05;  // QAM's information falls up to so far short of Shannon's
+  constexpr double kCaution = 1.05;  // not tuned: QAM carries a little less than Shannon says
   constexpr int kSteps = 3;          // of Newton's, which from the second on errs upwards
   const double gap = Ladder::from_db(ladder_->gap_db());
   auto gains = gains_.segment(span.first, span.size());

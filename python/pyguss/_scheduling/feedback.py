@@ -15,7 +15,7 @@ from pyguss._types import Booleans, Floats
 
 _STEP_DB = 0.5  # with 0.8, acknowledgements 8 slots late cost 9 % instead of 4
 _SETTLED = 12  # blocks decoded; until then the step is larger, from 6 dB down
-_RISE_DB = 2.8  # with 3.5 random losses cost a tenth more; 2.5 is mistaken under late reports
+_RISE_DB = 2.8  # with 3 random losses cost more; 2.5 is mistaken under late reports
 _REACH_DB = 4.0  # more than that rise, so that the offset sinks again under random losses
 _HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
 _LIMITS_DB = (-15.0, 100.0)  # against interference, an offset acts only once it nears the SNR
