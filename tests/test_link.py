@@ -9,7 +9,6 @@ from scipy.special import logsumexp
 
 import pyguss
 from pyguss import NRLink, Scheduler
-from pyguss._problem.link import information
 from pyguss.channels import correlated, rayleigh
 from support import UMI, assert_identical
 
@@ -46,6 +45,7 @@ def test_mutual_information_against_sampling(bits):
     rng, side = np.random.default_rng(bits), 2 ** (bits // 2)
     levels = np.arange(1 - side, side, 2) / np.sqrt(2 * (side**2 - 1) / 3)
     labels = np.arange(side) ^ (np.arange(side) >> 1)
+    lowest, step, curve = pyguss._core.mutual_information(bits)
     for snr in (0.3, 3.0, 40.0, 300.0):
         sent = rng.integers(0, side, 60_000)
         heard = levels[sent] + rng.normal(size=len(sent)) * np.sqrt(0.5 / snr)
@@ -55,7 +55,7 @@ def test_mutual_information_against_sampling(bits):
             for at in range(bits // 2)
         )
         assert_allclose(
-            information(np.array(snr), 10)[bits // 2 - 1],
+            np.interp(10 * np.log10(snr), lowest + step * np.arange(len(curve)), curve),
             bits - 2 * lost.mean() / np.log(2),
             atol=0.025,
         )

@@ -3,10 +3,10 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <string>
 
-#include "guss/settings.hpp"
-#include "guss/slot.hpp"
+#include "guss/network.hpp"
 #include "operand.hpp"
 
 // A Python string that is made and hashed only once.
@@ -23,6 +23,7 @@ namespace guss::python {
 class Batch {
  public:
   explicit Batch(py::handle problem);  // in fields.hpp
+  Batch(const py::object& channels, bool with_rx) { read_channels(channels, with_rx); }
 
   [[nodiscard]] ChannelView channel(Index item) const {
     ChannelView view = view_;
@@ -36,10 +37,28 @@ class Batch {
     for (Index i = 0; i < option_count_; ++i) options_[i].fill(options_[i].option, item, problem);
   }
 
+  // Calls count through the batch without its cell axis. This is the item of a place there.
+  [[nodiscard]] Index item(Index cell, Index place) const {
+    return cells == 1 ? place
+                      : (((place / per_cell * cells) + cell) * per_cell) + (place % per_cell);
+  }
+
+  [[nodiscard]] Cells association(Index item) const {
+    Cells values;
+    if (serving_) serving_->fill(item, values.serving);
+    if (margin_) margin_->fill(item, values.margin);
+    return values;
+  }
+
+  [[nodiscard]] bool coordinates() const {
+    return settings.precoding == Precoding::kWmmse || settings.method == "wmmse";
+  }
+  [[nodiscard]] bool is_network() const { return serving_ || coordinates(); }
+
   // Of the slot that begins with this item.
   [[nodiscard]] Values<double> backlog(Index item) const {
     Values<double> values = slot.backlog;
-    if (has_backlog_) backlog_.fill(item, values);
+    if (backlog_) backlog_->fill(item, values);
     return values;
   }
 
@@ -57,6 +76,10 @@ class Batch {
   Slot slot;
   Index slot_length = 0;  // so many channels are planned together
   py::handle engine;
+  py::handle given;    // a Solution
+  Index cells = 1;     // that hear each other
+  Index per_cell = 1;  // items along the axes after theirs
+  Index row = 1;       // along the last axis, unless that is theirs
   bool may_fail = false;
 
  private:
@@ -81,6 +104,7 @@ class Batch {
     has_rx = with_rx;
     shape.assign(array.shape(), array.shape() + axes);
     for (const Index length : shape) items *= length;
+    if (axes > 0) row = std::max<Index>(shape.back(), 1);
     size.users = array.shape(axes);
     size.antennas = array.shape(last);
     size.receive_antennas = with_rx ? array.shape(axes + 1) : 1;
@@ -92,8 +116,9 @@ class Batch {
   Operand channels_;
   std::array<Binding, 14> options_;
   Index option_count_ = 0;
-  Option backlog_;
-  bool has_backlog_ = false;
+  std::optional<Option> backlog_;
+  std::optional<Option> serving_;
+  std::optional<Option> margin_;
 };
 
 }  // namespace guss::python

@@ -6,6 +6,16 @@
 
 namespace guss::python {
 
+inline Link schemes_of(py::handle link) {
+  const auto array = link.attr(GUSS_NAME(_schemes)).cast<py::array_t<double>>();
+  const auto rows = array.unchecked<2>();
+  if (rows.shape(1) != 3) throw py::type_error(Operand::kWrong);
+  Link schemes(rows.shape(0));
+  for (Index mcs = 0; mcs < rows.shape(0); ++mcs)
+    schemes[mcs] = {static_cast<int>(rows(mcs, 0)), rows(mcs, 1), rows(mcs, 2)};
+  return schemes;
+}
+
 class Fields {
  public:
   // Takes all of Problem's fields, and those of them that Python alone reads.
@@ -65,7 +75,11 @@ class Fields {
         {"method", read_method},
         {"precoding", read_precoding},
         {"link", read_link},
-        {"backlog", read_backlog},
+        {"backlog", beside<&Batch::backlog_, double>},
+        {"home_cells", beside<&Batch::serving_, std::int64_t>},
+        {"margin", beside<&Batch::margin_, double>},
+        {"cell_axis", read_cell_axis},
+        {"given", into<&Batch::given>},
     };
     return fields;
   }
@@ -116,27 +130,32 @@ class Fields {
     batch.settings.precoding = precoding;
   }
 
-  // WMMSE starts from the regularised precoder.
-  static void read_precoding(Batch& batch, py::handle name) {
-    if (name.cast<std::string_view>() != "zf") batch.settings.precoding = Precoding::kRegularised;
+  static void read_precoding(Batch& batch, py::handle value) {
+    const auto name = value.cast<std::string_view>();
+    if (name != "zf")
+      batch.settings.precoding = name == "rzf" ? Precoding::kRegularised : Precoding::kWmmse;
   }
 
   static void read_link(Batch& batch, py::handle link) {
-    const auto array = link.attr(GUSS_NAME(_schemes)).cast<py::array_t<double>>();
-    const auto schemes = array.unchecked<2>();
-    if (schemes.shape(1) != 3) throw py::type_error(Operand::kWrong);
-    batch.rules.link.resize(schemes.shape(0));
-    for (Index mcs = 0; mcs < schemes.shape(0); ++mcs)
-      batch.rules.link[mcs] = {static_cast<int>(schemes(mcs, 0)), schemes(mcs, 1), schemes(mcs, 2)};
+    batch.rules.link = schemes_of(link);
     const py::object ports = link.attr(GUSS_NAME(ports));
     batch.rules.ports = ports.is_none() ? 0 : ports.cast<Index>();
     batch.rules.contiguous = link.attr(GUSS_NAME(contiguous)).cast<bool>();
     batch.rules.bundle = link.attr(GUSS_NAME(bundle)).cast<Index>();
   }
 
-  static void read_backlog(Batch& batch, py::handle value) {
-    batch.backlog_.read<double>(value, batch.shape, batch.size.users);
-    batch.has_backlog_ = true;
+  // By user, and not a part of each subcarrier's Problem.
+  template <auto Member, class T>
+  static void beside(Batch& batch, py::handle value) {
+    (batch.*Member).emplace().template read<T>(value, batch.shape, batch.size.users);
+  }
+
+  static void read_cell_axis(Batch& batch, py::handle value) {
+    const auto axis = value.cast<std::size_t>();
+    batch.cells = std::max<Index>(batch.shape.at(axis), 1);
+    if (axis + 1 == batch.shape.size()) batch.row = 1;
+    for (std::size_t later = axis + 1; later < batch.shape.size(); ++later)
+      batch.per_cell *= batch.shape[later];
   }
 
   static inline py::handle places_;  // by name: the place in the table, or None

@@ -5,12 +5,12 @@
 
 #include <algorithm>
 
+#include "evaluate.hpp"
 #include "gather.hpp"
 #include "guss/build_info.hpp"
 #include "guss/capacity.hpp"
 #include "guss/user_set.hpp"
 #include "select.hpp"
-#include "wmmse.hpp"
 
 namespace guss::python {
 namespace {
@@ -69,6 +69,7 @@ void register_failure(py::module_& module) {
   module.attr("BAD_CHANNEL") = static_cast<int>(Unsolvable::Cause::kBadChannel);
   module.attr("REQUIRED") = static_cast<int>(Unsolvable::Cause::kRequired);
   module.attr("RULES") = static_cast<int>(Unsolvable::Cause::kRules);
+  module.attr("INTERFERENCE") = static_cast<int>(Unsolvable::Cause::kInterference);
 }
 
 // Schemes travel as rows of bits, code rate and threshold.
@@ -79,6 +80,12 @@ void define_link(py::module_& module) {
       rows.insert(rows.end(), {static_cast<double>(mcs.bits), mcs.code_rate, mcs.threshold_db});
     }
     return to_array(rows).reshape({-1, 3});
+  });
+  module.attr("PRINTED") = Mcs::kPrinted;
+  module.def("best_mcs", [](py::handle link, const py::array_t<double, py::array::c_style>& sinr) {
+    py::array_t<std::int64_t> mcs(sinr.unchecked<2>().shape(0));
+    best_mcs(schemes_of(link), sinr.data(), sinr.shape(0), sinr.shape(1), mcs.mutable_data());
+    return mcs;
   });
   module.def("mutual_information", [](int bits) {
     using Curve = MutualInformation;
@@ -105,9 +112,6 @@ void define(py::module_& module) {
       .def_readwrite("fast_passes", &Settings::fast_passes);
 
   define_link(module);
-  py::class_<WmmseSettings>(module, "WmmseSettings", py::module_local())
-      .def(py::init<bool, Index, double, double>());
-  module.def("wmmse", &wmmse);
   py::class_<Engine>(module, "Engine", py::module_local()).def(py::init<>());
 
   py::class_<UserSet>(module, "UserSet", py::module_local())
@@ -127,6 +131,8 @@ void define(py::module_& module) {
                Fields::declare(fields, not_for_the_core);
              });
   module.def("select", &select);
+  module.def("evaluate", &evaluate);
+  module.def("channel_gains", &gains);
   module.def("gathered", &gathered);
   module.def("progress", [] { return progress.load(); });
   module.def("now", &steady_seconds);

@@ -62,14 +62,15 @@ class Outputs {
     type_ = solution.inc_ref();
   }
 
-  Outputs(const Batch& batch, const SlotSettings& rules) : batch_(batch), size_(batch.size) {
+  // With room for n streams in each item.
+  Outputs(const Batch& batch, const SlotSettings& rules, Index n)
+      : batch_(batch), size_(batch.size), room_(n) {
     const bool has_link = !rules.link.empty();
     using Entry = std::complex<double>;
-    const Index n = size_.capacity();
     first_.users = create<std::int64_t>(kUsers, {n});
     first_.precoder = create<Entry>(kBeams, {n, size_.antennas});
     if (batch.has_rx) first_.combiner = create<Entry>(kCombiner, {n, size_.receive_antennas});
-    if (batch.has_rx || has_link) first_.sinr = create<double>(kSinr, {n});
+    if (batch.has_rx || has_link || batch.is_network()) first_.sinr = create<double>(kSinr, {n});
     if (has_link) first_.mcs = create<std::int64_t>(kMcs, {size_.users});
     if (rules.ports > 0) first_.ports = create<std::int64_t>(kPorts, {n});
     first_.rates = create<double>(kRates, {size_.users});
@@ -80,16 +81,16 @@ class Outputs {
     first_.pad_precoder = n * size_.antennas <= kEntriesInTwoPages;
   }
 
-  static double bytes(const Batch& batch) {
+  static double bytes(const Batch& batch, Index room) {
     const Dimensions& size = batch.size;
     const Index per_stream = 16 * (2 + size.antennas + size.receive_antennas);
     const Index per_item =
-        (size.capacity() * per_stream) + (24 * size.users) + static_cast<Index>(sizeof(Summary));
+        (room * per_stream) + (24 * size.users) + static_cast<Index>(sizeof(Summary));
     return static_cast<double>(batch.items) * static_cast<double>(per_item);
   }
 
   Output operator[](Index item) const {
-    const Index stream = item * size_.capacity();
+    const Index stream = item * room_;
     Output output = first_;
     output.users += stream;
     output.precoder += stream * size_.antennas;
@@ -144,7 +145,7 @@ class Outputs {
       std::fill(output.precoder + (output.summary->streams * size_.antennas),
                 output.precoder + (most * size_.antennas), 0.0);
     }
-    if (most == size_.capacity()) return;
+    if (most == room_) return;
     const py::slice all(0, size_.antennas, 1);
     arrays_[kBeams] = arrays_[kBeams][py::make_tuple(py::ellipsis(), py::slice(0, most, 1), all)];
   }
@@ -169,6 +170,7 @@ class Outputs {
 
   const Batch& batch_;
   Dimensions size_;
+  Index room_;
   Output first_;
   std::array<py::object, kFields> arrays_;
 };

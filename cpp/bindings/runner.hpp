@@ -16,8 +16,8 @@ namespace py = pybind11;
 
 // Where in the batch, counted in C order, something was unsolvable.
 struct Failure : std::exception {
-  Failure(const Unsolvable& error, Index first_item)
-      : cause(error.cause), item(first_item + error.carrier), user(error.user) {}
+  Failure(const Unsolvable& error, Index where)
+      : cause(error.cause), item(where), user(error.user) {}
 
   Unsolvable::Cause cause;
   Index item;

@@ -13,6 +13,8 @@ class Selector::Workspace {
       : size_(checked(size)),
         band_(size, settings, slot_settings),
         planner_(band_, size.carriers, slot_settings) {
+    if (settings.precoding == Precoding::kWmmse)
+      throw std::invalid_argument("WMMSE needs a NetworkSelector");
     if (!slot_settings.link.empty() && settings.precoding != Precoding::kZeroForcing) {
       throw std::invalid_argument("a link needs zero-forcing");
     }

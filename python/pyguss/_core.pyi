@@ -3,6 +3,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from pyguss._problem.link import NRLink
 from pyguss._problem.problem import Problem
 from pyguss._solve.solution import Solution
 
@@ -13,6 +14,8 @@ SUMMARY: np.dtype[np.void]
 BAD_CHANNEL: int
 REQUIRED: int
 RULES: int
+INTERFERENCE: int
+PRINTED: float
 
 class Failure(Exception):
     args: tuple[int, int, int]  # cause, flat batch index, user
@@ -28,9 +31,6 @@ class Settings:
     fast_passes: int
 
 class Engine: ...
-
-class WmmseSettings:
-    def __init__(self, plain: bool, iterations: int, tolerance: float, due: float, /) -> None: ...
 
 class UserSet:
     def __init__(self, problem: Problem, /) -> None: ...
@@ -51,19 +51,9 @@ def sum_capacity(problem: Problem, tolerance: float, threads: int, /) -> NDArray
 def gathered(problem: Problem, /) -> NDArray[np.complexfloating]: ...
 def nr_link(table: int, /) -> NDArray[np.float64]: ...
 def mutual_information(bits: int, /) -> tuple[float, float, NDArray[np.float64]]: ...
-def wmmse(
-    channels: NDArray[np.complexfloating],
-    precoders: NDArray[np.complex128],
-    serving: NDArray[np.int64],
-    noise: NDArray[np.float64],
-    weights: NDArray[np.float64],
-    power: NDArray[np.float64],
-    max_streams: NDArray[np.int64],
-    settings: WmmseSettings,
-    threads: int,
-    fit_threads: Callable[[float, float, int], int],
-    /,
-) -> tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.bool_]]: ...
+def best_mcs(link: NRLink, sinr: NDArray[np.float64], /) -> NDArray[np.int64]: ...
+def evaluate(problem: Problem, threads: int, /) -> NDArray[np.float64]: ...
+def channel_gains(H: NDArray[np.complexfloating], has_rx: bool, /) -> NDArray[np.float64]: ...
 def progress() -> float: ...
 def now() -> float: ...
 def within(array: NDArray[np.float64], lowest: float, highest: float, /) -> bool: ...

@@ -13,10 +13,11 @@ namespace guss {
 class Unsolvable : public std::invalid_argument {
  public:
   enum class Cause : std::uint8_t {
-    kBadChannel,   // a user's row is not finite, or its SNR is beyond 1,000 dB
-    kRequired,     // the required users cannot be served together
-    kTooManySets,  // an exhaustive search that would not end
-    kRules,        // the required users break the slot's rules: its users, ports or contiguity
+    kBadChannel,    // a user's row is not finite, or its SNR is beyond 1,000 dB
+    kRequired,      // the required users cannot be served together
+    kTooManySets,   // an exhaustive search that would not end
+    kRules,         // the required users break the slot's rules: its users, ports or contiguity
+    kInterference,  // other cells take a required user below its floor
   };
 
   Unsolvable(Cause why, const std::string& message, Index which_user = -1, Index which_carrier = 0)

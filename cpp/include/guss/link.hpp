@@ -1,6 +1,8 @@
 // Rates that a real transmitter can send.
 #pragma once
 
+#include <cstddef>
+#include <cstdint>
 #include <tuple>
 #include <vector>
 
@@ -8,6 +10,9 @@ namespace guss {
 
 // A modulation and coding scheme.
 struct Mcs {
+  // The standard prints efficiencies to four decimals, so a rate limit this close to one admits it.
+  static constexpr double kPrinted = 5.1e-5;
+
   int bits = 2;               // of a QAM symbol: 2, 4, 6, 8 or 10
   double code_rate = 0.0;     // above 0 and at most 1
   double threshold_db = 0.0;  // the effective SINR that it needs, from -25 to 45
@@ -25,6 +30,10 @@ using Link = std::vector<Mcs>;
 
 // Table 5.1.3.1-1, -2, -3 or -4 of 3GPP TS 38.214, with thresholds for 10 % block errors.
 Link nr_link(int table);
+
+// The best MCS, or -1, for each of `blocks` rows of `streams` linear SINRs.
+void best_mcs(const Link& link, const double* sinr, std::size_t blocks, std::size_t streams,
+              std::int64_t* mcs);
 
 // The bits that a Gray-mapped QAM symbol carries to a decoder of single bits, sampled over the
 // SINR. Streams with a mean of it have the effective SINR at which one stream has that value.

@@ -13,6 +13,7 @@ namespace guss {
 enum class Precoding : std::uint8_t {
   kZeroForcing,
   kRegularised,  // the same set and powers on regularised beams, where that does better
+  kWmmse,        // for a NetworkSelector: the best linear precoder that it finds
 };
 
 struct Settings {

@@ -28,6 +28,8 @@ struct Network {
   Values<double> weights{1.0};
   Values<double> power{1.0};  // by cell
   Values<std::int64_t> max_streams{kMaxUsers};
+  // By user: a stream's rate counts only so far. The result may exceed it.
+  Values<double> max_rate{Problem::kUnlimited};
 };
 
 struct WmmseSettings {

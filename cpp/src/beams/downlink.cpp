@@ -10,8 +10,9 @@
 
 namespace guss {
 
-Downlink::Downlink(const NetworkSize& size)
+Downlink::Downlink(const NetworkSize& size, Heartbeat& heartbeat)
     : size_(size),
+      heartbeat_(&heartbeat),
       channels_(size.cells * size.antennas, size.receive_antennas * padded(size.users)),
       heard_(1, size.receive_antennas * padded(size.users)),
       signals_(size.users * size.streams, size.receive_antennas),
@@ -37,17 +38,14 @@ double Downlink::bytes(const NetworkSize& size) {
   return 16.0 * ((users * by_user) + (2 * antennas * antennas));
 }
 
-Index Downlink::work() const {
-  return size_.cells * size_.antennas * (size_.antennas + size_.users) * lanes_;
-}
-
 void Downlink::load(const Network& network, const Rows& precoder) {
   network_ = &network;
   streams_.clear();
   for (Index row = 0; row < size_.users * size_.streams; ++row) {
     const Index user = row / size_.streams;
     if (network.weights[user] > 0.0 && dot(precoder[row], precoder[row], size_.antennas).re > 0.0) {
-      streams_.push_back({row, network.serving[user], 0, network.weights[user]});
+      streams_.push_back(
+          {row, network.serving[user], 0, network.weights[user], sinr_for(network.max_rate[user])});
     }
   }
   std::sort(streams_.begin(), streams_.end(), [](const Stream& a, const Stream& b) {
@@ -80,6 +78,7 @@ void Downlink::lay_out() {
     const Index user = stream.row / size_.streams;
     if (std::exchange(last, user) != user) {
       ++lane;
+      heartbeat_->spend(4 * size_.cells * size_.antennas * size_.receive_antennas);
       for (Index cell = 0; cell < size_.cells; ++cell) copy_channel(cell, user, lane);
     }
     stream.lane = lane;
@@ -110,6 +109,7 @@ void Downlink::copy_channel(Index cell, Index user, Index lane) {
 }
 
 void Downlink::hear(const Stream& stream, const Rows& precoder) {
+  heartbeat_->spend(size_.antennas * size_.receive_antennas * lanes_);
   RowsView<const double> channels = channels_.view();
   channels.values += stream.cell * size_.antennas * channels.stride;
   combine(heard_[0], precoder[stream.row], channels, size_.antennas,
@@ -168,8 +168,13 @@ void Downlink::find_receiver(Stream& stream) {
     solution[i] = rest.scaled(inverses[i]);
     stream.sinr += solution[i].norm();
   }
+  // An SINR follows its weight about in proportion. Half of that step keeps the momentum stable.
+  if (stream.cap < Problem::kUnlimited && stream.sinr > 0.0)
+    stream.restraint =
+        std::clamp(stream.restraint * std::sqrt(stream.cap / stream.sinr), 1e-12, 1.0);
   // The receiver is C^-1 y / (1 + SINR), and its error's weight is the user's times 1 + SINR.
-  const double demand = demands_[stream.row] = std::sqrt(stream.weight * (1.0 + stream.sinr));
+  const double demand = demands_[stream.row] =
+      std::sqrt(stream.restraint * stream.weight * (1.0 + stream.sinr));
   for (Index i = size - 1; i >= 0; --i) {
     for (Index k = i + 1; k < size; ++k)
       solution[i] = solution[i].minus_conj(solution[k], lower[k][i]);
@@ -187,7 +192,7 @@ double Downlink::receive(const Rows& precoder) {
   double total = 0.0;
   for (Stream& stream : streams_) {
     find_receiver(stream);
-    total += stream.value = stream.weight * std::log1p(stream.sinr);
+    total += stream.value = stream.weight * std::log1p(std::min(stream.sinr, stream.cap));
   }
   return total;
 }
@@ -240,12 +245,14 @@ void Downlink::weigh_channels(Index cell) {
       }
     }
   }
+  heartbeat_->spend(size_.antennas * size_.antennas * size_.streams * lanes);
   gram_of(gram_, weighted_, size_.antennas, size_.streams * lanes);
 }
 
 // Returns the power that the cell then spends, or infinity if the matrix is singular.
 double Downlink::solve_at(double price, const Stream* begin, const Stream* end, Rows& precoder) {
   const Index antennas = size_.antennas;
+  heartbeat_->spend(antennas * antennas * (antennas + (end - begin)));
   double largest = 0.0;
   for (Index m = 0; m < antennas; ++m) largest = std::max(largest, gram_[m].re[m]);
   const double scale = inverse_scale_ = 1.0 / (largest + price);

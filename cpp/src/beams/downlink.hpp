@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "guss/wmmse.hpp"
+#include "state/heartbeat.hpp"
 #include "state/storage.hpp"
 
 namespace guss {
@@ -18,11 +19,13 @@ class Downlink {
     Index cell;
     Index lane;
     double weight;
+    double cap;              // the SINR beyond which it gains nothing
+    double restraint = 1.0;  // on its weight, to hold it there
     double sinr = 0.0;
     double value = 0.0;  // its weighted rate in nats
   };
 
-  explicit Downlink(const NetworkSize& size);
+  Downlink(const NetworkSize& size, Heartbeat& heartbeat);
 
   // Takes the streams that have power in `precoder`.
   void load(const Network& network, const Rows& precoder);
@@ -52,7 +55,6 @@ class Downlink {
 
   [[nodiscard]] const std::vector<Stream>& streams() const { return streams_; }  // by cell
   [[nodiscard]] Complex receiver(const Stream& stream, Index antenna) const;
-  [[nodiscard]] Index work() const;  // of an iteration, in multiplications
 
   static double bytes(const NetworkSize& size);
 
@@ -70,6 +72,7 @@ class Downlink {
   [[nodiscard]] Index mode(const Stream& stream) const { return stream.row % size_.streams; }
 
   NetworkSize size_;
+  Heartbeat* heartbeat_;
   const Network* network_ = nullptr;
   std::vector<Stream> streams_;
   Index lanes_ = 0;   // a whole number of packs

@@ -14,7 +14,7 @@ class Wmmse::Iteration {
  public:
   explicit Iteration(const NetworkSize& size)
       : size_(size),
-        downlink_(size),
+        downlink_(size, heartbeat_),
         point_(size.users * size.streams, size.antennas),
         next_(point_),
         last_(point_),
@@ -56,8 +56,8 @@ class Wmmse::Iteration {
   }
 
   NetworkSize size_;
-  Downlink downlink_;
   Heartbeat heartbeat_;
+  Downlink downlink_;
   Rows point_;  // where the receivers are found
   Rows next_;
   Rows last_;  // the `next_` before
@@ -78,8 +78,10 @@ void Wmmse::Iteration::read(const Network& network, const Beams& beams) {
     const Index user = row / size_.streams;
     const Index cell = network.serving[user];
     if (cell < 0 || cell >= size_.cells || !is_in(network.noise[user], 0.0) ||
-        network.noise[user] == 0.0 || !is_in(network.weights[user], 0.0)) {
-      throw std::invalid_argument("a user needs a cell, positive noise and a weight from 0");
+        network.noise[user] == 0.0 || !is_in(network.weights[user], 0.0) ||
+        !(network.max_rate[user] >= 0.0)) {
+      throw std::invalid_argument(
+          "a user needs a cell, positive noise, and a weight and a max_rate from 0");
     }
     const double scale = network.power[cell] > 0.0 ? 1.0 / std::sqrt(network.power[cell]) : 0.0;
     for (Index m = 0; m < size_.antennas; ++m) {
@@ -145,7 +147,6 @@ void Wmmse::Iteration::climb(const WmmseSettings& settings, Index iterations) {
   double before = 0.0;
   double run = 0.0;
   for (int idle = 0;; --iterations) {
-    heartbeat_.spend(downlink_.work());
     const double value = downlink_.receive(point_);
     if (std::isnan(value)) break;
     idle = value > record * (1.0 + settings.tolerance) ? 0 : idle + 1;

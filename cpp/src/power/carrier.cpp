@@ -15,7 +15,7 @@ constexpr double kNoCap = kHighestSnr * 1e20;
 // Keeps cost / weight finite.
 constexpr double kLightestWeight = 1e-100;
 
-double snr_for(double rate) { return std::min(std::expm1(rate * std::log(2.0)), kNoCap); }
+double snr_for(double rate) { return std::min(sinr_for(rate), kNoCap); }
 
 void load_antenna_limits(Carrier& carrier, const Problem& problem) {
   for (Index m = 0; m < carrier.antenna_share.size(); ++m) {

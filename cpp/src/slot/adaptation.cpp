@@ -1,11 +1,11 @@
 #include "slot/adaptation.hpp"
 
+#include "state/limits.hpp"
+
 namespace guss {
 namespace {
 
 constexpr double kOutOfReachDb = 100.0;
-
-double decibels(double sinr) { return 10.0 * std::log10(std::max(sinr, 1e-100)); }
 
 }  // namespace
 
@@ -37,8 +37,7 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     // No higher than what empties its queue.
     const double enough = backlog[user] * static_cast<double>(band_.subcarriers()) /
                           static_cast<double>(counts_[user]);
-    users_[user].highest = std::min(
-        ladder_.at_its_best(ladder_.at_least(enough), ladder_.size() - 1), ladder_.size() - 1);
+    users_[user].highest = ladder_.sufficient(enough);
   }
   for (Index f = 0; f < band_.carriers(); ++f) {
     const Output& result = band_.result(f);
@@ -49,7 +48,7 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     for (Index place = 0; place < result.summary->streams; ++place) {
       const Index row = result.users[place];
       User& user = users_[band_.user_of(row)];
-      const double db = decibels(std::expm1(result.rates[row] * std::log(2.0))) + ladder_.gap_db();
+      const double db = Ladder::to_db(sinr_for(result.rates[row])) + ladder_.gap_db();
       placed_[(f * band_.size().capacity()) + place] = user.end;
       for (Index member = 0; member < (band_.bundled() ? band_.bundle(f).size() : 1); ++member)
         *user.end++ = {f, place, member, db, result.powers[row] / budget, 0.0};
@@ -181,7 +180,7 @@ void Adaptation::step_down_in_bundles() {
   });
   for (User& user : users_) {
     for (Stream* stream = user.begin; stream != user.end; ++stream)
-      stream->db = decibels(band_.bundle(stream->carrier).sinr(stream->member, stream->place));
+      stream->db = Ladder::to_db(band_.bundle(stream->carrier).sinr(stream->member, stream->place));
     step_down(user);
   }
   for (const User& user : users_) {

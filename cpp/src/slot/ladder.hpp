@@ -19,6 +19,7 @@ class Ladder {
     double threshold_db;
     const double* curve;  // MutualInformation's samples
     double needed;        // of the mean of that
+    double decoded_from;  // the same without a margin
     double planned_rate;  // that just reaches the threshold, by Shannon's formula with the gap
     bool outdone;         // a better one needs no more SINR
   };
@@ -42,7 +43,9 @@ class Ladder {
       });
       const double* curve = MutualInformation::of(scheme.bits).samples.data();
       rungs_.push_back({mcs, scheme.bits, scheme.efficiency(), scheme.threshold_db, curve,
-                        information(curve, scheme.threshold_db + kMarginDb).first, 0.0, outdone});
+                        information(curve, scheme.threshold_db + kMarginDb).first,
+                        information(curve, scheme.threshold_db).first - 1e-14, 0.0, outdone});
+      most_bits_ = std::max(most_bits_, scheme.bits);
       if (outdone) continue;
       ++useful;
       gap_db_ += scheme.threshold_db - (10.0 * std::log10(std::exp2(scheme.efficiency()) - 1.0));
@@ -56,6 +59,8 @@ class Ladder {
   }
 
   static double from_db(double db) { return std::exp(db * 0.23025850929940458); }
+
+  static double to_db(double sinr) { return 10.0 * std::log10(std::max(sinr, 1e-100)); }
 
   // The curve's value, and its slope by the dB.
   static std::pair<double, double> information(const double* curve, double db) {
@@ -80,8 +85,12 @@ class Ladder {
   }
 
   // The same for a caller's limits, which may be efficiencies as the standard prints them.
-  [[nodiscard]] Index lowest_for(double min_rate) const { return at_least(min_rate - kPrinted); }
-  [[nodiscard]] Index highest_for(double max_rate) const { return at_most(max_rate + kPrinted); }
+  [[nodiscard]] Index lowest_for(double min_rate) const {
+    return at_least(min_rate - Mcs::kPrinted);
+  }
+  [[nodiscard]] Index highest_for(double max_rate) const {
+    return at_most(max_rate + Mcs::kPrinted);
+  }
 
   // This rung, or the one that outdoes it if that is allowed.
   [[nodiscard]] Index at_its_best(Index rung, Index highest) const {
@@ -89,15 +98,20 @@ class Ladder {
     return rung;
   }
 
+  // The rung that empties a queue of this rate, or the highest.
+  [[nodiscard]] Index sufficient(double rate) const {
+    return std::min(at_its_best(at_least(rate), size() - 1), size() - 1);
+  }
+
   const Rung& operator[](Index rung) const { return rungs_[rung]; }
   [[nodiscard]] Index size() const { return static_cast<Index>(rungs_.size()); }
+  [[nodiscard]] int most_bits() const { return most_bits_; }
   [[nodiscard]] double gap_db() const { return gap_db_; }  // the thresholds' mean, to Shannon's
 
  private:
-  static constexpr double kPrinted = 5.1e-5;  // four decimals are off by up to half the last
-
   std::vector<Rung> rungs_;
   double gap_db_ = 0.0;
+  int most_bits_ = 2;
 };
 
 }  // namespace guss

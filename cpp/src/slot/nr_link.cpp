@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "guss/link.hpp"
+#include "slot/codeword.hpp"
 
 namespace guss {
 namespace {
@@ -44,6 +44,17 @@ Link nr_link(int table) {
     link.push_back({scheme.bits, scheme.code_rate / 1024.0, scheme.threshold_db});
   }
   return link;
+}
+
+void best_mcs(const Link& link, const double* sinr, std::size_t blocks, std::size_t streams,
+              std::int64_t* mcs) {
+  const Ladder ladder(link);
+  for (std::size_t block = 0; block < blocks; ++block) {
+    Codeword codeword(ladder);
+    for (std::size_t i = 0; i < streams; ++i) codeword.add(sinr[(block * streams) + i]);
+    const Index rung = codeword.best(0, ladder.size() - 1);
+    mcs[block] = rung < 0 ? -1 : ladder[rung].mcs;
+  }
 }
 
 }  // namespace guss

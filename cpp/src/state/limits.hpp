@@ -2,6 +2,7 @@
 // norm is the SNR a user would get alone.
 #pragma once
 
+#include <cmath>
 #include <stdexcept>
 #include <string>
 
@@ -22,6 +23,10 @@ inline constexpr double kDependent = 1e-20;
 
 // A difference that cancels to this share has lost three digits, and is computed afresh.
 inline constexpr double kCancelled = 1e-3;
+
+// Shannon's rate in bit/s/Hz, and the SINR that it takes.
+inline double rate_at(double sinr) { return std::log1p(sinr) / std::log(2.0); }
+inline double sinr_for(double rate) { return std::expm1(rate * std::log(2.0)); }
 
 inline Dimensions checked(const Dimensions& size) {
   if (size.users < 0 || size.users > kMaxUsers || size.antennas < 0 ||

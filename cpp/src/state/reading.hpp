@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <cstring>
 
@@ -47,6 +48,37 @@ EIGEN_ALWAYS_INLINE void in_steps_of(const ChannelView& channel, const Body& bod
   }
 }
 
+// An entry of each of a block of rows.
+template <class Real>
+EIGEN_ALWAYS_INLINE Split<Lanes> entries_at(const std::array<const char*, kBlock>& rows,
+                                            Index offset) {
+  std::array<double, kBlock> re;
+  std::array<double, kBlock> im;
+  for (Index lane = 0; lane < kBlock; ++lane) {
+    const Split<Real> entry = entry_at<Real>(rows[lane] + offset);
+    re[lane] = entry.re;
+    im[lane] = entry.im;
+  }
+  return {Lanes::load(re.data()), Lanes::load(im.data())};
+}
+
+// A user's rows times `scale`, one after the other. False if they hold a NaN.
+inline bool copy_user(const ChannelView& channel, Index user, const Dimensions& size, double scale,
+                      std::complex<double>* to) {
+  bool known = true;
+  in_precision_of(channel, [&](auto zero) {
+    for (Index n = 0; n < size.receive_antennas; ++n) {
+      const char* row = row_of(channel, user) + (n * channel.receive_stride);
+      for (Index m = 0; m < size.antennas; ++m) {
+        const auto entry = entry_at<decltype(zero)>(row + (m * channel.antenna_stride));
+        *to++ = {entry.re * scale, entry.im * scale};
+        known &= !std::isunordered(entry.re, entry.im);
+      }
+    }
+  });
+  return known;
+}
+
 // Calls take(antenna, entries) for the block of users from `first`. Lanes past the last user
 // repeat its row.
 template <class Take>
@@ -65,14 +97,7 @@ EIGEN_ALWAYS_INLINE void read_block(const ChannelView& channel, Index first, Ind
       if (m % kEntriesPerLine == 0) {
         for (const char* row : rows) prefetch(row + (m * step), ahead);
       }
-      std::array<double, kBlock> re;
-      std::array<double, kBlock> im;
-      for (Index lane = 0; lane < kBlock; ++lane) {
-        const Split<Real> entry = entry_at<Real>(rows[lane] + (m * step));
-        re[lane] = entry.re;
-        im[lane] = entry.im;
-      }
-      take(m, Split<Lanes>{Lanes::load(re.data()), Lanes::load(im.data())});
+      take(m, entries_at<Real>(rows, m * step));
     }
   });
 }

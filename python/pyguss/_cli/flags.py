@@ -17,7 +17,6 @@ from pyguss._problem.link import NRLink
 from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, FastGUSS, Method, Tabu
 from pyguss._problem.options import OPTIONS
 from pyguss._solve.grants import MOST_ELEMENTS
-from pyguss._solve.network import channel_gains
 from pyguss._system.progress import working
 from pyguss._types import Array
 
@@ -198,8 +197,16 @@ def _count(number: int, noun: str) -> str:
 
 
 def describe(H: Channels) -> str:
+    batch, cells = list(H.batch), []
+    if H.layout.cell is not None and batch[H.layout.cell] > 1:
+        cells.append(_count(batch.pop(H.layout.cell), "cell"))
     parts = [
-        _count(int(np.prod(H.batch)), "channel"),
+        *cells,
+        *(
+            []
+            if cells and not batch
+            else [_count(int(np.prod(batch)), "channel") + " each" * len(cells)]
+        ),
         _count(H.users, "user"),
         _count(H.antennas, "antenna"),
     ]
@@ -212,7 +219,7 @@ def warn_if_inaudible(H: Channels, power: float, options: dict[str, Any]) -> Non
         return
     noise = checks.reals("noise", options.get("noise", 1.0), checks.POSITIVE, (H.users,))
     with np.errstate(all="ignore"):
-        gains = np.nan_to_num(channel_gains(H.array, H.rx > 0)) * (H.rx or 1) * H.antennas
+        gains = np.nan_to_num(H.gains()) * (H.rx or 1) * H.antennas
         best_db = 10 * np.log10(np.max(gains / noise) * power)
     if best_db < _ABSURD_SNR_DB:
         print(

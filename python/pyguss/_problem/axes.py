@@ -1,6 +1,7 @@
 """Brings any order of axes to (..., user, [rx,] tx), as a view."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,18 @@ class Channels:
     def entry_name(self, index: Shape) -> str:
         """An entry of `array`, by the caller's axes."""
         return checks.entry_name("H", tuple(index[i] for i in np.argsort(self.layout.order)))
+
+    def gains(self) -> Array:
+        """(..., K): the mean squared entry of each user's channel."""
+        return _core.channel_gains(self.array, self.rx > 0)
+
+    def cell_gains(self) -> Array:
+        """(drops..., cells, K): the same over the axes after the cells', with 0 where missing."""
+        later = tuple(range((self.layout.cell or 0) + 1, len(self.batch)))
+        gains = np.nan_to_num(self.gains(), posinf=0.0) / max(
+            math.prod(self.batch[i] for i in later), 1
+        )
+        return np.asarray(gains.sum(axis=later))
 
     def missing(self, within: Shape = ()) -> Array:
         """(..., K): the users that a NaN marks as missing."""

@@ -9,24 +9,9 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks
-from pyguss._types import Array, Booleans, Floats, Integers
+from pyguss._types import Booleans, Floats, Integers
 
 _THRESHOLD = checks.Range(-25.0, 45.0, "from -25 to 45 (dB)")
-_PRINTED = 5.1e-5  # the standard prints efficiencies to four decimals
-
-
-@functools.cache
-def _curve(bits: int) -> tuple[Array, Floats]:
-    lowest, step, samples = _core.mutual_information(bits)
-    return lowest + step * np.arange(len(samples)), samples
-
-
-def information(sinr: Array, most_bits: int = 8) -> Floats:
-    """(..., modulations): the bits that a symbol carries at a linear SINR, from QPSK up."""
-    decibels = 10 * np.log10(np.maximum(sinr, 1e-30))
-    return np.stack(
-        [np.interp(decibels, *_curve(bits)) for bits in range(2, most_bits + 1, 2)], axis=-1
-    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,27 +85,14 @@ class NRLink:
         values = np.atleast_1d(checks.reals("sinr", sinr, checks.NOT_NEGATIVE))
         if values.shape[-1] == 0:
             raise ValueError("sinr is empty along its last axis; a block needs at least one value")
-        return self._best(self._supports(self._information(values).mean(axis=-2)))[()]
-
-    def _information(self, sinr: Array) -> Floats:
-        return information(sinr, int(self._schemes[-1, 0]))
+        rows = values.reshape(-1, values.shape[-1])
+        return _core.best_mcs(self, rows).reshape(values.shape[:-1])[()]
 
     def _within(self, min_rate: Any, max_rate: Any) -> Booleans:
         """(..., MCS): those between the limits, either of which may be None."""
-        lowest = np.expand_dims(0.0 if min_rate is None else min_rate, -1) - _PRINTED
-        highest = np.expand_dims(np.inf if max_rate is None else max_rate, -1) + _PRINTED
+        lowest = np.expand_dims(0.0 if min_rate is None else min_rate, -1) - _core.PRINTED
+        highest = np.expand_dims(np.inf if max_rate is None else max_rate, -1) + _core.PRINTED
         return np.asarray((lowest <= self.efficiency) & (self.efficiency <= highest))
-
-    def _supports(self, mean_information: Floats) -> Booleans:
-        """(..., MCS), from the mean of `information` over a user's streams."""
-        column = self.bits // 2 - 1
-        at_thresholds = self._information(10 ** (self._schemes[:, 2] / 10))
-        needed = at_thresholds[np.arange(len(column)), column]
-        return np.asarray(mean_information[..., column] >= needed - 1e-14)
-
-    def _best(self, allowed: Booleans) -> Integers:
-        best = np.argmax(np.where(allowed, self.efficiency, 0.0), axis=-1)
-        return np.where(allowed.any(axis=-1), best, -1)
 
     def _rules(self) -> dict[str, Any]:
         """The keyword arguments that differ from their defaults."""

@@ -10,10 +10,7 @@ from pyguss import _core
 from pyguss._problem import checks
 
 _GEOMETRIC = ("weights", "required", "start", "min_rate", "subband")
-NOT_WITH_WMMSE = (
-    "required", "min_rate", "max_rate", "subband", "antenna_power", "link", "max_scheduled",
-    "backlog",
-)  # fmt: skip
+NOT_WITH_WMMSE = ("required", "min_rate", "subband", "antenna_power", "max_scheduled")
 
 #: Every method's name, and the options it refuses.
 REFUSED: dict[str, tuple[str, ...]] = {
@@ -29,7 +26,7 @@ REFUSED: dict[str, tuple[str, ...]] = {
     "tabu": (),
     "exhaustive": (),
     "bd": ("required", "start", "min_rate", "max_rate", "link", "max_scheduled", "backlog"),
-    "wmmse": ("start", *NOT_WITH_WMMSE),
+    "wmmse": ("start", "max_rate", "link", "backlog", *NOT_WITH_WMMSE),
 }
 
 

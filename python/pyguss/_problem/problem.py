@@ -51,6 +51,9 @@ class Problem:
 
     slot_length: int | None = None  # so many channels are planned together
     due: float | None = None  # the deadline as a time on the core's clock
+    cell_axis: int | None = None  # in the batch, where the cells hear each other
+    home_cells: Integers | None = None  # `serving`, to broadcast to (..., K)
+    given: Any = None  # a Solution to go on from, in place of a search
     may_fail: bool = False  # where required users do not fit, the objective is minus infinity
 
     # What a scheduler adds.
@@ -100,6 +103,8 @@ class Problem:
         for name in methods.NOT_WITH_WMMSE if self.precoding == "wmmse" else ("link",):
             if self._uses(name):
                 self.refuse_for_precoding(name)
+        for rule in () if self.link is None else self.link._rules():
+            self.refuse_for_precoding(f"the link's {rule}")
 
     def refuse_for_precoding(self, option: str) -> NoReturn:
         raise ValueError(f"precoding {self.precoding!r} cannot honour {option}; 'zf' can")
@@ -138,16 +143,31 @@ class Problem:
             )
         if self.link is not None or self.max_scheduled is not None or self.backlog is not None:
             self.slot_length = H.batch[-1] if H.layout.has_subcarrier else 1
-        if self.serving is not None and H.layout.cell is None:
-            raise ValueError(
-                "serving needs an axis of H named cell; pass for example axes='user cell tx'"
-            )
+        if self.serving is not None:
+            self._fit_serving(H)
         if self.min_rate is not None:
             self._reject_crossed_rates((*H.batch, H.users))
         if self.link is not None:
             self._fit_link(H, self.link)
         if self.required is not None:
             self._reject_impossible_required()
+
+    def _fit_serving(self, H: Channels) -> None:
+        if (axis := H.layout.cell) is None:
+            raise ValueError(
+                "serving needs an axis of H named cell; pass for example axes='user cell tx'"
+            )
+        self.cell_axis = axis
+        if isinstance(self.serving, np.ndarray):
+            self.serve_from(self.serving)
+
+    def serve_from(self, cells: Integers) -> None:
+        """Takes each user's cell in each drop: the axes before the cells'."""
+        H, axis = self.H, self.cell_axis or 0
+        cells = np.atleast_1d(cells)
+        self.home_cells = cells.reshape(
+            *cells.shape[:-1], *[1] * (len(H.batch) - axis), cells.shape[-1]
+        )
 
     def _fit_link(self, H: Channels, link: NRLink) -> None:
         if self.max_streams_per_user is None and H.rx > _ONE_CODEWORD:
@@ -196,8 +216,6 @@ class Problem:
         """Gives every channel the sum of `values` (...) over all that are planned with it."""
         if values.ndim and (self.slot_length or 0) > values.shape[-1]:
             return np.broadcast_to(values.sum(), values.shape)
-        if self.serving is not None:
-            values = np.broadcast_to(values.sum(self.H.layout.cell, keepdims=True), values.shape)
         width = max(self.subband, self.slot_length or 1)
         if width == 1 or values.size == 0:
             return values
@@ -248,7 +266,7 @@ class Problem:
 
 
 #: The bindings read all other fields, and refuse any that they do not know.
-NOT_FOR_THE_CORE = {"threads", "axes", "deadline", "serving", "margin", "_has_options", "_arrays"}
+NOT_FOR_THE_CORE = {"threads", "axes", "deadline", "serving", "_has_options", "_arrays"}
 FIELDS = {*Problem.__annotations__, *OPTIONS}
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._problem.problem import Problem
-from pyguss._solve.network import channel_gains
 from pyguss._types import Booleans, Floats
 
 _STEP_DB = 0.5  # with 0.8, acknowledgements 8 slots late cost 9 % instead of 4
@@ -97,7 +97,7 @@ def ceilings_db(problem: Problem, loop: OuterLoop, waited: Floats) -> Floats | N
         return None
     H, noise = problem.H, problem.by_user(problem.noise)[..., users]
     with np.errstate(all="ignore"):
-        heard = channel_gains(H.array.take(users, axis=len(H.batch)), H.rx > 0)
+        heard = _core.channel_gains(H.array.take(users, axis=len(H.batch)), H.rx > 0)
         heard = heard * problem.spendable_power()[..., None]
         if problem.serving is not None:
             noise = noise + heard.sum(axis=H.layout.cell, keepdims=True) - heard

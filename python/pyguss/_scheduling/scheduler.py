@@ -14,12 +14,13 @@ from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
 from pyguss._scheduling import fairness, feedback, guarantees, stored
+from pyguss._scheduling.association import Association
 from pyguss._scheduling.history import Aims, History, Record, slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS, Ledger
 from pyguss._scheduling.policies import POLICIES
 from pyguss._solve.select import solve, warn_if_cells_are_ignored
 from pyguss._solve.selection import Selection, read_only
-from pyguss._types import Array, Booleans, Floats, Users
+from pyguss._types import Array, Booleans, Floats, Integers, Users
 
 _PICKLE_FORMAT = 3
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
@@ -102,6 +103,8 @@ class Scheduler:
         self._ledger = Ledger(aims, History.empty(users))
         self._lock = threading.RLock()
         self._last_mask: Array | None = None  # for a warm start
+        self._association: Association | None = None  # for serving="strongest"
+        self._has_cells = self._problem.serving is not None  # in any slot so far
         self._problem.engine = _core.Engine()
         self._channel: Channels | None = None  # a copy of the last H
         self._axes: str | None = None  # as that was read
@@ -142,6 +145,7 @@ class Scheduler:
         noise: ArrayLike | None = None,
         csi_error: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        serving: ArrayLike | str | None = None,
     ) -> Selection:
         """Schedule one slot. If this raises, the scheduler is as it was.
 
@@ -155,12 +159,15 @@ class Scheduler:
             noise: For this slot only.
             csi_error: For this slot only.
             weights: For this slot only. They multiply the policy's, and the scheduler's own.
+            serving: For this slot only: each user's cell, as after a handover.
         """
         problem = self._problem.copy()
-        if not (eligible is required is backlog is noise is csi_error is weights is None):
+        if not (
+            eligible is required is backlog is noise is csi_error is weights is serving is None
+        ):
             masks = {"eligible": eligible, "required": required}
             numbers = {"noise": noise, "csi_error": csi_error, "weights": weights}
-            problem.take({**masks, **numbers, "backlog": backlog})
+            problem.take({**masks, **numbers, "backlog": backlog, "serving": serving})
             if type(problem.backlog) is np.ndarray:
                 checks.fitting("backlog", problem.backlog, (self._users,))
         with self._lock:
@@ -169,7 +176,8 @@ class Scheduler:
                 self._policy.check(problem, ("weights",))
                 self._keep_own_weights(problem)
             if backlog is not None and problem.link is None and problem.max_scheduled is None:
-                problem.slot_length = math.prod(problem.H.batch)  # a queue is shared among them all
+                # A queue is shared among all the channels of a cell.
+                problem.slot_length = math.prod(problem.H.batch) // _cells(problem)
             problem.same_channel = H is None and self._engine_has_channel
             return self._send(problem)
 
@@ -198,6 +206,12 @@ class Scheduler:
     def _send(self, problem: Problem) -> Selection:
         history, true_noise = self._ledger.now(), problem.noise
         absent = None if problem.eligible is None and problem.backlog is None else _absent(problem)
+        association = self._association
+        if isinstance(problem.serving, str):
+            association = Association.after(association, problem.H.cell_gains())
+            problem.serve_from(association.serving)
+        if problem.home_cells is not None and problem.backlog is not None:
+            _refuse_a_queue_in_two_cells(problem.home_cells)
         self._steer(problem, history, absent)
         offsets_db: float | Floats = 0.0
         ceilings_db = None
@@ -216,6 +230,8 @@ class Scheduler:
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
         self._ledger.append(Record(rates, problem.backlog, absent, offsets_db, ceilings_db))
+        self._association = association
+        self._has_cells |= problem.serving is not None
         self._last_mask = selection.mask if self._warm_start else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection
@@ -307,7 +323,7 @@ class Scheduler:
                 f"rates has shape {shape}; it needs one entry for each of {users} users"
             )
         cells, H = 1, self._channel
-        if len(shape) > 1 and self._problem.serving is not None and H is not None:
+        if len(shape) > 1 and self._has_cells and H is not None:
             if shape[:-1] != H.batch:
                 raise ValueError(
                     f"rates has shape {shape}; with serving it must be "
@@ -327,6 +343,7 @@ class Scheduler:
                 self._ledger[last] = record._replace(reset=reset)
             if self._last_mask is not None:
                 self._last_mask = self._last_mask & ~mask
+            self._association = self._association and self._association.without(mask)
 
     def __repr__(self) -> str:
         name = self._policy_name
@@ -347,6 +364,8 @@ class Scheduler:
                 "options": self._options,
                 "ledger": stored.pack(self._ledger),
                 "last_mask": self._last_mask,
+                "association": self._association and self._association._asdict(),
+                "has_cells": self._has_cells,
                 "axes": self._axes,
                 "channel": self._channel and self._channel.as_given(),
             }
@@ -368,6 +387,9 @@ class Scheduler:
             posed = self._problem.copy()
             posed.H = self._channel
         self._last_mask = (earlier or state)["last_mask"]
+        if state.get("association"):
+            self._association = Association(**state["association"])
+        self._has_cells |= state.get("has_cells", False)
         aims = self._ledger.aims
         self._ledger = (
             stored.migrate(state, aims, posed) if earlier else stored.unpack(state["ledger"], aims)
@@ -379,6 +401,12 @@ Scheduler.__module__ = "pyguss"
 
 def _cells(problem: Problem) -> int:
     return 1 if problem.serving is None else problem.H.batch[problem.H.layout.cell or 0]
+
+
+def _refuse_a_queue_in_two_cells(cells: Integers) -> None:
+    drops = cells.reshape(-1, cells.shape[-1])
+    if (drops != drops[0]).any():
+        raise ValueError("backlog with serving takes one drop at a time, not a batch of them")
 
 
 def _absent(problem: Problem) -> Booleans | None:

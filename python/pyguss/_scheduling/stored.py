@@ -8,7 +8,6 @@ from pyguss._problem.problem import Problem
 from pyguss._scheduling.feedback import OuterLoop
 from pyguss._scheduling.history import Aims, History, Record, slot_mean
 from pyguss._scheduling.ledger import Ledger
-from pyguss._solve.network import channel_gains
 from pyguss._types import Floats
 
 
@@ -28,7 +27,7 @@ def unpack(stored: dict[str, Any], aims: Aims) -> Ledger:
 
 def _offsets_db(loop: dict[str, Any], posed: Problem) -> Floats:
     """Format 2 had a share of each user's gain as further noise, from -55 dB up."""
-    gains = np.nan_to_num(channel_gains(posed.H.array, posed.H.rx > 0), posinf=0.0)
+    gains = np.nan_to_num(posed.H.gains(), posinf=0.0)
     if posed.serving is not None:
         gains = gains.max(axis=posed.H.layout.cell, keepdims=True)
     share = 10 ** (loop["leakage_db"] / 10) - 10**-5.5

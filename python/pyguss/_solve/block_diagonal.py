@@ -177,7 +177,34 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
     )
 
 
+def _as_if_alone(problem: Problem) -> Problem:
+    """Each cell with its own users, and the others' power, evenly spread, as their noise."""
+    alone = problem.copy()
+    alone.serving = alone.home_cells = alone.cell_axis = None
+    alone.precoding = "zf" if problem.precoding == "zf" else "rzf"
+    if (axis := problem.cell_axis) is None:
+        return alone
+    cells = np.arange(problem.H.batch[axis]).reshape(-1, *[1] * (len(problem.H.batch) - axis))
+    own = problem.home_cells == cells
+    problem.H.require_finite((), True if problem.eligible is None else problem.eligible)
+    alone.eligible = problem.by_user(own & (True if problem.eligible is None else problem.eligible))
+    power = (problem.spendable_power() * alone.eligible.any(axis=-1))[..., None]
+    heard = np.where(own, 0.0, np.nan_to_num(problem.H.gains()) * power)
+    alone.noise = np.minimum(problem.noise + heard.sum(axis=axis, keepdims=True), 1e300)
+    return alone
+
+
 def block_diagonalise(problem: Problem) -> Solution:
+    if problem.serving is None and problem.precoding != "wmmse":
+        return _in_one_cell(problem)
+    posed = problem.copy()
+    with np.errstate(over="ignore"):
+        posed.given = _in_one_cell(_as_if_alone(problem))
+    posed.method = methods.plan(methods.Given())
+    return run_core(posed)
+
+
+def _in_one_cell(problem: Problem) -> Solution:
     H, copies = problem.H, 6
     require_memory(copies * 16.0 * H.array.size, "block diagonalisation of H")
     eligible = problem.by_user(True if problem.eligible is None else problem.eligible)

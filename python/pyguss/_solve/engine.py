@@ -32,6 +32,12 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
     H = problem.H
     index = tuple(int(i) for i in np.unravel_index(item, H.batch)) if H.batch else ()
     place = where_in_batch(index)
+    cell = None if problem.cell_axis is None else index[problem.cell_axis]
+    if cause == _core.INTERFERENCE:
+        raise ValueError(
+            f"required users [{row}]{place} miss their min_rate under the others' interference"
+        ) from None
+    counted = "" if cell is None else f"in cell {cell}, counting only its own users: "
     if cause == _core.BAD_CHANNEL:
         bundled = problem.link is not None and problem.link.bundle > 1
         try:
@@ -47,16 +53,19 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
         ) from None
     if cause == _core.REQUIRED:
         required = problem.by_subband(np.logical_or, problem.required)[index]
+        if cell is not None:
+            required = required & (problem.by_user(problem.home_cells)[index] == cell)
         users = np.unique(np.flatnonzero(required) // rows_per_user).tolist()
         floors = "" if problem.min_rate is None else ", or their min_rate needs too much power"
         raise ValueError(
-            f"required users {users}{place} cannot be served together: their channels are zero "
-            f"or linearly dependent (at most {H.antennas} fit), or the power is 0{floors}"
+            f"{counted}required users {users}{place} cannot be served together: their channels "
+            f"are zero or linearly dependent (at most {H.antennas} fit), or the power is 0{floors}"
         ) from None
     if cause == _core.RULES:
         raise ValueError(
-            f"the required users{where_in_batch(index[:-1])} break a rule of the slot: they are "
-            "more than max_scheduled, or no port was found for each to keep on all its subcarriers"
+            f"{counted}the required users{where_in_batch(index[:-1])} break a rule of the slot: "
+            "they are more than max_scheduled, or no port was found for each to keep on all its "
+            "subcarriers"
         ) from None
     raise ValueError(
         f"method 'exhaustive' would not finish on {H.users} users and {H.antennas} antennas "
@@ -66,7 +75,8 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
 
 def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
     """Streams, search, power and beams."""
-    threads = thread_count(problem, problem.method.name) if problem.H.batch else 1
+    work = "wmmse" if problem.precoding == "wmmse" else problem.method.name
+    threads = thread_count(problem, work) if problem.H.batch else 1
     try:
         return _core.select(problem, threads, fit_threads)
     except _core.Failure as failure:

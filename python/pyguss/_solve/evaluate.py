@@ -1,17 +1,17 @@
 """The rates that a selection gets on a given channel."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange, axes_of, fits, parse_axes
-from pyguss._solve import reception
+from pyguss._problem.problem import Problem
+from pyguss._solve.engine import thread_count
 from pyguss._solve.selection import Selection
-from pyguss._solve.solution import bits, by_stream, spread_over_users
-from pyguss._types import Floats, Shape
+from pyguss._types import Floats
 
 
 def _channels_for(selection: Selection, H: ArrayLike, axes: str | None) -> Channels:
@@ -41,28 +41,6 @@ def _channels_for(selection: Selection, H: ArrayLike, axes: str | None) -> Chann
             f"the selection needs batch {selection.shape} and {wanted}"
         )
     return channels
-
-
-def _sinr(channels: Channels, selection: Selection, noise: Floats, batch: Shape) -> Floats:
-    cell_axis = selection._setting.cell_axis
-    cell_axis = None if cell_axis is None else len(batch) + cell_axis
-
-    def by_cell(values: ArrayLike, own_axes: int) -> Any:
-        full = np.broadcast_to(values, (*batch, *np.shape(values)[-own_axes:]))
-        return reception.with_cells_last(full, cell_axis, len(batch))
-
-    array = channels.without_missing()
-    users, combiner = by_cell(selection.users, 1), selection.combiner
-    couplings = reception.couplings(
-        by_cell(array if channels.rx else array[..., None, :], 3),
-        users,
-        None if combiner is None else by_cell(combiner, 2),
-        by_cell(selection.precoder.swapaxes(-1, -2), 2),
-        by_stream(by_cell(noise, 1), users, channels.users),
-    )
-    signal, inside, outside = reception.signal_and_interference(couplings, users.shape)
-    sinr = signal / (1.0 + inside + outside)
-    return sinr[..., 0, :] if cell_axis is None else np.moveaxis(sinr, -2, cell_axis)
 
 
 def evaluate(
@@ -96,22 +74,20 @@ def evaluate(
         )
     channels = _channels_for(selection, H, None if axes is None else parse_axes(axes))
     batch = np.broadcast_shapes(channels.batch, selection.shape)
-    per_user = (*batch, channels.users)
     if not np.isfinite(channels.array).all():
         is_served = (channels.missing() & selection.mask).any()
         channels.require_finite((), is_served)  # only the others may be missing
-    noise = checks.reals(
-        "noise", selection._noise if noise is None else noise, checks.POSITIVE, per_user
-    )
-    with np.errstate(over="ignore", invalid="ignore"):
-        sinr = _sinr(channels, selection, np.broadcast_to(noise, per_user), batch)
-    if not np.isfinite(sinr).all():
-        raise ValueError("the received power overflows; check the scale of H and noise")
-    users = np.broadcast_to(selection.users, sinr.shape)
-    if setting.link is None or selection.mcs is None:
-        return spread_over_users(bits(sinr), users, channels.users)
-    carried = reception.supported(
-        setting.link, sinr, users, channels.users, setting.over_subcarriers
-    )
-    chosen = np.broadcast_to(selection.mcs, per_user)[..., None]
-    return selection.rates * np.take_along_axis(carried, chosen, axis=-1)[..., 0]
+    problem = Problem(1.0, None, {})
+    noise = selection._noise if noise is None else noise
+    problem.noise = checks.reals("noise", noise, checks.POSITIVE, (*batch, channels.users))
+    array = np.broadcast_to(channels.array, (*batch, *channels.array.shape[len(channels.batch) :]))
+    problem.H = Channels(array, channels.sizes._replace(batch=batch))
+    problem.given, problem.link = selection._solution, setting.link
+    if setting.cell_axis is not None:
+        problem.cell_axis = len(batch) + setting.cell_axis
+    if setting.link is not None:
+        problem.slot_length = batch[-1] if setting.over_subcarriers else 1
+    try:
+        return _core.evaluate(problem, thread_count(problem, "evaluate"))
+    except _core.Failure:
+        raise ValueError("the received power overflows; check the scale of H and noise") from None

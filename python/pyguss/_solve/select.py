@@ -13,9 +13,7 @@ from pyguss._problem import checks, methods
 from pyguss._problem.axes import arrange, axes_of
 from pyguss._problem.options import OPTIONS, Options
 from pyguss._problem.problem import Problem
-from pyguss._solve import wmmse
 from pyguss._solve.block_diagonal import block_diagonalise
-from pyguss._solve.cells import schedule_cells
 from pyguss._solve.engine import run_core
 from pyguss._solve.selection import Selection, Setting
 from pyguss._solve.solution import Solution
@@ -98,10 +96,14 @@ def warn_if_cells_are_ignored(problem: Problem) -> None:
         )
 
 
-def _one_cell(problem: Problem) -> Solution:
+def _run(problem: Problem) -> Solution:
     run: Callable[[Problem], Solution]
     run = block_diagonalise if problem.method.name == "bd" else run_core
-    return run(problem) if problem.antenna_power is None else spare_weak_antennas(problem, run)
+    return (
+        run(problem)
+        if problem.antenna_power is None or problem.serving is not None
+        else spare_weak_antennas(problem, run)
+    )
 
 
 def _setting(problem: Problem) -> Setting:
@@ -117,14 +119,10 @@ def _setting(problem: Problem) -> Setting:
 def solve(problem: Problem) -> Selection:
     if problem.deadline is not None:
         problem.due = _core.now() + problem.deadline
-    if problem.method.name == "wmmse":
-        solution = wmmse.from_matched_filters(problem)
-    else:
-        solution = (
-            _one_cell(problem) if problem.serving is None else schedule_cells(problem, _one_cell)
-        )
-        if problem.precoding == "wmmse":
-            solution = wmmse.improved(problem, solution)
+    if problem.serving is not None and problem.home_cells is None:  # "strongest"
+        gains = problem.H.cell_gains()
+        problem.serve_from(gains.argmax(axis=-2) if gains.size else np.zeros(1, np.int64))
+    solution = _run(problem)
     if problem.axes is None and problem.link is None:
         return Selection(solution, problem.noise, None)
     return Selection(solution, problem.noise, problem.axes, _setting(problem))

@@ -32,11 +32,6 @@ def stream_numbers(users: Array) -> Integers:
     return numbers
 
 
-def bits(sinr: Array) -> Floats:
-    rates: Floats = np.log1p(sinr) / np.log(2.0)
-    return rates
-
-
 class Solution(NamedTuple):
     """As the core writes it: n may exceed the largest number of streams."""
 
@@ -90,36 +85,6 @@ class Solution(NamedTuple):
             for a, b in zip(mine, others, strict=True)
         ]
         return Solution._make([*parts, record])
-
-    def keeping(self, kept: Booleans) -> Solution:
-        """Only these streams (..., n), moved to the front. The sums are left for `totalled`."""
-        width = int(kept.sum(axis=-1).max(initial=0))
-        order = np.argsort(~kept, axis=-1, kind="stable")[..., :width]
-        real = np.take_along_axis(kept, order, axis=-1)
-
-        def picked(values: Any) -> Any:
-            if values is None or values.ndim == order.ndim:
-                return None if values is None else np.take_along_axis(values, order, axis=-1) * real
-            return np.take_along_axis(values, order[..., None], axis=-2) * real[..., None]
-
-        return self._replace(
-            users=picked(self.users + 1) - 1,
-            beams=picked(self.beams),
-            combiner=picked(self.combiner),
-            sinr=picked(self.stream_sinr()),
-            ports=None if self.ports is None else picked(self.ports + 1) - 1,
-        )
-
-    def totalled(self, stream_rates: Floats, weights: Any) -> Solution:
-        """With the rates, powers and sums that follow from the streams. Nothing is then proven."""
-        count = self.rates.shape[-1]
-        rates = spread_over_users(stream_rates, self.users, count)
-        record = self.record().copy()
-        record["sum_rate"] = rates.sum(axis=-1)
-        record["objective"] = (rates if weights is None else rates * weights).sum(axis=-1)
-        record["streams"] = (self.users >= 0).sum(axis=-1)
-        record["optimal"] = False
-        return self._replace(rates=rates, powers=self.user_powers(), summary=record)
 
     def user_powers(self) -> Floats:
         by_beam = np.sum(self.beams.real**2 + self.beams.imag**2, axis=-1)

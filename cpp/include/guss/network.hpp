@@ -1,0 +1,75 @@
+// Cells that hear each other, and the WMMSE precoder for one cell or several.
+//
+// Arrays of problems and outputs are indexed [cell][subcarrier]. A problem has the channel from its
+// cell to all users. A user's options are those in its own cell's problem; only `csi_error` counts
+// in every cell's.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "guss/selector.hpp"
+
+namespace guss {
+
+// Given with each call.
+struct Cells {
+  Values<std::int64_t> serving{0};  // by user
+  Values<double> margin{1.0};       // by user: a factor on the other cells' interference
+  // The streams that each output has room for. By default Dimensions::capacity(); WMMSE can send
+  // more streams than there are antennas.
+  Index room = -1;
+  // A plan in place of the search's: its users, precoder, combiner and number of streams.
+  const Output* given = nullptr;
+};
+
+// Each cell searches among its own users, and the results hold what the plan delivers under all
+// cells' interference. With Precoding::kWmmse the cells then coordinate their beams. That honours
+// max_rate, a backlog and a link, and throws std::invalid_argument for other limits and rules. The
+// method "wmmse" is the iteration as published.
+//
+// The first plan is always finished. Slot::deadline ends the work on better ones. It keeps its
+// memory between calls, and builds a cell's anew when that changes its number of users.
+class NetworkSelector {
+ public:
+  NetworkSelector(Index cells, const Dimensions& size, const Settings& settings = {},
+                  const SlotSettings& slot_settings = {});
+  NetworkSelector(NetworkSelector&& other) noexcept;
+  NetworkSelector& operator=(NetworkSelector&& other) noexcept;
+  ~NetworkSelector();
+
+  // Unsolvable::carrier is an index into `problems`.
+  void schedule(const Problem* problems, const Output* outputs, Index carriers, const Cells& cells,
+                const Slot& slot = {}, const Poll& poll = {});
+
+  // An estimate, for cells of about equal size.
+  static double workspace_bytes(Index cells, const Dimensions& size, const Settings& settings,
+                                const SlotSettings& slot_settings);
+
+ private:
+  class Rounds;
+  std::unique_ptr<Rounds> rounds_;
+};
+
+// What a plan delivers on other channels or under other noise.
+class Evaluator {
+ public:
+  Evaluator(Index cells, const Dimensions& size, const Link& link = {});
+  Evaluator(Evaluator&& other) noexcept;
+  Evaluator& operator=(Evaluator&& other) noexcept;
+  ~Evaluator();
+
+  // Reads the plan's users, precoder, combiner, MCSs and number of streams, and replaces its rates.
+  // With a link, a user's MCS spans the subcarriers, and gives its rate or nothing.
+  void evaluate(const Problem* problems, const Output* plan, Index carriers, const Poll& poll = {});
+
+ private:
+  class Workspace;
+  std::unique_ptr<Workspace> workspace_;
+};
+
+// gains[channel][user]: the mean squared entry of the user's channel. Give neighbouring subcarriers
+// together, since they may share cache lines.
+void channel_gains(const Dimensions& size, const ChannelView* channels, Index count, double* gains);
+
+}  // namespace guss

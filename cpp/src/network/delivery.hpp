@@ -1,0 +1,54 @@
+#pragma once
+
+#include <optional>
+
+#include "network/power_control.hpp"
+#include "network/trimming.hpp"
+
+namespace guss {
+
+// Makes a measured plan one that keeps every limit at its real SINRs, and gives it the real rates.
+// It only takes power away.
+class Delivery {
+ public:
+  Delivery(const Dimensions& size, const SlotSettings& settings, Index threads);
+
+  void deliver(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
+               const Poll& poll);
+
+  // Sets Broadcast::worth: the objective, less what is sent beyond a queue.
+  void appraise(const Scene& scene, Plan& plan);
+
+  // Whether the last delivery fell short of a floor, or of emptying a queue, that was planned.
+  [[nodiscard]] bool broke_a_promise(Index f) const { return broken_[f]; }
+
+  [[nodiscard]] const Ladder* ladder() const { return trimming_ ? &trimming_->ladder() : nullptr; }
+
+ private:
+  struct Worker {
+    PowerControl control;
+    std::vector<double> highest;
+  };
+
+  void add_up_rates(const Scene& scene, const Plan& plan, Reals& totals) const;
+  void note_shortfall(const Scene& scene, Index f, Broadcast& sent,
+                      const Broadcast::Stream& stream);
+  bool drop_below_floors(const Scene& scene, Plan& plan, Index first, Index end);
+  void share_queues(const Scene& scene, Plan& plan);
+  void deliver_rates(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
+                     const Poll& poll);
+  void deliver_blocks(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
+                      const Poll& poll);
+
+  std::optional<Trimming> trimming_;
+  std::vector<Worker> workers_;
+  Eigen::Array<bool, Eigen::Dynamic, 1> broken_;
+  std::vector<std::pair<double, Broadcast::Stream*>> short_;  // with the share of its floor
+  // By user.
+  std::vector<std::vector<Place>> places_;
+  Reals planned_;
+  Reals floors_;
+  Reals totals_;
+};
+
+}  // namespace guss

@@ -1,0 +1,154 @@
+#include "network/reception.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "state/heartbeat.hpp"
+#include "state/reading.hpp"
+
+namespace guss {
+
+void Reception::seat(const Scene& scene, Index f, const Broadcast& sent, bool everybody) {
+  receivers_ = scene.size.receive_antennas;
+  firsts_.assign(scene.size.users, kNobody);
+  for (Index i = sent.size() - 1; i >= 0; --i) firsts_[sent.streams[i].user] = i;
+  listeners_.clear();
+  lanes_.resize(sent.size());
+  for (Index user = 0; user < scene.size.users; ++user) {
+    for (Index i = firsts_[user]; i != kNobody && i < sent.size() && sent.streams[i].user == user;
+         ++i) {
+      lanes_[i] = listeners();
+      listeners_.push_back({user, i, 0});
+    }
+    for (Index n = 0; everybody && firsts_[user] == kNobody && n < receivers_; ++n)
+      listeners_.push_back({user, kNobody, n});
+  }
+  width_ = padded(listeners());
+  signals_.resize(sent.size());
+  couplings_.resize(sent.size() * width_);
+  for (auto* values : {&cells_, &scales_, &margins_, &all_, &outside_}) values->assign(width_, 0.0);
+  for (Index lane = 0; lane < listeners(); ++lane) {
+    const Index user = listeners_[lane].user;
+    cells_[lane] = static_cast<double>(scene.serving[user]);
+    scales_[lane] = 1.0 / std::sqrt(scene.noise(user, f));
+    margins_[lane] = scene.margins[user];
+  }
+}
+
+// The listeners' rows behind their combiners. A NaN marks a link that is not known.
+void Reception::gather(const Scene& scene, const ChannelView& channel, Index first,
+                       const Broadcast& sent, BlockView<Lanes> block) const {
+  const Index antennas = scene.size.antennas;
+  for (Index n = 0; n < receivers_; ++n) {
+    std::array<const char*, kBlock> rows;
+    std::array<double, kBlock> re;
+    std::array<double, kBlock> im;
+    for (Index lane = 0; lane < kBlock; ++lane) {
+      const Listener& listener = listeners_[std::min(first + lane, listeners() - 1)];
+      rows[lane] = row_of(channel, listener.user) + (n * channel.receive_stride);
+      const Broadcast::Entry weight = listener.stream == kNobody
+                                          ? Broadcast::Entry(listener.antenna == n ? 1.0 : 0.0)
+                                          : sent.combiner(listener.stream)[n];
+      re[lane] = weight.real() * scales_[first + lane];
+      im[lane] = weight.imag() * scales_[first + lane];
+    }
+    const Split<Lanes> weights{Lanes::load(re.data()), Lanes::load(im.data())};
+    const Index step = channel.antenna_stride;
+    in_precision_of(channel, [&](auto zero) {
+      for (Index m = 0; m < antennas; ++m) {
+        const Split<Lanes> entries = entries_at<decltype(zero)>(rows, m * step);
+        const Lanes unknown = less_or_nan(entries.norm(), 0.0);
+        const Split<Lanes> so_far = n == 0 ? Split<Lanes>{0.0, 0.0} : block[m];
+        block.store(m, so_far.plus(weights, {where(unknown, 0.0, entries.re),
+                                             where(unknown, 0.0, entries.im)}));
+      }
+    });
+  }
+}
+
+void Reception::listen(const Scene& scene, Index cell, Index f, Index first, const Broadcast& sent,
+                       BlockView<Lanes> block) {
+  const Index begin = sent.first_of(cell);
+  const Index end = sent.first_of(cell + 1);
+  if (begin == end || first >= listeners()) return;
+  gather(scene, scene.at(cell, f).channel, first, sent, block);
+  const Index antennas = scene.size.antennas;
+  const Lanes factors = where(Lanes::load(&cells_[first]) == static_cast<double>(cell), 1.0,
+                              Lanes::load(&margins_[first]));
+  for (Index stream = begin; stream < end; ++stream) {
+    const auto* beam = reinterpret_cast<const double*>(sent.beam(stream));
+    Split<Lanes> direct{0.0, 0.0};
+    Split<Lanes> crossed{0.0, 0.0};
+    for (Index m = 0; m < antennas; ++m) {
+      const Split<Lanes> entry = block[m].held();
+      const Split<Lanes> weight{beam[2 * m], beam[(2 * m) + 1]};
+      direct = {direct.re + (entry.re * weight.re), direct.im + (entry.im * weight.re)};
+      crossed = {crossed.re + (entry.im * weight.im), crossed.im + (entry.re * weight.im)};
+    }
+    double* heard = &couplings_[stream * width_];
+    (Split<Lanes>{direct.re - crossed.re, direct.im + crossed.im}.norm() * factors)
+        .store(heard + first);
+    if (const Index own = lanes_[stream]; own >= first && own < first + kBlock)
+      signals_[stream] = std::exchange(heard[own], 0.0);
+  }
+}
+
+void Reception::add_up(Broadcast& sent) {
+  std::fill(all_.begin(), all_.end(), 0.0);
+  std::fill(outside_.begin(), outside_.end(), 0.0);
+  const double* couplings = couplings_.data();
+  const Broadcast::Stream* streams = sent.streams.data();
+  for (Index begin = 0, end = 0; begin < sent.size(); begin = end) {
+    const Index cell = streams[begin].cell;
+    end = sent.first_of(cell + 1);
+    for (Index first = 0; first < width_; first += kBlock) {
+      Lanes total = 0.0;
+      for (Index i = begin; i < end; ++i)
+        total = total + (Lanes::load(couplings + (i * width_) + first) * streams[i].share);
+      (Lanes::load(&all_[first]) + total).store(&all_[first]);
+      const Lanes is_own = Lanes::load(&cells_[first]) == static_cast<double>(cell);
+      (Lanes::load(&outside_[first]) + where(is_own, 0.0, total)).store(&outside_[first]);
+    }
+  }
+  for (Index i = 0; i < sent.size(); ++i)
+    sent.streams[i].sinr = sent.streams[i].share * signal(i) / disturbance(i);
+}
+
+void Reception::outside_interference(double* by_user) const {
+  std::fill_n(by_user, firsts_.size(), 0.0);
+  for (Index lane = 0; lane < listeners(); ++lane) {
+    double& total = by_user[listeners_[lane].user];
+    total = listeners_[lane].stream == kNobody
+                ? total + (outside_[lane] / static_cast<double>(receivers_))
+                : std::max(total, outside_[lane]);
+  }
+}
+
+Measurement::Measurement(const Dimensions& size, Index threads)
+    : receptions_(size.carriers), blocks_(threads, Blocks<Lanes>(kBlock, size.antennas)) {}
+
+void Measurement::take(const Scene& scene, Plan& plan, bool everybody, Team& team,
+                       const Poll& poll) {
+  Index most = 0;
+  for (Index f = 0; f < scene.carriers; ++f) {
+    receptions_[f].seat(scene, f, plan[f], everybody);
+    most = std::max(most, receptions_[f].listeners());
+  }
+  const Index runs = (scene.carriers + kCarriersAtOnce - 1) / kCarriersAtOnce;
+  for_each(team, scene.cells * runs, poll, [&](Index item, Index thread, const Poll& own) {
+    const Index begin = item % runs * kCarriersAtOnce;
+    const Index end = std::min(begin + kCarriersAtOnce, scene.carriers);
+    Heartbeat heartbeat;
+    heartbeat.listen_to(own);
+    for (Index first = 0; first < most; first += kBlock) {
+      for (Index f = begin; f < end; ++f) {
+        heartbeat.spend(kBlock * scene.size.antennas * (1 + (plan[f].size() / scene.cells)));
+        receptions_[f].listen(scene, item / runs, f, first, plan[f], blocks_[thread].block(0));
+      }
+    }
+  });
+  for_each(team, scene.carriers, poll,
+           [&](Index f, Index, const Poll&) { receptions_[f].add_up(plan[f]); });
+}
+
+}  // namespace guss

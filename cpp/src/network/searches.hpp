@@ -1,0 +1,38 @@
+#pragma once
+
+#include "network/cell.hpp"
+#include "network/reception.hpp"
+
+namespace guss {
+
+// All cells' searches, side by side.
+class Searches {
+ public:
+  Searches(Index cells, const Dimensions& size, const Settings& settings,
+           const SlotSettings& slot_settings);
+
+  // Reads the channels once, to check them. Leaves in `interference`, by user and subcarrier, what
+  // the other cells cause over the noise if they spread their power evenly.
+  void begin(const Scene& scene, bool same_channel, Eigen::ArrayXXd& interference, Team& team,
+             const Poll& poll);
+
+  // They share the time up to the terms' end.
+  void run(const Scene& scene, const Cell::Terms& terms, Plan& plan, Team& team, const Poll& poll);
+
+  static double bytes(Index cells, const Dimensions& size, const Settings& settings,
+                      const SlotSettings& slot_settings);
+
+ private:
+  void measure_gains(const Scene& scene, Team& team, const Poll& poll);
+  void expect_interference(const Scene& scene, Index f, Eigen::ArrayXXd& interference) const;
+  void resize_cells(const Scene& scene);
+
+  Settings settings_;
+  SlotSettings slot_settings_;
+  std::vector<std::unique_ptr<Cell>> cells_;  // null for one without users
+  std::vector<std::unique_ptr<Cell>> spare_;  // of other sizes, for the next drop or handover
+  Eigen::ArrayXXd gains_;                     // by user, and by cell and subcarrier
+  Index known_carriers_ = 0;                  // whose gains those are
+};
+
+}  // namespace guss

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "network/plan.hpp"
+#include "slot/codeword.hpp"
+
+namespace guss {
+
+// Where a user is on one subcarrier of a plan.
+struct Place {
+  Index carrier;
+  Index first;  // of its streams
+  Index rank;
+};
+
+// Gives a user the rank, the subbands and the MCS that deliver most at its real SINRs. It only
+// takes streams away, by whole subbands and from the ends of a run, so the slot's rules still hold.
+class Trimming {
+ public:
+  explicit Trimming(const SlotSettings& settings)
+      : ladder_(settings.link), contiguous_(settings.contiguous) {}
+
+  // Sets the streams' rates and MCSs, and the shares of those that leave to 0. `places` ascend.
+  void fit(const Scene& scene, Index user, const std::vector<Place>& places, Plan& plan);
+
+  [[nodiscard]] const Ladder& ladder() const { return ladder_; }
+
+ private:
+  struct Subband {
+    Index first;  // subcarrier
+    Codeword codeword;
+    double keenness;  // infinite where the user is required
+  };
+
+  struct Choice {
+    double delivered = 0.0;
+    double sent = 0.0;  // with padding
+    Index rung = kNobody;
+    Index rank = 1;
+    Index subbands = 0;
+  };
+
+  void rank_subbands(const Scene& scene, Index user, const std::vector<Place>& places,
+                     const Plan& plan, Index rank);
+  Choice choose(const Scene& scene, Index user, const std::vector<Place>& places, const Plan& plan);
+
+  Ladder ladder_;
+  bool contiguous_;
+  std::vector<Subband> subbands_;  // the last to leave comes first
+  std::vector<Subband> run_;
+  Index ranked_for_ = 0;
+  Index required_ = 0;  // so many of the first must stay
+};
+
+}  // namespace guss

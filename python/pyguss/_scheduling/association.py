@@ -1,0 +1,33 @@
+"""Which cell serves each user over time: the strongest in the long term, with hysteresis."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyguss._types import Booleans, Floats, Integers
+
+# Not tuned. Under independent Rayleigh fading on one antenna, the ratio of two such averages
+# scatters by 0.6 dB, so 2 dB is over three standard deviations.
+_MEMORY = 50  # slots
+_HYSTERESIS = 10 ** (2 / 10)
+
+
+class Association(NamedTuple):
+    gains: Floats  # (drops..., cells, K), averaged
+    slots: Integers  # (K,): how many that average has seen
+    serving: Integers  # (drops..., K)
+
+    @classmethod
+    def after(cls, last: Association | None, gains: Floats) -> Association:
+        if last is None or last.gains.shape != gains.shape:
+            return cls(gains, np.ones(gains.shape[-1], np.int64), gains.argmax(axis=-2))
+        slots = last.slots + 1
+        gains = last.gains + (gains - last.gains) / np.minimum(slots, _MEMORY)
+        present = np.take_along_axis(gains, last.serving[..., None, :], axis=-2)[..., 0, :]
+        moves = (gains.max(axis=-2) / _HYSTERESIS > present) | (slots == 1)
+        return cls(gains, slots, np.where(moves, gains.argmax(axis=-2), last.serving))
+
+    def without(self, users: Booleans) -> Association:
+        return self._replace(gains=self.gains * ~users, slots=self.slots * ~users)
