@@ -1,8 +1,10 @@
 """WMMSE against zero-forcing and against NumPy, and the cost of many cells."""
 
 import functools
-import tracemalloc
+import mmap
+import multiprocessing
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,7 +50,22 @@ def many_cells(drop: Any) -> Iterator[list[str]]:
     for name, kind in zip(
         ("Each cell alone", "Plain WMMSE", "Coordinated"), [{}, *KINDS[1:]], strict=True
     ):
-        yield [name, f"{true_mean(drop['H'], **cell_options(drop), **kind):.1f}"]
+        options = {**cell_options(drop), **kind}
+        sent = "method" in kind or true_mean(drop["H"], link=pyguss.NRLink(2), **options)
+        yield [
+            name,
+            f"{true_mean(drop['H'], **options):.1f}",
+            "" if sent is True else f"{sent:.1f}",
+        ]
+
+
+def under_deadlines(drop: Any) -> Iterator[list[str]]:
+    run = functools.partial(pyguss.select, drop["H"], **cell_options(drop), threads=1)
+    first = float(np.median(side_by_side(functools.partial(run, deadline=0))))
+    for times in (1.2, 2, 10, 20, 60):
+        timed = functools.partial(run, precoding="wmmse", deadline=times * first)
+        taken = np.median(side_by_side(timed, rounds=5)) / (times * first)
+        yield [f"{times * first * 1e3:.0f}", f"{taken:.2f}", f"{timed().sum_rate.mean():.1f}"]
 
 
 def against_numpy(drop: Any) -> Iterator[list[str]]:
@@ -70,43 +87,44 @@ def against_numpy(drop: Any) -> Iterator[list[str]]:
         yield [name, *times, f"{ratio(slow, fast):.1f}", f"{share:.1%}"]
 
 
+def resident_bytes() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+
+def so_many_cells(cells: int) -> list[str]:
+    serving = np.arange(10 * cells) // 10
+    gains = np.where(serving[:, None] == np.arange(cells), 1.0, 0.3 / np.sqrt(cells))
+    H = rayleigh(32, 8, (10 * cells, cells), seed=1)
+    H *= gains[..., None, None]
+    options = {"snr_db": 20, "axes": "user cell tx subcarrier", "serving": serving}
+    before = resident_bytes()
+    kept = pyguss.Scheduler(len(H), threads=1, **options)
+    slot = kept.step(H)
+    memory = resident_bytes() - before - H.nbytes  # less the scheduler's copy of H
+    check(np.allclose(pyguss.evaluate(H, slot), slot.rates), "real rates")
+    jobs = [functools.partial(pyguss.select, H, threads=n, **options) for n in (1, 2)]
+    seconds = side_by_side(*jobs, kept.step, rounds=9)
+    times = (f"{np.median(turns) * 1e3:.3g}" for turns in seconds)
+    return [str(cells), f"{H.nbytes / 1e6:.1f}", *times, f"{memory / 1e6:.0f}"]
+
+
 def by_cells() -> Iterator[list[str]]:
-    for cells in (3, 9, 21, 57):
-        serving = np.arange(10 * cells) // 10
-        gains = np.where(serving[:, None] == np.arange(cells), 1.0, 0.3 / np.sqrt(cells))
-        H = rayleigh(32, 8, (10 * cells, cells), seed=1) * gains[..., None, None]
-        options = {
-            "snr_db": 20,
-            "axes": "user cell tx subcarrier",
-            "serving": serving,
-            "threads": 1,
-        }
-        own = np.moveaxis(H[np.arange(len(H)), serving].reshape(cells, 10, 32, 8), -1, 1).copy()
-        whole, searches = side_by_side(
-            functools.partial(pyguss.select, H, **options),
-            functools.partial(pyguss.select, own, snr_db=20, threads=1),
-            rounds=7,
-        )
-        true_mean(H, **options)
-        tracemalloc.start()
-        pyguss.select(H, **options)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        times = (f"{np.median(seconds) * 1e3:.3g}" for seconds in (whole, 2 * searches))
-        yield [str(cells), f"{H.nbytes / 1e6:.1f}", *times, f"{peak / 1e6:.1f}"]
+    """Each in a new process, whose growth is then the memory that it takes."""
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        yield from pool.imap(so_many_cells, (3, 9, 21, 57))
 
 
 def main() -> None:
     drop = data_file("umi_21cells.npz")
     print_table(["Channels", "GUSS with rzf", "method wmmse", "precoding wmmse"], one_cell())
     if drop is not None:
-        print_table(["21 cells", "bit/s/Hz a cell"], many_cells(drop))
+        print_table(["21 cells", "bit/s/Hz a cell", "With table 2"], many_cells(drop))
+        print_table(["Deadline, ms", "Share taken", "bit/s/Hz a cell"], under_deadlines(drop))
     with threadpool_limits(1):
         header = ["Case", "pyguss, ms", "NumPy, ms", "Times as fast", "Of NumPy's rate"]
         print_table(header, against_numpy(drop))
-        print_table(
-            ["Cells", "H, MB", "select, ms", "Its searches, ms", "Peak arrays, MB"], by_cells()
-        )
+        header = ["Cells", "H, MB", "select, ms", "On two threads", "step()", "Memory, MB"]
+        print_table(header, by_cells())
 
 
 if __name__ == "__main__":

@@ -40,6 +40,8 @@ def true_sinr(H, selection):
         {"precoding": "rzf", "required": [0, 6]},
         {"antenna_power": [1, 9, 9, 9], "max_scheduled": 2},
         {"method": "bd"},
+        {"method": "bd", "precoding": "wmmse"},
+        {"precoding": "wmmse", "max_rate": 1.5},
         {"precoding": "wmmse", "max_users": 2},
         {"method": "wmmse"},
         {"deadline": 0},
@@ -127,8 +129,12 @@ def test_the_21_cell_drop(data_file):
     )
     for selection in (alone, coordinated):
         assert_allclose(pyguss.evaluate(drop["H"], selection), selection.rates, atol=1e-9)
-    assert alone.sum_rate.mean() >= 26.3
-    assert coordinated.sum_rate.mean() >= 1.65 * alone.sum_rate.mean()
+    assert alone.sum_rate.mean() >= 26.5
+    assert coordinated.sum_rate.mean() >= 45.8
+    options |= {"axes": "user cell tx subcarrier", "link": pyguss.NRLink(2)}
+    sent = pyguss.select(drop["H"], precoding="wmmse", **options)
+    assert_array_equal(pyguss.evaluate(drop["H"], sent), sent.rates)
+    assert sent.sum_rate.mean() >= 32
 
 
 def test_sionna_rt_gives_six_axes_and_a_pair():

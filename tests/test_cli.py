@@ -220,7 +220,10 @@ def test_select_and_schedule_take_cells(run):
     flags = "cells.npy --snr-db 10 --axes user,cell,tx"
     assert "serving" in run(f"select {flags}").err
     expected = pyguss.select(cells, 10.0, axes="user cell tx", serving="strongest")
-    assert f"{expected.sum_rate.mean():.4f}" in run(f"select {flags} --serving strongest").out
+    printed = run(f"select {flags} --serving strongest").out
+    assert printed.startswith("2 cells, ")
+    assert f"{expected.sum_rate.mean():.4f}" in printed
+    assert f"Total of the 2 cells: {expected.sum_rate.sum():.4f}" in printed
     assert "in 2 cells" in run(f"schedule {flags} --serving 0,0,0,1,1,1 --slots 9").out
 
 

@@ -87,7 +87,6 @@ def test_nothing_to_do(options, shape):
     "refused",
     [
         {"min_rate": 1},
-        {"max_rate": 1},
         {"antenna_power": 1},
         {"required": [0]},
         {"max_scheduled": 2},
@@ -96,6 +95,12 @@ def test_nothing_to_do(options, shape):
 def test_what_it_cannot_honour_is_named(options, refused):
     with pytest.raises(ValueError, match=f"'wmmse' cannot honour {next(iter(refused))}"):
         pyguss.select(np.eye(2), 1.0, **options, **refused)
+
+
+@pytest.mark.parametrize("refused", [{"max_rate": 1}, {"backlog": 1}, {"link": pyguss.NRLink()}])
+def test_the_baseline_takes_no_limits(refused):
+    with pytest.raises(ValueError, match=f"'wmmse' cannot honour {next(iter(refused))}"):
+        pyguss.select(np.eye(2), 1.0, method="wmmse", **refused)
 
 
 def test_sinr_and_the_dense_precoder():

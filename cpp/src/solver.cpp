@@ -14,12 +14,13 @@ Solver::Solver(const Dimensions& size, const Settings& settings)
   if (settings.precoding == Precoding::kRegularised) regulariser_.emplace(size);
 }
 
-void Solver::solve(const Subband& subband, const Output* outputs, double end, bool whole_start) {
-  heartbeat.stop_at(whole_start ? Problem::kUnlimited : end, time_limit_);
+void Solver::solve(const Subband& subband, const Output* outputs, double end, Whole whole) {
+  heartbeat.stop_at(whole == Whole::kNothing ? end : Problem::kUnlimited, time_limit_);
   search_.begin(subband, needs_);
-  if (whole_start) heartbeat.stop_at(end, time_limit_);
+  if (whole == Whole::kStart) heartbeat.stop_at(end, time_limit_);
   const bool optimal = method_->run(search_);
   search_.finish();
+  if (whole == Whole::kSearch) heartbeat.stop_at(end);
   write(subband.problems, outputs, optimal);
 }
 
@@ -47,7 +48,7 @@ void Solver::write(const Problem* problems, const Output* outputs, bool optimal)
   }
   for (Index f = 0; f < group.carriers(); ++f) {
     zero_force(group[f], sent_);
-    if (regulariser_) regulariser_->improve(group[f], sent_, heartbeat);
+    if (regulariser_ && !heartbeat.late()) regulariser_->improve(group[f], sent_, heartbeat);
     write_output(group[f], sent_, problems[f], slots_, outputs[f]);
     outputs[f].summary->stats = search_.stats;
     outputs[f].summary->timed_out = heartbeat.was_late();

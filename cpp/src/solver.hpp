@@ -15,8 +15,9 @@ class Solver {
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
 
-  // The search stops at the time `end`, but with `whole_start` not before it has its start set.
-  void solve(const Subband& subband, const Output* outputs, double end, bool whole_start);
+  // What is finished even after the time `end`.
+  enum class Whole : std::uint8_t { kNothing, kStart, kSearch };
+  void solve(const Subband& subband, const Output* outputs, double end, Whole whole);
 
   // Without a search: the required users, and whatever fits of these.
   void serve(const Subband& subband, const UserList& users, const Output* outputs);

@@ -1,4 +1,4 @@
-set(names selector slot wmmse user_set parallel)
+set(names selector slot network wmmse user_set parallel)
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")  # where the linker can wrap malloc
   list(APPEND names allocation)
 endif()

@@ -35,6 +35,7 @@ struct Slot {
   Values<double> backlog{Problem::kUnlimited};
   double deadline = Problem::kUnlimited;  // the time, by Settings::clock, to be done at
   bool same_channel = false;  // a promise that every channel holds what it did in the last call
+  bool whole_search = false;  // the deadline only spares the work on a regularised precoder
 };
 
 }  // namespace guss

@@ -25,7 +25,8 @@ class Wmmse::Iteration {
   bool improve(const Network& network, const WmmseSettings& settings, const Beams& beams,
                const Poll& poll) {
     heartbeat_.listen_to(poll);
-    heartbeat_.stop_at(settings.deadline);
+    late_ = false;
+    if (settings.deadline != Problem::kUnlimited) last_look_ = steady_seconds();
     read(network, beams);
     climb(settings, settings.most_iterations);
     // The others settle a little after each drop, and fully after the last.
@@ -36,7 +37,7 @@ class Wmmse::Iteration {
     downlink_.receive(point_);
     downlink_.measure(point_);
     write(network, beams);
-    return !heartbeat_.was_late();
+    return !late_;
   }
 
  private:
@@ -45,6 +46,7 @@ class Wmmse::Iteration {
   void read(const Network& network, const Beams& beams);
   void write(const Network& network, const Beams& beams) const;
   void climb(const WmmseSettings& settings, Index iterations);
+  bool must_stop(double deadline);
   void extrapolate(double momentum);
   void drop_negligible(bool only_fading);
   [[nodiscard]] bool has_excess(const Network& network) const;
@@ -64,6 +66,8 @@ class Wmmse::Iteration {
   Rows best_;
   Reals values_;  // by row: in the iteration before
   std::vector<double> ranked_;
+  double last_look_ = 0.0;  // at the clock
+  bool late_ = false;
 };
 
 void Wmmse::Iteration::read(const Network& network, const Beams& beams) {
@@ -138,6 +142,13 @@ void Wmmse::Iteration::extrapolate(double momentum) {
   downlink_.keep_budgets(point_);
 }
 
+// One more iteration and the last measurements take about as long as two.
+bool Wmmse::Iteration::must_stop(double deadline) {
+  if (late_ || deadline == Problem::kUnlimited) return late_;
+  const double now = steady_seconds();
+  return late_ = now + (2.0 * (now - std::exchange(last_look_, now))) >= deadline;
+}
+
 // Nesterov's momentum, begun anew whenever it overshoots. Leaves the best precoder in `point_`.
 void Wmmse::Iteration::climb(const WmmseSettings& settings, Index iterations) {
   constexpr int kPatience = 3;  // iterations that gain too little
@@ -154,7 +165,7 @@ void Wmmse::Iteration::climb(const WmmseSettings& settings, Index iterations) {
       record = value;
       copy(best_, point_);
     }
-    if (idle == kPatience || iterations <= 0 || heartbeat_.late()) break;
+    if (idle == kPatience || iterations <= 0 || must_stop(settings.deadline)) break;
     run = settings.plain || value < std::exchange(before, value) ? 0.0 : run + 1.0;
     copy(next_, point_);
     downlink_.transmit(next_, settings.plain ? 1e-9 : 0.05);
@@ -186,7 +197,7 @@ bool Wmmse::Iteration::drop_excess(const Network& network) {
                        [&](const Stream& other) { return other.cell != begin->cell; });
     const Index excess = (end - begin) - std::max<Index>(network.max_streams[begin->cell], 0);
     if (excess <= 0) continue;
-    Index count = heartbeat_.was_late() ? excess : (excess + 3) / 4;
+    Index count = late_ ? excess : (excess + 3) / 4;
     const auto last = std::transform(begin, end, ranked_.begin(),
                                      [](const Stream& stream) { return stream.value; });
     std::nth_element(ranked_.begin(), ranked_.begin() + count - 1, last);

@@ -48,6 +48,7 @@ double Cell::bytes(const Dimensions& size, const Settings& settings,
 
 void Cell::read_channels(const Scene& scene, Index cell) {
   members_ = scene.members[cell];
+  if (size_.users == scene.size.users) return;  // they are read in place
   const Index length = size_.receive_antennas * size_.antennas;
   for (Index i = 0; i < size_.users && length > 0; ++i) {
     for (Index f = 0; f < scene.carriers; ++f)
@@ -57,8 +58,9 @@ void Cell::read_channels(const Scene& scene, Index cell) {
 
 void Cell::pose(const Scene& scene, Index cell, Index f, const Terms& terms) {
   Problem& problem = problems_[f] = scene.at(cell, f);
-  problem.channel =
-      ChannelView::row_major(channels_.col(f).data(), size_.antennas, size_.receive_antennas);
+  if (size_.users < scene.size.users)
+    problem.channel =
+        ChannelView::row_major(channels_.col(f).data(), size_.antennas, size_.receive_antennas);
   problem.max_users = std::min(problem.max_users, scene.room);
   problem.csi_error = {0.0};
   double* noise = &numbers_(0, f);
@@ -82,6 +84,7 @@ void Cell::pose(const Scene& scene, Index cell, Index f, const Terms& terms) {
 void Cell::search(const Scene& scene, Index cell, const Terms& terms, const Poll& poll) {
   Slot slot;
   slot.deadline = terms.end;
+  slot.whole_search = terms.whole_search;
   slot.same_channel = has_channels_ && members_ == scene.members[cell];
   if (!slot.same_channel) read_channels(scene, cell);
   has_channels_ = true;

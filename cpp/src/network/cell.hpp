@@ -17,6 +17,7 @@ class Cell {
     const Eigen::ArrayXXd& interference;  // over the noise, by user and subcarrier
     bool only_members;                    // of its last plan, on each subcarrier
     double end;
+    bool whole_search;  // see Slot
   };
 
   // Until this is called, it goes on with the channels that it has read, and its work on them.

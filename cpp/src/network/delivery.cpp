@@ -37,7 +37,7 @@ Delivery::Delivery(const Dimensions& size, const SlotSettings& settings, Index t
       planned_(size.users),
       floors_(size.users),
       totals_(size.users) {
-  if (!settings.link.empty()) trimming_.emplace(settings);
+  if (!settings.link.empty()) ladder_.emplace(settings.link);
 }
 
 void Delivery::add_up_rates(const Scene& scene, const Plan& plan, Reals& totals) const {
@@ -115,19 +115,19 @@ void Delivery::deliver_rates(const Scene& scene, Plan& plan, Measurement& measur
   }
   share_queues(scene, plan);
   for_each(team, scene.carriers, poll, [&](Index f, Index thread, const Poll& own) {
-    auto& [control, highest] = workers_[thread];
+    std::vector<double>& highest = workers_[thread].highest;
     highest.clear();
     for (const Sent& stream : plan[f].streams) highest.push_back(sinr_for(stream.rate));
     Heartbeat heartbeat;
     heartbeat.listen_to(own);
-    control.turn_down(plan[f], measurement[f], highest, heartbeat);
+    workers_[thread].control.turn_down(plan[f], measurement[f], highest, heartbeat);
     for (Sent& stream : plan[f].streams) stream.rate = std::min(stream.rate, rate_at(stream.sinr));
   });
 }
 
 // What one user gives up raises the others' SINRs, so all choose a second time.
-void Delivery::deliver_blocks(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
-                              const Poll& poll) {
+void Delivery::deliver_blocks(const Scene& scene, const Ladder& ladder, Plan& plan,
+                              Measurement& measurement, Team& team, const Poll& poll) {
   for (std::vector<Place>& places : places_) places.clear();
   for (Index f = 0; f < scene.carriers; ++f) {
     for (Index i = 0; i < plan[f].size(); ++i) {
@@ -136,10 +136,14 @@ void Delivery::deliver_blocks(const Scene& scene, Plan& plan, Measurement& measu
       ++places.back().rank;
     }
   }
-  for (int pass = 0; pass < 2 && trimming_; ++pass) {
-    for (Index user = 0; user < scene.size.users; ++user) {
-      if (!places_[user].empty()) trimming_->fit(scene, user, places_[user], plan);
-    }
+  for (int pass = 0; pass < 2; ++pass) {
+    std::atomic<bool> changed{false};
+    for_each(team, scene.cells, poll, [&](Index cell, Index thread, const Poll&) {
+      for (const Index user : scene.members[cell]) {
+        if (workers_[thread].trimming.fit(scene, ladder, user, places_[user], plan)) changed = true;
+      }
+    });
+    if (!changed) break;
     for_each(team, scene.carriers, poll,
              [&](Index f, Index, const Poll&) { measurement[f].add_up(plan[f]); });
   }
@@ -157,8 +161,8 @@ void Delivery::deliver(const Scene& scene, Plan& plan, Measurement& measurement,
   constexpr double kEmptied = 1.0 - 1e-6;
   broken_.setConstant(false);
   add_up_rates(scene, plan, planned_);
-  if (trimming_) {
-    deliver_blocks(scene, plan, measurement, team, poll);
+  if (ladder_) {
+    deliver_blocks(scene, *ladder_, plan, measurement, team, poll);
   } else {
     deliver_rates(scene, plan, measurement, team, poll);
   }

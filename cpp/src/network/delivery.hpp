@@ -22,12 +22,13 @@ class Delivery {
   // Whether the last delivery fell short of a floor, or of emptying a queue, that was planned.
   [[nodiscard]] bool broke_a_promise(Index f) const { return broken_[f]; }
 
-  [[nodiscard]] const Ladder* ladder() const { return trimming_ ? &trimming_->ladder() : nullptr; }
+  [[nodiscard]] const Ladder* ladder() const { return ladder_ ? &*ladder_ : nullptr; }
 
  private:
-  struct Worker {
+  struct alignas(64) Worker {
     PowerControl control;
     std::vector<double> highest;
+    Trimming trimming;
   };
 
   void add_up_rates(const Scene& scene, const Plan& plan, Reals& totals) const;
@@ -37,10 +38,10 @@ class Delivery {
   void share_queues(const Scene& scene, Plan& plan);
   void deliver_rates(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
                      const Poll& poll);
-  void deliver_blocks(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
-                      const Poll& poll);
+  void deliver_blocks(const Scene& scene, const Ladder& ladder, Plan& plan,
+                      Measurement& measurement, Team& team, const Poll& poll);
 
-  std::optional<Trimming> trimming_;
+  std::optional<Ladder> ladder_;
   std::vector<Worker> workers_;
   Eigen::Array<bool, Eigen::Dynamic, 1> broken_;
   std::vector<std::pair<double, Broadcast::Stream*>> short_;  // with the share of its floor

@@ -53,7 +53,8 @@ void Broadcast::apply_shares() {
   for (Index i = 0; i < size(); ++i) {
     if (streams[i].share == 0.0) continue;
     const double amplitude = std::sqrt(streams[i].share);
-    for (Index m = 0; m < antennas_; ++m) beams_[(kept * antennas_) + m] = amplitude * beam(i)[m];
+    for (Index m = 0; m < antennas_ && (kept < i || amplitude < 1.0); ++m)
+      beams_[(kept * antennas_) + m] = amplitude * beam(i)[m];
     for (Index n = 0; n < receivers_; ++n) combiners_[(kept * receivers_) + n] = combiner(i)[n];
     Stream& stream = streams[kept] = streams[i];
     stream.share = 1.0;

@@ -12,6 +12,8 @@ void Reception::seat(const Scene& scene, Index f, const Broadcast& sent, bool ev
   receivers_ = scene.size.receive_antennas;
   firsts_.assign(scene.size.users, kNobody);
   for (Index i = sent.size() - 1; i >= 0; --i) firsts_[sent.streams[i].user] = i;
+  edges_.resize(scene.cells + 1);
+  for (Index cell = 0; cell <= scene.cells; ++cell) edges_[cell] = sent.first_of(cell);
   listeners_.clear();
   lanes_.resize(sent.size());
   for (Index user = 0; user < scene.size.users; ++user) {
@@ -39,37 +41,44 @@ void Reception::seat(const Scene& scene, Index f, const Broadcast& sent, bool ev
 void Reception::gather(const Scene& scene, const ChannelView& channel, Index first,
                        const Broadcast& sent, BlockView<Lanes> block) const {
   const Index antennas = scene.size.antennas;
-  for (Index n = 0; n < receivers_; ++n) {
+  const Index receivers = receivers_;
+  const Lanes scales = Lanes::load(&scales_[first]);
+  for (Index n = 0; n < receivers; ++n) {
     std::array<const char*, kBlock> rows;
-    std::array<double, kBlock> re;
-    std::array<double, kBlock> im;
+    std::array<double, kBlock> re{};
+    std::array<double, kBlock> im{};
     for (Index lane = 0; lane < kBlock; ++lane) {
       const Listener& listener = listeners_[std::min(first + lane, listeners() - 1)];
       rows[lane] = row_of(channel, listener.user) + (n * channel.receive_stride);
+      if (receivers == 1) continue;
       const Broadcast::Entry weight = listener.stream == kNobody
                                           ? Broadcast::Entry(listener.antenna == n ? 1.0 : 0.0)
                                           : sent.combiner(listener.stream)[n];
-      re[lane] = weight.real() * scales_[first + lane];
-      im[lane] = weight.imag() * scales_[first + lane];
+      re[lane] = weight.real();
+      im[lane] = weight.imag();
     }
     const Split<Lanes> weights{Lanes::load(re.data()), Lanes::load(im.data())};
     const Index step = channel.antenna_stride;
     in_precision_of(channel, [&](auto zero) {
-      for (Index m = 0; m < antennas; ++m) {
-        const Split<Lanes> entries = entries_at<decltype(zero)>(rows, m * step);
-        const Lanes unknown = less_or_nan(entries.norm(), 0.0);
-        const Split<Lanes> so_far = n == 0 ? Split<Lanes>{0.0, 0.0} : block[m];
-        block.store(m, so_far.plus(weights, {where(unknown, 0.0, entries.re),
-                                             where(unknown, 0.0, entries.im)}));
-      }
+      const auto entries = [&](Index m) {
+        const auto [real, imag] =
+            entries_at<decltype(zero)>([&](Index lane) { return rows[lane] + (m * step); });
+        return Split<Lanes>{real & (real <= real), imag & (imag <= imag)};
+      };
+      for (Index m = 0; m < antennas && receivers == 1; ++m)
+        block.store(m, entries(m).scaled(scales));
+      for (Index m = 0; m < antennas && receivers > 1; ++m)
+        block.store(
+            m,
+            (n == 0 ? Split<Lanes>{0.0, 0.0} : block[m]).plus(weights, entries(m).scaled(scales)));
     });
   }
 }
 
 void Reception::listen(const Scene& scene, Index cell, Index f, Index first, const Broadcast& sent,
                        BlockView<Lanes> block) {
-  const Index begin = sent.first_of(cell);
-  const Index end = sent.first_of(cell + 1);
+  const Index begin = edges_[cell];
+  const Index end = edges_[cell + 1];
   if (begin == end || first >= listeners()) return;
   gather(scene, scene.at(cell, f).channel, first, sent, block);
   const Index antennas = scene.size.antennas;
@@ -100,7 +109,7 @@ void Reception::add_up(Broadcast& sent) {
   const Broadcast::Stream* streams = sent.streams.data();
   for (Index begin = 0, end = 0; begin < sent.size(); begin = end) {
     const Index cell = streams[begin].cell;
-    end = sent.first_of(cell + 1);
+    end = edges_[cell + 1];
     for (Index first = 0; first < width_; first += kBlock) {
       Lanes total = 0.0;
       for (Index i = begin; i < end; ++i)
@@ -129,11 +138,10 @@ Measurement::Measurement(const Dimensions& size, Index threads)
 
 void Measurement::take(const Scene& scene, Plan& plan, bool everybody, Team& team,
                        const Poll& poll) {
+  for_each(team, scene.carriers, poll,
+           [&](Index f, Index, const Poll&) { receptions_[f].seat(scene, f, plan[f], everybody); });
   Index most = 0;
-  for (Index f = 0; f < scene.carriers; ++f) {
-    receptions_[f].seat(scene, f, plan[f], everybody);
-    most = std::max(most, receptions_[f].listeners());
-  }
+  for (Index f = 0; f < scene.carriers; ++f) most = std::max(most, receptions_[f].listeners());
   const Index runs = (scene.carriers + kCarriersAtOnce - 1) / kCarriersAtOnce;
   for_each(team, scene.cells * runs, poll, [&](Index item, Index thread, const Poll& own) {
     const Index begin = item % runs * kCarriersAtOnce;

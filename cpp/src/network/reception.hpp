@@ -44,6 +44,7 @@ class Reception {
 
   std::vector<Listener> listeners_;  // by rising user, which keeps subcarriers in step in memory
   std::vector<Index> firsts_;        // by user: its first stream
+  std::vector<Index> edges_;         // by cell: likewise
   std::vector<Index> lanes_;         // by stream: its listener
   std::vector<double> signals_;
   Index width_ = 0;  // the listeners, padded

@@ -1,19 +1,11 @@
-// A network's plan is made in rounds. Each proposes a plan, measures it and delivers it, and the
-// better one is kept. A round that is still running at the deadline is abandoned.
+#include "network/rounds.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
-#include "network/coordination.hpp"
-#include "network/delivery.hpp"
-#include "network/searches.hpp"
-
 namespace guss {
 namespace {
-
-bool coordinates(const Settings& settings) {
-  return settings.precoding == Precoding::kWmmse || settings.method == "wmmse";
-}
 
 const SlotSettings& checked_rules(const Settings& settings, const SlotSettings& rules,
                                   const Dimensions& size) {
@@ -29,64 +21,23 @@ const SlotSettings& checked_rules(const Settings& settings, const SlotSettings& 
 
 }  // namespace
 
-class NetworkSelector::Rounds {
- public:
-  Rounds(Index cells, const Dimensions& size, const Settings& settings, const SlotSettings& rules)
-      : settings_(settings),
-        keep_awake_(rules.keep_awake),
-        scene_(cells, size, checked_rules(settings, rules, size)),
-        team_(std::min(rules.threads, cells * size.carriers)),
-        searches_(cells, size, settings, rules),
-        measurement_(size, team_.size()),
-        delivery_(size, rules, team_.size()),
-        coordinations_(team_.size()),
-        best_(size.carriers, Broadcast(cells, size)),
-        proposed_(best_),
-        assumed_(size.users, size.carriers),
-        heard_(size.users, size.carriers),
-        first_heard_(size.users, size.carriers),
-        gains_(size.carriers),
-        open_(size.carriers) {}
-
-  void schedule(const Problem* problems, const Output* outputs, Index carriers, const Cells& cells,
-                const Slot& slot, const Poll& poll);
-
- private:
-  using Start = Coordination::Start;
-
-  template <class Work>
-  bool before(double end, const Poll& poll, const Work& work);
-  [[nodiscard]] double share_of_time(double share) const;
-  void refuse_limits() const;
-  void judge(Plan& plan, bool everybody, const Poll& poll);
-  void keep_better();
-  void search(Plan& plan, bool only_members, const Poll& poll);
-  void keep_promises(const Poll& poll);
-  void coordinate(Start start, double end, Plan& plan, const Poll& poll);
-  void plan_first(const Output* given, const Poll& poll);
-  void improve(bool searches, const Poll& poll);
-
-  Settings settings_;
-  bool keep_awake_;
-  Scene scene_;
-  Team team_;
-  Searches searches_;
-  Measurement measurement_;
-  Delivery delivery_;
-  std::vector<std::optional<Coordination>> coordinations_;  // by thread
-  Plan best_;
-  Plan proposed_;
-  // The other cells' interference over the noise, by user and subcarrier.
-  Eigen::ArrayXXd assumed_;
-  Eigen::ArrayXXd heard_;
-  Eigen::ArrayXXd first_heard_;
-  // By a group's first subcarrier.
-  Reals gains_;
-  Eigen::Array<bool, Eigen::Dynamic, 1> open_;  // the proposal may replace its plan
-  double deadline_ = Problem::kUnlimited;
-  double judging_ = 0.0;  // the seconds that it last took
-  std::atomic<bool> timed_out_{false};
-};
+NetworkSelector::Rounds::Rounds(Index cells, const Dimensions& size, const Settings& settings,
+                                const SlotSettings& rules)
+    : settings_(settings),
+      keep_awake_(rules.keep_awake),
+      scene_(cells, size, checked_rules(settings, rules, size)),
+      team_(std::min(rules.threads, cells * size.carriers)),
+      searches_(cells, size, settings, rules),
+      measurement_(size, team_.size()),
+      delivery_(size, rules, team_.size()),
+      coordinations_(team_.size()),
+      best_(size.carriers, Broadcast(cells, size)),
+      proposed_(best_),
+      assumed_(size.users, size.carriers),
+      heard_(size.users, size.carriers),
+      first_heard_(size.users, size.carriers),
+      gains_(size.carriers),
+      open_(size.carriers) {}
 
 // Calls work(a poll), and abandons it at the time `end`. False if so.
 template <class Work>
@@ -155,10 +106,9 @@ void NetworkSelector::Rounds::keep_better() {
 // A search that ends by itself is never cut short, since half a plan is worth little.
 void NetworkSelector::Rounds::search(Plan& plan, bool only_members, const Poll& poll) {
   const bool is_long = settings_.method == "exhaustive" || settings_.method == "tabu";
-  const double share = scene_.cells > 1 || coordinates(settings_) ? 0.6 : 1.0;
-  searches_.run(scene_,
-                {assumed_, only_members, is_long ? share_of_time(share) : Problem::kUnlimited},
-                plan, team_, poll);
+  const double share = scene_.cells > 1 || is_long ? 0.5 : 1.0;
+  searches_.run(scene_, {assumed_, only_members, share_of_time(share), !is_long}, plan, team_,
+                poll);
   for (Index f = 0; f < scene_.carriers; ++f) {
     for (const Summary& summary : plan[f].summaries) timed_out_ = timed_out_ || summary.timed_out;
   }
@@ -166,7 +116,7 @@ void NetworkSelector::Rounds::search(Plan& plan, bool only_members, const Poll& 
 
 // Where a floor or a queue was missed, the same users are planned for what they really heard.
 void NetworkSelector::Rounds::keep_promises(const Poll& poll) {
-  // The others raise their power too. On the 21-cell drop, more passes or headroom gain under 1 %.
+  // The others raise their power too. Not tuned: each pass costs as much as a plan.
   constexpr int kPasses = 3;
   constexpr double kHeadroom = 1.05;
   for (int pass = 0; pass < kPasses; ++pass) {
@@ -185,19 +135,23 @@ void NetworkSelector::Rounds::keep_promises(const Poll& poll) {
   }
 }
 
+// A few subcarriers taken to the end gain more than all of them begun. So only a first plan, which
+// has nothing to fall back on, shares its time.
 void NetworkSelector::Rounds::coordinate(Start start, double end, Plan& plan, const Poll& poll) {
   const bool is_first = start == Start::kPublished;
   TimeShare time(settings_.clock, end, scene_.carriers, std::min(team_.size(), scene_.carriers));
   for_each(team_, scene_.carriers, poll, [&](Index f, Index thread, const Poll& own) {
-    time.run([&](double stop) {
-      const auto iterate = [&](const Poll& inner) {
-        std::optional<Coordination>& worker = coordinations_[thread];
-        if (!worker) worker.emplace(scene_.cells, scene_.size, delivery_.ladder());
-        const double seconds = stop == Problem::kUnlimited ? stop : stop - settings_.clock();
-        if (!worker->run(scene_, f, start, best_[f], plan[f], seconds, inner)) timed_out_ = true;
-      };
-      if (!before(is_first ? Problem::kUnlimited : end, own, iterate)) plan[f] = best_[f];
-    });
+    const auto iterate = [&](double stop, const Poll& inner) {
+      std::optional<Coordination>& worker = coordinations_[thread];
+      if (!worker) worker.emplace(scene_.cells, scene_.size, delivery_.ladder());
+      const double seconds = stop == Problem::kUnlimited ? stop : stop - settings_.clock();
+      if (!worker->run(scene_, f, start, best_[f], plan[f], seconds, inner)) timed_out_ = true;
+    };
+    if (is_first) {
+      time.run([&](double stop) { iterate(stop, own); });
+    } else if (!before(end, own, [&](const Poll& timed) { iterate(end, timed); })) {
+      plan[f] = best_[f];
+    }
   });
 }
 
@@ -272,7 +226,12 @@ void NetworkSelector::Rounds::schedule(const Problem* problems, const Output* ou
   deadline_ = slot.deadline;
   judging_ = 0.0;
   timed_out_ = false;
-  searches_.begin(scene_, slot.same_channel, assumed_, team_, poll);
+  // A lone cell's search checks the channel itself.
+  const bool is_checked =
+      scene_.cells == 1 && cells.given == nullptr && settings_.method != "wmmse";
+  searches_.begin(scene_, slot.same_channel);
+  assumed_.setZero();
+  if (!is_checked) searches_.expect_interference(scene_, assumed_, team_, poll);
   plan_first(cells.given, poll);
   for (Index f = 0; f < carriers; ++f) {
     if (const Index user = best_[f].starved; user != kNobody) {
@@ -285,33 +244,6 @@ void NetworkSelector::Rounds::schedule(const Problem* problems, const Output* ou
     best_[i % carriers].write(scene_, i / carriers, i % carriers, outputs[i]);
     outputs[i].summary->timed_out |= timed_out_;
   });
-}
-
-NetworkSelector::NetworkSelector(Index cells, const Dimensions& size, const Settings& settings,
-                                 const SlotSettings& slot_settings)
-    : rounds_(std::make_unique<Rounds>(cells, size, settings, slot_settings)) {}
-NetworkSelector::NetworkSelector(NetworkSelector&&) noexcept = default;
-NetworkSelector& NetworkSelector::operator=(NetworkSelector&&) noexcept = default;
-NetworkSelector::~NetworkSelector() = default;
-
-void NetworkSelector::schedule(const Problem* problems, const Output* outputs, Index carriers,
-                               const Cells& cells, const Slot& slot, const Poll& poll) {
-  rounds_->schedule(problems, outputs, carriers, cells, slot, poll);
-}
-
-double NetworkSelector::workspace_bytes(Index cells, const Dimensions& size,
-                                        const Settings& settings,
-                                        const SlotSettings& slot_settings) {
-  const auto streams =
-      static_cast<double>(std::min(size.users * size.modes(), 2 * cells * size.antennas));
-  const auto listeners = static_cast<double>(padded(size.users * size.receive_antennas));
-  const double by_carrier =
-      (streams * ((8 * listeners) + (32 * static_cast<double>(size.antennas + 16)))) +
-      (128 * listeners);
-  const auto threads = static_cast<double>(std::min(slot_settings.threads, size.carriers));
-  return Searches::bytes(cells, size, settings, slot_settings) +
-         (static_cast<double>(size.carriers) * by_carrier) +
-         (coordinates(settings) ? threads * Coordination::bytes(cells, size) : 0.0);
 }
 
 }  // namespace guss

@@ -12,18 +12,10 @@ namespace {
 
 template <class Real, class Step>
 double sum_of_squares(const char* row, Step step, Index antennas) {
-  constexpr Index kAtOnce = Lanes::kSize / 2;
   Lanes sums = 0.0;
   Index m = 0;
-  for (; m + kAtOnce <= antennas; m += kAtOnce) {
-    std::array<Real, Lanes::kSize> parts;
-    for (Index i = 0; i < kAtOnce; ++i)
-      std::memcpy(&parts[2 * i], row + ((m + i) * step), 2 * sizeof(Real));
-    std::array<double, Lanes::kSize> exact;
-    std::copy(parts.begin(), parts.end(), exact.begin());
-    const Lanes entries = Lanes::load(exact.data());
-    sums = sums + (entries * entries);
-  }
+  for (; m + kBlock <= antennas; m += kBlock)
+    sums = sums + entries_at<Real>([&](Index lane) { return row + ((m + lane) * step); }).norm();
   double total = sum(sums);
   for (; m < antennas; ++m) {
     const Split<Real> entry = entry_at<Real>(row + (m * step));
@@ -63,6 +55,7 @@ void channel_gains(const Dimensions& size, const ChannelView* channels, Index co
 Scene::Scene(Index cell_count, const Dimensions& dimensions, const SlotSettings& settings)
     : cells(checked_cells(cell_count)),
       size(checked(dimensions)),
+      contiguous(settings.contiguous),
       members(cells),
       serving(size.users),
       margins(size.users),

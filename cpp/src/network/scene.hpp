@@ -26,6 +26,7 @@ class Scene {
 
   Index cells;
   Dimensions size;
+  bool contiguous;
   Index carriers = 0;
   Index room = 0;                           // for streams in an output
   std::vector<std::vector<Index>> members;  // by cell, ascending

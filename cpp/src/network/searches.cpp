@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "state/limits.hpp"
 
@@ -59,10 +60,8 @@ void Searches::measure_gains(const Scene& scene, Team& team, const Poll& poll) {
   });
 }
 
-void Searches::expect_interference(const Scene& scene, Index f,
-                                   Eigen::ArrayXXd& interference) const {
+void Searches::add_up_gains(const Scene& scene, Index f, Eigen::ArrayXXd& interference) const {
   const auto entries = static_cast<double>(scene.size.receive_antennas * scene.size.antennas);
-  interference.col(f).setZero();
   for (Index cell = 0; cell < scene.cells; ++cell) {
     const Index item = (cell * scene.carriers) + f;
     for (Index user = 0; user < scene.size.users; ++user) {
@@ -78,18 +77,20 @@ void Searches::expect_interference(const Scene& scene, Index f,
   }
 }
 
-void Searches::begin(const Scene& scene, bool same_channel, Eigen::ArrayXXd& interference,
-                     Team& team, const Poll& poll) {
-  if (!same_channel || known_carriers_ != scene.carriers) {
-    known_carriers_ = 0;
-    for (const std::unique_ptr<Cell>& cell : cells_) {
-      if (cell) cell->forget_channels();
-    }
-    measure_gains(scene, team, poll);
-    known_carriers_ = scene.carriers;
+void Searches::begin(const Scene& scene, bool same_channel) {
+  if (std::exchange(known_carriers_, scene.carriers) == scene.carriers && same_channel) return;
+  has_gains_ = false;
+  for (const std::unique_ptr<Cell>& cell : cells_) {
+    if (cell) cell->forget_channels();
   }
+}
+
+void Searches::expect_interference(const Scene& scene, Eigen::ArrayXXd& interference, Team& team,
+                                   const Poll& poll) {
+  if (!has_gains_) measure_gains(scene, team, poll);
+  has_gains_ = true;
   for_each(team, scene.carriers, poll,
-           [&](Index f, Index, const Poll&) { expect_interference(scene, f, interference); });
+           [&](Index f, Index, const Poll&) { add_up_gains(scene, f, interference); });
 }
 
 void Searches::resize_cells(const Scene& scene) {
@@ -124,7 +125,9 @@ void Searches::run(const Scene& scene, const Cell::Terms& terms, Plan& plan, Tea
     if (!cell && users > 0)
       cell = std::make_unique<Cell>(with_users(scene.size, users), settings_, slot_settings_);
     time.run([&](double end) {
-      if (cell) cell->search(scene, index, {terms.interference, terms.only_members, end}, own);
+      if (cell)
+        cell->search(scene, index,
+                     {terms.interference, terms.only_members, end, terms.whole_search}, own);
     });
   });
   for_each(team, scene.carriers, poll, [&](Index f, Index, const Poll&) {

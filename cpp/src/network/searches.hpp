@@ -11,10 +11,12 @@ class Searches {
   Searches(Index cells, const Dimensions& size, const Settings& settings,
            const SlotSettings& slot_settings);
 
-  // Reads the channels once, to check them. Leaves in `interference`, by user and subcarrier, what
-  // the other cells cause over the noise if they spread their power evenly.
-  void begin(const Scene& scene, bool same_channel, Eigen::ArrayXXd& interference, Team& team,
-             const Poll& poll);
+  void begin(const Scene& scene, bool same_channel);
+
+  // Reads all channels, and checks them. Adds to `interference`, by user and subcarrier, what the
+  // other cells cause over the noise if they spread their power evenly.
+  void expect_interference(const Scene& scene, Eigen::ArrayXXd& interference, Team& team,
+                           const Poll& poll);
 
   // They share the time up to the terms' end.
   void run(const Scene& scene, const Cell::Terms& terms, Plan& plan, Team& team, const Poll& poll);
@@ -24,7 +26,7 @@ class Searches {
 
  private:
   void measure_gains(const Scene& scene, Team& team, const Poll& poll);
-  void expect_interference(const Scene& scene, Index f, Eigen::ArrayXXd& interference) const;
+  void add_up_gains(const Scene& scene, Index f, Eigen::ArrayXXd& interference) const;
   void resize_cells(const Scene& scene);
 
   Settings settings_;
@@ -32,7 +34,8 @@ class Searches {
   std::vector<std::unique_ptr<Cell>> cells_;  // null for one without users
   std::vector<std::unique_ptr<Cell>> spare_;  // of other sizes, for the next drop or handover
   Eigen::ArrayXXd gains_;                     // by user, and by cell and subcarrier
-  Index known_carriers_ = 0;                  // whose gains those are
+  Index known_carriers_ = 0;                  // of the last call
+  bool has_gains_ = false;
 };
 
 }  // namespace guss

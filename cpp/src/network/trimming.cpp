@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <utility>
 
 namespace guss {
 
@@ -13,7 +14,7 @@ void Trimming::rank_subbands(const Scene& scene, Index user, const std::vector<P
     const Broadcast::Stream* own = &plan[f].streams[first];
     if (streams < rank || own[rank - 1].share == 0.0) continue;
     if (run_.empty() || run_.back().first != scene.subband_of(f))
-      run_.push_back({scene.subband_of(f), Codeword(ladder_), 0.0});
+      run_.push_back({scene.subband_of(f), Codeword(*ladder_), 0.0});
     Subband& subband = run_.back();
     for (Index i = 0; i < rank; ++i) subband.codeword.add(own[i].sinr);
     const bool must_stay =
@@ -21,7 +22,7 @@ void Trimming::rank_subbands(const Scene& scene, Index user, const std::vector<P
     subband.keenness = must_stay ? Problem::kUnlimited : subband.codeword.quality();
   }
   subbands_ = run_;
-  if (contiguous_) {
+  if (scene.contiguous) {
     auto low = run_.begin();
     auto high = run_.end();
     for (auto leaver = subbands_.rbegin(); leaver != subbands_.rend(); ++leaver)
@@ -39,25 +40,27 @@ Trimming::Choice Trimming::choose(const Scene& scene, Index user, const std::vec
                                   const Plan& plan) {
   const double allowance = scene.backlogs[user] * static_cast<double>(scene.carriers);
   Index lowest = 0;
-  Index highest = ladder_.size() - 1;
+  Index highest = ladder_->size() - 1;
   Index most_streams = 0;
   for (const Place& place : places) {
     const Problem& problem = scene.own(user, place.carrier);
-    lowest = std::max(lowest, ladder_.lowest_for(problem.min_rate[user]));
-    highest = std::min(highest, ladder_.highest_for(problem.max_rate[user]));
+    lowest = std::max(lowest, ladder_->lowest_for(problem.min_rate[user]));
+    highest = std::min(highest, ladder_->highest_for(problem.max_rate[user]));
     most_streams = std::max(most_streams, place.rank);
   }
   Choice best;
   for (Index rank = 1; rank <= most_streams; ++rank) {
     rank_subbands(scene, user, places, plan, rank);
-    Codeword codeword(ladder_);
+    Codeword codeword(*ladder_);
     for (Index count = 1; count <= static_cast<Index>(subbands_.size()); ++count) {
       codeword.add(subbands_[count - 1].codeword);
       const auto streams = static_cast<double>(codeword.streams());
-      const Index enough = std::max(ladder_.sufficient(allowance / streams), lowest);
-      const Index rung = codeword.best(lowest, std::min(enough, highest));
+      const Index enough = std::max(ladder_->sufficient(allowance / streams), lowest);
+      // Only a rung that delivers as much as the best so far is worth a look.
+      const Index useful = std::max(ladder_->at_least(best.delivered / streams), lowest);
+      const Index rung = codeword.best(useful, std::min(enough, highest));
       if (count < required_ || rung == kNobody) continue;
-      const double sent = ladder_[rung].efficiency * streams;
+      const double sent = (*ladder_)[rung].efficiency * streams;
       const double delivered = std::min(sent, allowance);
       if (std::tie(delivered, best.sent) > std::tie(best.delivered, sent))
         best = {delivered, sent, rung, rank, count};
@@ -66,7 +69,11 @@ Trimming::Choice Trimming::choose(const Scene& scene, Index user, const std::vec
   return best;
 }
 
-void Trimming::fit(const Scene& scene, Index user, const std::vector<Place>& places, Plan& plan) {
+bool Trimming::fit(const Scene& scene, const Ladder& ladder, Index user,
+                   const std::vector<Place>& places, Plan& plan) {
+  if (places.empty()) return false;
+  ladder_ = &ladder;
+  bool changed = false;
   const Choice choice = choose(scene, user, places, plan);
   if (ranked_for_ != choice.rank) rank_subbands(scene, user, places, plan, choice.rank);
   const auto kept = subbands_.begin() + std::max(choice.subbands, required_);
@@ -78,12 +85,13 @@ void Trimming::fit(const Scene& scene, Index user, const std::vector<Place>& pla
     const bool stays = next != kept && next->first == scene.subband_of(f) && streams >= choice.rank;
     for (Index i = 0; i < streams; ++i) {
       Broadcast::Stream& stream = plan[f].streams[first + i];
-      if (!stays || i >= choice.rank) stream.share = 0.0;
+      if (!stays || i >= choice.rank) changed |= std::exchange(stream.share, 0.0) > 0.0;
       const bool sends = stream.share > 0.0 && choice.rung != kNobody;
-      stream.rate = sends ? ladder_[choice.rung].efficiency : 0.0;
-      stream.mcs = sends ? ladder_[choice.rung].mcs : kNobody;
+      stream.rate = sends ? (*ladder_)[choice.rung].efficiency : 0.0;
+      stream.mcs = sends ? (*ladder_)[choice.rung].mcs : kNobody;
     }
   }
+  return changed;
 }
 
 }  // namespace guss

@@ -16,13 +16,10 @@ struct Place {
 // takes streams away, by whole subbands and from the ends of a run, so the slot's rules still hold.
 class Trimming {
  public:
-  explicit Trimming(const SlotSettings& settings)
-      : ladder_(settings.link), contiguous_(settings.contiguous) {}
-
   // Sets the streams' rates and MCSs, and the shares of those that leave to 0. `places` ascend.
-  void fit(const Scene& scene, Index user, const std::vector<Place>& places, Plan& plan);
-
-  [[nodiscard]] const Ladder& ladder() const { return ladder_; }
+  // True if any leaves.
+  bool fit(const Scene& scene, const Ladder& ladder, Index user, const std::vector<Place>& places,
+           Plan& plan);
 
  private:
   struct Subband {
@@ -43,8 +40,7 @@ class Trimming {
                      const Plan& plan, Index rank);
   Choice choose(const Scene& scene, Index user, const std::vector<Place>& places, const Plan& plan);
 
-  Ladder ladder_;
-  bool contiguous_;
+  const Ladder* ladder_ = nullptr;
   std::vector<Subband> subbands_;  // the last to leave comes first
   std::vector<Subband> run_;
   Index ranked_for_ = 0;

@@ -124,6 +124,7 @@ Band::Call::Call(Band& band, const Problem* problems, const Output* outputs, Ind
   band.same_channel_ = slot.same_channel && carriers == band.known_carriers_;
   band.known_carriers_ = 0;
   band.measured_ = band.planned_ = false;
+  band.whole_ = slot.whole_search ? Solver::Whole::kSearch : Solver::Whole::kNothing;
   band.cut_short_.store(false, std::memory_order_relaxed);
 }
 
@@ -179,7 +180,8 @@ const Problem* Band::pose() {
 }
 
 bool Band::late(double reserve) {
-  const bool is_late = deadline_ != Problem::kUnlimited && clock_() + reserve >= deadline_;
+  const bool is_late = deadline_ != Problem::kUnlimited && whole_ != Solver::Whole::kSearch &&
+                       clock_() + reserve >= deadline_;
   if (is_late) cut_short_ = true;
   return is_late;
 }
@@ -202,7 +204,7 @@ void Band::work_on(Index subband, const Problem* problems, bool with_correlation
 void Band::solve_on(Solver& solver, Index subband, const Problem* problems, double end) {
   work_on(subband, problems, solver.needs().correlations,
           [&](const Subband& posed, const Output* results) {
-            solver.solve(posed, results, end, planned_);
+            solver.solve(posed, results, end, whole_);
           });
   if (solver.heartbeat.was_late()) cut_short_ = true;
 }

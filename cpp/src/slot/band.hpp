@@ -42,8 +42,7 @@ class Band {
   // The call's problems, by stream.
   const Problem* pose();
 
-  // The method on every subband, on all threads, or on one subband until `end`. Once the band is
-  // planned, a start set is part of the plan, and no deadline cuts it.
+  // The method on every subband, on all threads, or on one subband until `end`.
   void solve(const Problem* problems);
   void solve(Index subband, const Problem* problems, double end);
 
@@ -91,6 +90,9 @@ class Band {
 
   // The results are no longer those of the posed problems alone.
   void mark_as_planned() { planned_ = true; }
+
+  // Start sets are now part of a plan, so no deadline cuts them.
+  void keep_starts() { whole_ = std::max(whole_, Solver::Whole::kStart); }
 
   [[nodiscard]] const Output& result(Index carrier) const { return results_[carrier]; }
   [[nodiscard]] const Dimensions& size() const { return size_; }
@@ -167,6 +169,7 @@ class Band {
   Index subbands_ = 0;
   double deadline_ = Problem::kUnlimited;
   bool same_channel_ = false;
+  Solver::Whole whole_ = Solver::Whole::kNothing;
   bool measured_ = false;
   bool planned_ = false;
   std::atomic<bool> cut_short_{false};

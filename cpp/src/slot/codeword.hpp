@@ -13,8 +13,10 @@ class Codeword {
 
   void add(double sinr) {
     const double db = Ladder::to_db(sinr > 0.0 ? sinr : 0.0);
-    for (int bits = 2; bits <= ladder_->most_bits(); bits += 2)
-      sums_[bits / 2] += Ladder::information(MutualInformation::of(bits).samples.data(), db).first;
+    for (int bits = 2; bits <= ladder_->most_bits(); bits += 2) {
+      if (const double* curve = ladder_->curve(bits))
+        sums_[bits / 2] += Ladder::information(curve, db).first;
+    }
     ++streams_;
   }
 

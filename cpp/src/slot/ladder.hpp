@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <stdexcept>
 
@@ -45,6 +46,7 @@ class Ladder {
       rungs_.push_back({mcs, scheme.bits, scheme.efficiency(), scheme.threshold_db, curve,
                         information(curve, scheme.threshold_db + kMarginDb).first,
                         information(curve, scheme.threshold_db).first - 1e-14, 0.0, outdone});
+      curves_[scheme.bits / 2] = curve;
       most_bits_ = std::max(most_bits_, scheme.bits);
       if (outdone) continue;
       ++useful;
@@ -105,6 +107,7 @@ class Ladder {
 
   const Rung& operator[](Index rung) const { return rungs_[rung]; }
   [[nodiscard]] Index size() const { return static_cast<Index>(rungs_.size()); }
+  [[nodiscard]] const double* curve(int bits) const { return curves_[bits / 2]; }  // or null
   [[nodiscard]] int most_bits() const { return most_bits_; }
   [[nodiscard]] double gap_db() const { return gap_db_; }  // the thresholds' mean, to Shannon's
 
@@ -112,6 +115,7 @@ class Ladder {
   std::vector<Rung> rungs_;
   double gap_db_ = 0.0;
   int most_bits_ = 2;
+  std::array<const double*, 6> curves_{};
 };
 
 }  // namespace guss

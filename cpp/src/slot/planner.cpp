@@ -131,7 +131,10 @@ void Planner::plan_together(const Rules& rules) {
   const bool one_set = band_.subbands() == 1 &&
                        (band_.modes() == 1 || most_users_ == band_.size().users) &&
                        (!terms_.queued() || band_.carriers() * band_.modes() == 1);
-  if (!one_set) band_.mark_as_planned();
+  if (!one_set) {
+    band_.mark_as_planned();
+    band_.keep_starts();
+  }
   grid_.begin(rules, terms_.problems());
   if (!one_set && search_) {
     if (search_->run(band_.method().slot_passes().value_or(0))) {

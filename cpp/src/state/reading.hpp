@@ -5,8 +5,8 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <cstring>
 
+#include "state/gathering.hpp"
 #include "state/storage.hpp"
 
 namespace guss {
@@ -19,13 +19,6 @@ inline void prefetch(const char* address, Index offset) {
 
 inline const char* row_of(const ChannelView& channel, Index user) {
   return static_cast<const char*>(channel.data) + (user * channel.user_stride);
-}
-
-template <class Real>
-EIGEN_ALWAYS_INLINE Split<Real> entry_at(const char* address) {
-  Split<Real> entry;
-  std::memcpy(&entry, address, sizeof(entry));
-  return entry;
 }
 
 // Calls body(Real()) with the type of the channel's numbers.
@@ -46,20 +39,6 @@ EIGEN_ALWAYS_INLINE void in_steps_of(const ChannelView& channel, const Body& bod
   } else {
     body(channel.antenna_stride);
   }
-}
-
-// An entry of each of a block of rows.
-template <class Real>
-EIGEN_ALWAYS_INLINE Split<Lanes> entries_at(const std::array<const char*, kBlock>& rows,
-                                            Index offset) {
-  std::array<double, kBlock> re;
-  std::array<double, kBlock> im;
-  for (Index lane = 0; lane < kBlock; ++lane) {
-    const Split<Real> entry = entry_at<Real>(rows[lane] + offset);
-    re[lane] = entry.re;
-    im[lane] = entry.im;
-  }
-  return {Lanes::load(re.data()), Lanes::load(im.data())};
 }
 
 // A user's rows times `scale`, one after the other. False if they hold a NaN.
@@ -97,7 +76,7 @@ EIGEN_ALWAYS_INLINE void read_block(const ChannelView& channel, Index first, Ind
       if (m % kEntriesPerLine == 0) {
         for (const char* row : rows) prefetch(row + (m * step), ahead);
       }
-      take(m, entries_at<Real>(rows, m * step));
+      take(m, entries_at<Real>([&](Index lane) { return rows[lane] + (m * step); }));
     }
   });
 }

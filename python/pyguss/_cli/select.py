@@ -74,6 +74,15 @@ def _by_user(selection: Selection) -> str:
     return f"{table}\nSum rate: {selection.sum_rate:.4f} bit/s/Hz"
 
 
+def _places(selection: Selection) -> str:
+    """What the indices of a row stand for."""
+    setting, words = selection._setting, ["channel"] * len(selection.shape)
+    if setting.cell_axis is None:
+        return "channel"
+    words[setting.cell_axis] = "cell"
+    return ",".join(words)
+
+
 def _by_channel(selection: Selection) -> str:
     count = selection.sum_rate.size
     rows = []
@@ -82,10 +91,15 @@ def _by_channel(selection: Selection) -> str:
         users, rate = selection[index].users, selection.sum_rate[index]
         listed = ", ".join(map(str, users[:_MOST_USERS])) + (", ..." * (len(users) > _MOST_USERS))
         rows.append([",".join(map(str, index)), f"{rate:.4f}", len(users), listed])
-    lines = [format_table(["channel", "bit/s/Hz", "streams", "users"], rows)]
+    lines = [format_table([_places(selection), "bit/s/Hz", "streams", "users"], rows)]
     if count > _MOST_ROWS:
         lines.append(f"... and {count - _MOST_ROWS} more; --json and --output give them all")
-    if count:
+    cell_axis = selection._setting.cell_axis
+    if count and cell_axis is not None:
+        total = selection.sum_rate.sum(axis=cell_axis).mean()
+        lines.append(f"Mean sum rate in a cell: {selection.sum_rate.mean():.4f} bit/s/Hz")
+        lines.append(f"Total of the {selection.shape[cell_axis]} cells: {total:.4f} bit/s/Hz")
+    elif count:
         lines.append(f"Mean sum rate: {selection.sum_rate.mean():.4f} bit/s/Hz")
     return "\n".join(lines)
 

@@ -62,7 +62,8 @@ def select(
         csi_error: (..., K), the variance of the error in each entry of H.
         precoding: "zf", "rzf" for the regularised precoder where it does better, or "wmmse" for the
             best linear one that can be found.
-        deadline: Seconds for the whole call. The best selection found by then is returned.
+        deadline: Seconds for the whole call. The best selection found by then is returned. With
+            `serving` or WMMSE, a first zero-forcing plan is always finished.
         max_scheduled: The most distinct users over the subcarrier axis.
         backlog: (..., K) without the subcarrier axis: the rate that would empty each user's
             queue. No user gets more, as a mean over the subcarriers; a link may pad its block.

@@ -4,9 +4,10 @@ Every candidate set is scored from scratch by pseudo-inverse and water-filling. 
 with the core, checks no input, and is thousands of times slower: it is for tests and for reading.
 """
 
+from pyguss.reference._cells import cells
 from pyguss.reference._power import sum_capacity
 from pyguss.reference._result import Result
 from pyguss.reference._select import select
 from pyguss.reference._wmmse import wmmse
 
-__all__ = ["Result", "select", "sum_capacity", "wmmse"]
+__all__ = ["Result", "cells", "select", "sum_capacity", "wmmse"]
