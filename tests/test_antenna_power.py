@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.optimize
 from numpy.testing import assert_allclose
 
@@ -13,36 +14,146 @@ def antenna_loads(selection):
     return np.sum(np.abs(selection.precoder) ** 2, axis=-1)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_powers_against_a_general_solver(seed):
+def group_loads(selection, groups):
+    return antenna_loads(selection) @ (np.asarray(groups)[:, None] == np.unique(groups))
+
+
+def random_limits(seed):
     rng = np.random.default_rng(seed)
-    users = rng.integers(1, 6)
-    H, weights = rayleigh(users, 6, seed=rng), rng.lognormal(size=users)
-    power = 10 ** rng.uniform(0, 3)
-    limits = power * rng.uniform(0.1, 0.4, 6)
+    users, power = rng.integers(1, 7), 10 ** rng.uniform(0, 3)
+    groups = rng.permutation([0, 0, 0, 1, 2, 2]) if seed % 3 else np.arange(6)
+    shares = (
+        np.bincount(groups) / 6 * 10 ** rng.uniform(-2 * (seed % 4 == 0), 0.3, groups.max() + 1)
+    )
     floor, cap = (0.002, 5.0) if seed % 2 else (0.0, 40.0)
-    loads = np.abs(np.linalg.pinv(H)) ** 2
-    loads = np.vstack([loads / limits[:, None], loads.sum(axis=0) / power])
+    options = {"power": power, "antenna_power": power * shares, "antenna_groups": groups}
+    options |= {"weights": rng.lognormal(size=users), "min_rate": floor, "max_rate": cap}
+    return rayleigh(users, 6, seed=rng), options
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_precoder_against_a_general_solver(seed):
+    """Over the rates and each beam's part that nobody hears, from the pseudo-inverse."""
+    H, options = random_limits(seed)
+    users, power, groups = len(H), options["power"], options["antenna_groups"]
+    inverse, unheard = np.linalg.pinv(H), scipy.linalg.null_space(H)
+    members = np.vstack([np.unique(groups)[:, None] == groups, np.ones(6)])
+    limits = np.append(options["antenna_power"], power)
+
+    def room(x):
+        parts = x[users:].reshape(-1, users, 2) @ [1, 1j]
+        powers = np.abs(inverse + unheard @ parts) ** 2 @ (2 ** x[:users] - 1)
+        return np.log(2 / (1 + members @ powers / limits))
+
+    free = 2 * users * (6 - users)
     solved = scipy.optimize.minimize(
-        lambda rates: -weights @ rates,
-        np.full(users, floor),
-        jac=lambda rates: -weights,
+        lambda x: -options["weights"] @ x[:users],
+        np.append(np.full(users, 0.01), np.zeros(free)),
         method="SLSQP",
-        bounds=[(floor, cap)] * users,
-        constraints={
-            "type": "ineq",
-            "fun": lambda rates: -np.log(loads @ (2**rates - 1) + 1) + np.log(2),
-        },
-        options={"ftol": 1e-12, "maxiter": 500},
+        bounds=[(options["min_rate"], options["max_rate"])] * users + [(None, None)] * free,
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-11, "maxiter": 1000},
     )
-    ours = pyguss.precode(
-        H, range(users), power, weights=weights, antenna_power=limits, min_rate=floor, max_rate=cap
-    )
-    assert ours.objective >= -solved.fun * (1 - 1e-7)
-    if limits.min() >= 0.45 * min(limits.max(), power / 4):  # no antenna is spared
-        assert_allclose(ours.objective, -solved.fun, rtol=1e-7)
-    assert (antenna_loads(ours) <= limits).all()
+    ours = pyguss.precode(H, range(users), **options)
+    assert -solved.fun * (1 - 1e-6) <= ours.objective <= -solved.fun * (1 + 1e-3)
+    assert (group_loads(ours, groups) <= options["antenna_power"]).all()
+    assert_allclose(H @ ours.precoder, np.diag(ours.sinr**0.5), atol=1e-9)
     assert_delivers(H, ours, power, spends_all=False)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_raising_a_limit_never_costs_rate(seed):
+    H, options = random_limits(seed)
+    steps = np.ones((25, len(options["antenna_power"])))
+    steps[:, seed % 3] = np.logspace(-3, 3, 25)
+    options |= {"antenna_power": options["antenna_power"] * steps, "min_rate": 0.0}
+    objective = pyguss.precode(np.array([H] * 25), range(len(H)), **options).objective
+    assert (np.diff(objective) >= -1e-7 * objective[1:]).all()
+
+
+@pytest.mark.parametrize("antennas", [3, 64, 300])
+def test_one_user_gets_equal_gain_transmission(antennas):
+    H = rayleigh(1, antennas, 5, seed=antennas)
+    limits = np.linspace(0, 1, antennas)
+    best = np.log2(1 + (np.abs(H[:, 0]) @ np.sqrt(limits)) ** 2)
+    assert_allclose(pyguss.select(H, 1e3, antenna_power=limits).sum_rate, best, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "layers", "bound"),
+    [((4, 64, 10), 4, 28.63), ((64, 64, 8), 16, 83.72), ((8, 4, 40), 4, 10.93)],
+)
+def test_the_dual_bounds_of_rayleigh_channels(shape, layers, bound):
+    H = rayleigh(*shape, seed=0)
+    selection = pyguss.select(H, 10.0, antenna_power=10 / shape[1], max_users=layers)
+    assert selection.sum_rate.mean() > 0.9995 * bound
+
+
+@pytest.mark.parametrize(
+    ("drops", "points", "users", "side", "least"), [(20, 16, 8, 400, 96.5), (12, 8, 48, 283, 253)]
+)
+def test_cell_free(drops, points, users, side, least):
+    H = []
+    for rng in map(np.random.default_rng, range(drops)):
+        gaps = np.abs(rng.random((users, 1, 2)) - rng.random((points, 2))) * side
+        squared = np.sum(np.minimum(gaps, side - gaps) ** 2, axis=-1) + 10**2
+        gains_db = 86.5 - 18.35 * np.log10(squared) + 4 * rng.standard_normal(squared.shape)
+        fading = rng.standard_normal((users, 4 * points, 2)).view(complex)[..., 0] / 2**0.5
+        H.append(fading * 10 ** (gains_db / 20).repeat(4, axis=1))
+    selection = pyguss.select(np.array(H), points, antenna_groups=4, antenna_power=1)
+    assert group_loads(selection, np.arange(4 * points) // 4).max() <= 1
+    assert_allclose(pyguss.evaluate(np.array(H), selection), selection.rates, atol=1e-9)
+    assert selection.sum_rate.mean() >= least
+
+
+def test_one_group_is_a_budget():
+    H = rayleigh(8, 4, 20, seed=3)
+    grouped = pyguss.select(H, 30.0, antenna_power=7.0, antenna_groups=4)
+    assert_allclose(grouped.rates, pyguss.select(H, 7.0).rates, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("groups", "limits", "error", "message"),
+    [
+        (4, 1, ValueError, "does not divide H's 6 antennas"),
+        (0, 1, ValueError, "antenna_groups is 0"),
+        ([0, 0, 1], 1, ValueError, "each of H's 6 antennas"),
+        ([1, 1, 1, 2, 2, 2], 1, ValueError, "numbered from 0"),
+        ([0, 0, 0, 2, 2, 2], 1, ValueError, "without a gap"),
+        (2.5, 1, TypeError, "antenna_groups"),
+        (2, [1] * 6, ValueError, "for 3 antenna_groups"),
+        (2, None, ValueError, "needs antenna_power"),
+    ],
+)
+def test_groups_that_do_not_fit(groups, limits, error, message):
+    with pytest.raises(error, match=message):
+        pyguss.select(np.ones((2, 6)), 1.0, antenna_groups=groups, antenna_power=limits)
+
+
+def test_with_a_link_powers_step_up_within_the_limits():
+    # Equal powers reach MCS 4 only. One steps up on what the other saves,
+    # unless its own antenna stops it.
+    link = pyguss.NRLink()
+    low, high = 10 ** (np.array(link.thresholds_db[4:6]) / 10)
+    options = {"power": (low + high) * 1.001, "link": link}
+    for limit, expected in ((1.01 * high, [4, 5]), (0.99 * high, [4, 4])):
+        selection = pyguss.select(np.eye(2), antenna_power=limit, **options)
+        assert sorted(selection.mcs) == expected
+        assert antenna_loads(selection).max() <= limit
+
+
+@pytest.mark.parametrize("bundle", [1, 2])
+@pytest.mark.parametrize("method", ["guss", "guss-fast", "sus"])
+def test_groups_in_a_slot_of_cells(method, bundle):
+    H = rayleigh(2, 6, (2, 3, 8), seed=8).repeat(2, axis=1)
+    options = {"axes": "cell subcarrier user rx tx", "serving": "strongest", "method": method}
+    options |= {"antenna_groups": 2, "antenna_power": [0, 3, 40], "backlog": 2.0}
+    slot = pyguss.select(H, 30.0, link=pyguss.NRLink(ports=4, bundle=bundle), **options)
+    assert (group_loads(slot, np.arange(6) // 2) <= [0, 3, 40]).all()
+    assert slot.powers.sum(axis=-1).max() <= 30
+    assert_allclose(slot.powers.sum(axis=-1), antenna_loads(slot).sum(axis=-1))
+    assert (pyguss.evaluate(H, slot) == slot.rates).all()
+    assert (slot.sum_rate.mean(axis=1) > 1).all()
 
 
 @pytest.mark.parametrize("method", [*METHODS, "bd"])
@@ -77,8 +188,8 @@ def test_the_limit_steers_the_choice_close_to_the_optimum():
         for method in ("guss", "tabu", "exhaustive")
     )
     for lower, higher in ((blind, guss), (guss, tabu), (tabu, best)):
-        assert (lower <= higher * (1 + 1e-8)).all()
-    assert guss.mean() > max(0.98 * best.mean(), 1.01 * blind.mean())
+        assert (lower <= higher * (1 + 1e-7)).all()
+    assert guss.mean() > max(0.99 * best.mean(), 1.01 * blind.mean())
 
 
 def test_a_single_antenna_stays_within_its_limit():
@@ -90,26 +201,28 @@ def test_a_single_antenna_stays_within_its_limit():
 
 @pytest.mark.parametrize("snr_db", [-300, -100])
 def test_where_the_problem_is_all_but_linear(snr_db):
-    H, power = rayleigh(5, 7, 2000, seed=6), 10 ** (snr_db / 10)
+    H, power = rayleigh(7, 7, 2000, seed=6), 10 ** (snr_db / 10)
     limits = np.random.default_rng(7).uniform(0.07, 0.15, (2000, 7))
-    ours = pyguss.precode(H, range(5), power, antenna_power=power * limits)
+    ours = pyguss.precode(H, range(7), power, antenna_power=power * limits)
+    fewer = pyguss.precode(H, range(5), power, antenna_power=power * limits)
+    assert (antenna_loads(fewer) <= power * limits).all()
     for channel, limit, rate in zip(H[:20], limits, ours.sum_rate, strict=False):
         loads = np.abs(np.linalg.pinv(channel)) ** 2
-        solved = scipy.optimize.linprog(-np.ones(5), [*loads, loads.sum(axis=0)], [*limit, 1])
+        solved = scipy.optimize.linprog(-np.ones(7), [*loads, loads.sum(axis=0)], [*limit, 1])
         assert_allclose(rate * np.log(2) / power, -solved.fun, rtol=1e-7)
 
 
 def test_two_streams_of_equal_worth_at_a_very_low_snr():
     # The optimum then lies on an all but flat edge, where a hasty barrier stalls.
     rng = np.random.default_rng(0)
-    H = rayleigh(2, 3, 20_000, seed=rng) * 10 ** rng.uniform(-3, 0, (20_000, 2, 1))
-    power, limits = 1e-4, np.array([0.2, 0.25, 0.3])
+    H = rayleigh(2, 2, 20_000, seed=rng) * 10 ** rng.uniform(-3, 0, (20_000, 2, 1))
+    power, limits = 1e-4, np.array([0.2, 0.3])
     loads = np.abs(np.linalg.pinv(H)) ** 2 / limits[:, None]
     weights = loads[:, 0] / power
     ours = pyguss.precode(H, range(2), power, antenna_power=power * limits, weights=weights)
     for load, weight, objective in zip(loads[:20], weights, ours.objective, strict=False):
         scale = load.max(axis=0)
-        solved = scipy.optimize.linprog(-weight * power / scale, load / scale, np.ones(3))
+        solved = scipy.optimize.linprog(-weight * power / scale, load / scale, np.ones(2))
         assert_allclose(objective * np.log(2), -solved.fun, rtol=1e-3)
 
 

@@ -72,6 +72,22 @@ def test_dropping_one_of_two_colliding_streams_saves_the_other():
     assert_allclose(selection.rates.sum(axis=0), [0, np.log2(1 + 100 * 1.01**2)])
 
 
+def test_so_it_is_with_a_link():
+    selection = pyguss.select(np.ones((2, 2, 1)), 100.0, min_rate=1.1, link=LINK, **CELLS)
+    assert selection.mask.sum() == 1
+    assert selection.sum_rate.sum() > 1.1
+
+
+def test_blocks_with_sinr_to_spare_do_not_lower_the_offset():
+    H = np.array([np.eye(2), np.eye(2)[::-1]]) * 10.0
+    H[0, 1] = H[1, 0] = [0, 8]  # heard on average, but no beam points there
+    scheduler = Scheduler(2, 1.0, link=LINK, **CELLS)
+    for _ in range(50):
+        assert scheduler.step(H, backlog=0.5).sinr.min() > 10
+        scheduler.report(acks=[True, True])
+    assert not scheduler.offsets_db.any()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_subband_keeps_one_set_under_floors(seed):
     H, serving = drop(seed, subcarriers=6, leak=0.5)

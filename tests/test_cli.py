@@ -66,6 +66,7 @@ def test_the_table_states_the_shape_and_the_rates(run):
         ("--weights 1,2,3,4,5,0 --noise 2", {"weights": [1, 2, 3, 4, 5, 0], "noise": 2}),
         ("--eligible 0,1,2,3 --required 1", {"eligible": [0, 1, 2, 3], "required": [1]}),
         ("--min-rate 1 --max-rate 2 --start 5", {"min_rate": 1, "max_rate": 2, "start": [5]}),
+        ("--antenna-power 2 --antenna-groups 1", {"antenna_power": 2, "antenna_groups": 1}),
         ("--antenna-power 2 --csi-error 0.01", {"antenna_power": 2, "csi_error": 0.01}),
         ("--precoding rzf", {"precoding": "rzf"}),
         ("--subband 2", {"subband": 2, "axes": "batch subcarrier user tx"}),

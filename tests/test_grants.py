@@ -45,6 +45,14 @@ def test_the_sinrs_are_the_true_ones_with_a_short_last_bundle(rx):
         assert_allclose(slot.sinr[f, :n], heard.diagonal() / others, rtol=1e-9)
 
 
+def test_a_short_queue_survives_the_scatter_within_bundles():
+    H = rayleigh(1, 2, (40, 4), seed=3)
+    slots = pyguss.select(
+        H, 100.0, link=NRLink(bundle=4), backlog=0.01, axes="batch subcarrier user tx"
+    )
+    assert (slots.rates.mean(axis=1) >= 0.01).all()
+
+
 def test_a_fixed_mcs_survives_the_scatter_within_bundles():
     H = drifting(24, 12, 8)
     options = {"snr_db": 40, "link": NRLink(bundle=4), "min_rate": 5.1152, "max_rate": 5.1152}

@@ -34,6 +34,7 @@ class Batch {
   // `problem` must be new, or last have described an item of this batch.
   void describe(Index item, Problem& problem) const {
     problem.channel = channel(item);
+    if (!groups_.empty()) problem.antenna_groups = Values<std::int64_t>::array(groups_.data());
     for (Index i = 0; i < option_count_; ++i) options_[i].fill(options_[i].option, item, problem);
   }
 
@@ -80,7 +81,6 @@ class Batch {
   Index cells = 1;     // that hear each other
   Index per_cell = 1;  // items along the axes after theirs
   Index row = 1;       // along the last axis, unless that is theirs
-  bool may_fail = false;
 
  private:
   friend class Fields;
@@ -116,6 +116,8 @@ class Batch {
   Operand channels_;
   std::array<Binding, 14> options_;
   Index option_count_ = 0;
+  std::vector<std::int64_t> groups_;  // by antenna
+  Index limits_ = kMaxAntennas;       // that antenna_power holds
   std::optional<Option> backlog_;
   std::optional<Option> serving_;
   std::optional<Option> margin_;

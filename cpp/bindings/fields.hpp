@@ -63,14 +63,14 @@ class Fields {
         {"required", by_user<&Problem::required>},
         {"start", by_user<&Problem::start>},
         {"priority", by_user<&Problem::priority>},
-        {"antenna_power", by_user<&Problem::antenna_power, &Dimensions::antennas>},
+        {"antenna_power", read_antenna_power},
+        {"antenna_groups", read_antenna_groups},
         {"max_streams_per_user", into<&Batch::size, &Dimensions::max_streams_per_user>},
         {"subband", into<&Batch::rules, &SlotSettings::subband>},
         {"max_scheduled", into<&Batch::rules, &SlotSettings::max_scheduled>},
         {"due", into<&Batch::slot, &Slot::deadline>},
         {"same_channel", into<&Batch::slot, &Slot::same_channel>},
         {"slot_length", into<&Batch::slot_length>},
-        {"may_fail", into<&Batch::may_fail>},
         {"engine", into<&Batch::engine>},
         {"method", read_method},
         {"precoding", read_precoding},
@@ -102,9 +102,9 @@ class Fields {
     bind<Member, std::decay_t<decltype(Problem().*Member)>>(batch, value, Option::kOne);
   }
 
-  template <auto Member, auto Length = &Dimensions::users>
+  template <auto Member>
   static void by_user(Batch& batch, py::handle value) {
-    bind<Member, decltype((Problem().*Member).constant)>(batch, value, batch.size.*Length);
+    bind<Member, decltype((Problem().*Member).constant)>(batch, value, batch.size.users);
   }
 
   template <auto... Members>
@@ -122,6 +122,24 @@ class Fields {
       batch.options_[batch.option_count_ - 1].option.fill(item, here);
       most = std::max(most, here);
     }
+  }
+
+  static void read_antenna_power(Batch& batch, py::handle value) {
+    const auto array = py::reinterpret_borrow<py::array>(value);
+    if (py::isinstance<py::array>(value) && array.ndim() > 0 && array.shape(array.ndim() - 1) != 1)
+      batch.limits_ = array.shape(array.ndim() - 1);
+    bind<&Problem::antenna_power, double>(batch, value, batch.limits_);
+  }
+
+  // So many neighbours each, or each antenna's group.
+  static void read_antenna_groups(Batch& batch, py::handle value) {
+    batch.groups_.resize(batch.size.antennas);
+    Option option;
+    Values<std::int64_t> given;
+    option.read<std::int64_t>(value, {}, batch.size.antennas);
+    option.fill(0, given);
+    for (Index m = 0; m < batch.size.antennas; ++m)
+      batch.groups_[m] = given.data == nullptr ? m / std::max<Index>(given.constant, 1) : given[m];
   }
 
   static void read_method(Batch& batch, py::handle plan) {
@@ -165,6 +183,9 @@ inline Batch::Batch(py::handle problem) {
   const py::object channels = problem.attr(GUSS_NAME(H));
   read_channels(channels.attr(GUSS_NAME(array)), channels.attr(GUSS_NAME(rx)).cast<Index>() > 0);
   Fields::read(problem, *this);
+  const Index last =
+      groups_.empty() ? size.antennas - 1 : *std::max_element(groups_.begin(), groups_.end());
+  if (last >= limits_) throw py::type_error(Operand::kWrong);
 }
 
 }  // namespace guss::python

@@ -64,14 +64,6 @@ struct Engine {
   std::unique_ptr<Crew> crew;
 };
 
-// Writes a selection of nobody with an objective of minus infinity, for a caller that has others.
-inline void write_no_answer(const Dimensions& size, const Output& output) {
-  std::fill_n(output.users, size.capacity(), -1);
-  if (output.ports != nullptr) std::fill_n(output.ports, size.capacity(), -1);
-  std::fill_n(output.precoder, size.capacity() * size.antennas, 0.0);
-  *output.summary = {0.0, -Problem::kUnlimited, 0, {}};
-}
-
 // The streams that the fullest cell could have.
 inline Index room_for(const Batch& batch) {
   if (!batch.is_network()) return batch.size.capacity();
@@ -100,7 +92,7 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
 
   // A scheduler's slot is one call, so that the work on its channel is there for the next.
   constexpr double kMostEntriesKept = 1e6;
-  const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept && !batch.may_fail;
+  const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept;
   const Index whole = batch.cells > 1 ? batch.per_cell : batch.items;
   const Cuts cuts(batch, blueprint.slot.subband,
                   batch.slot_length > 0 ? batch.slot_length
@@ -158,9 +150,7 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
         }
       });
     } catch (const Unsolvable& error) {
-      if (!batch.may_fail || error.cause != Unsolvable::Cause::kRequired)
-        throw Failure(error, call.item(error.carrier));
-      for (Index f = 0; f < call.count; ++f) write_no_answer(batch.size, worker.outputs[f]);
+      throw Failure(error, call.item(error.carrier));
     }
   };
   run_released(cuts.calls, threads, std::cref(task));

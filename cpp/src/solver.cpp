@@ -52,7 +52,8 @@ void Solver::write(const Problem* problems, const Output* outputs, bool optimal)
     write_output(group[f], sent_, problems[f], slots_, outputs[f]);
     outputs[f].summary->stats = search_.stats;
     outputs[f].summary->timed_out = heartbeat.was_late();
-    outputs[f].summary->optimal = optimal && !regulariser_;  // the proof is about zero-forcing
+    outputs[f].summary->optimal =
+        optimal && group.is_proved() && !regulariser_;  // the proof is about zero-forcing
   }
 }
 
@@ -63,9 +64,8 @@ double Solver::bytes(const Dimensions& size, const Settings& settings) {
   // In doubles. The constants count the arrays by user and by member, generously.
   const double state =
       (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 27)) +
-      (members * ((6 * antennas) + (3 * members) + 80)) + (40 * antennas) + 256;
-  double search =
-      (users * 12) + (members * (antennas + (3 * members) + 128)) + (32 * antennas) + 512;
+      (members * ((8 * antennas) + (3 * members) + 88)) + (46 * antennas) + 256;
+  double search = (users * 12) + (members * ((2 * members) + 128)) + (32 * antennas) + 512;
   if (settings.method == "exhaustive") search += 4 * users * members;
   if (settings.method == "guss-fast") {
     search += static_cast<double>(size.carriers) * ((users * (members + 8)) + (24 * members) + 256);
@@ -73,7 +73,8 @@ double Solver::bytes(const Dimensions& size, const Settings& settings) {
   if (settings.precoding == Precoding::kRegularised) {
     search += (members * ((6 * antennas) + (4 * members) + 40)) + (10 * antennas);
   }
-  return sizeof(double) * ((static_cast<double>(size.carriers) * state) + search);
+  return sizeof(double) * ((static_cast<double>(size.carriers) * state) + search) +
+         AntennaLimits::bytes(size);
 }
 
 }  // namespace guss

@@ -151,7 +151,7 @@ void bad_input_throws_and_leaves_the_selector_usable() {
   CHECK(fails_with([](guss::Problem& p) { p.noise.constant = 0.0; }));
   CHECK(fails_with([](guss::Problem& p) { p.weights.constant = -1.0; }));
   CHECK(fails_with([](guss::Problem& p) { p.max_rate.constant = -1.0; }));
-  CHECK(fails_with([](guss::Problem& p) { p.antenna_power.constant = 0.0; }));
+  CHECK(fails_with([](guss::Problem& p) { p.antenna_power.constant = -1.0; }));
   CHECK(fails_with([](guss::Problem& p) { p.required.constant = true; }));
   CHECK(fails_with([](guss::Problem& p) { p.channel.data = nullptr; }));
   CHECK(throws<std::invalid_argument>([&] { selector.select(channel.problem(1.0), too_small); }));

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <complex>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 #include <limits>
 
@@ -79,6 +80,7 @@ struct Values {
 // strongest eigenmode.
 struct Problem {
   static constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+  static constexpr std::int64_t kEachAlone = -1;
 
   ChannelView channel;
   double power = 1.0;
@@ -87,12 +89,13 @@ struct Problem {
   Values<double> weights{1.0};
   Values<double> min_rate{0.0};  // bit/s/Hz
   Values<double> max_rate{kUnlimited};
-  Values<double> antenna_power{kUnlimited};  // per antenna
+  Values<double> antenna_power{kUnlimited};  // per antenna, or per group of them; it may be 0
   Values<bool> eligible{true};
   Values<bool> required{false};
   Values<bool> start{false};
   Values<double> csi_error{0.0};  // the variance of each entry's error; its leakage counts as noise
   Values<double> priority{1.0};   // for the method "in-turn": positive, and highest first
+  Values<std::int64_t> antenna_groups{kEachAlone};  // per antenna: its group, numbered from 0
 };
 
 }  // namespace guss

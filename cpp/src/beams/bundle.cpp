@@ -5,7 +5,6 @@
 #include <functional>
 #include <stdexcept>
 
-#include "power/carrier.hpp"
 #include "state/reading.hpp"
 
 namespace guss {
@@ -62,7 +61,8 @@ Problem Bundle::merge(const Problem* members, Index count) {
   merge(merged, &Problem::weights, &numbers_(0, 2), size_.users, most);
   merge(merged, &Problem::min_rate, &numbers_(0, 3), size_.users, most);
   merge(merged, &Problem::max_rate, &numbers_(0, 4), size_.users, least);
-  merge(merged, &Problem::antenna_power, &numbers_(0, 5), size_.antennas, least);
+  merge(merged, &Problem::antenna_power, &numbers_(0, 5), count_groups(merged, size_.antennas),
+        least);
   merge(merged, &Problem::eligible, &masks_(0, 0), size_.users, std::logical_and());
   merge(merged, &Problem::required, &masks_(0, 1), size_.users, std::logical_or());
   merge(merged, &Problem::start, &masks_(0, 2), size_.users, std::logical_or());
@@ -104,6 +104,8 @@ void Bundle::find_direction(Index row, const Candidates& candidates) {
   Index strongest = 0;
   for (Index f = 0; f < count_ && std::isfinite(total); ++f) {
     read(f, row, candidates, rows_[f]);
+    for (Index m = 0; m < antennas && candidates.antennas().is_scaled(); ++m)
+      rows_[f].set(m, rows_[f][m].scaled(candidates.antennas().scale(m)));
     const double norm = dot(rows_[f], rows_[f], antennas).re;
     total += norm;
     if (norm <= largest) continue;

@@ -4,12 +4,16 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "power/carrier.hpp"
+#include "state/reading.hpp"
 
 namespace guss {
 
 Candidates::Candidates(const Dimensions& size)
-    : size_(size), modes_(size.modes()), leaky_noise_(size.users) {
+    : size_(size),
+      modes_(size.modes()),
+      antennas_(size.antennas),
+      scaled_(size.users * size.receive_antennas * size.antennas),
+      leaky_noise_(size.users) {
   if (size.receive_antennas > 1) eigenmodes_.emplace(size);
   const Index streams = modes_ > 1 ? size.users * modes_ : 0;
   for (Reals* values :
@@ -22,8 +26,8 @@ Candidates::Candidates(const Dimensions& size)
 double Candidates::bytes(const Dimensions& size) {
   const Index receivers = size.receive_antennas;
   const Index row = receivers > 1 ? (2 * (size.antennas + receivers)) + 9 : 1;  // in doubles
-  const Index doubles =
-      (size.users * size.modes() * row) + (2 * kBlock * receivers * size.antennas);
+  const Index doubles = (size.users * size.modes() * row) +
+                        ((2 * (size.users + kBlock) * receivers) + 6) * size.antennas;
   return static_cast<double>(sizeof(Candidates) + (sizeof(double) * doubles));
 }
 
@@ -55,12 +59,28 @@ void Candidates::add_leakage(Problem& problem) {
   problem.noise = Values<double>::array(leaky_noise_.data());
 }
 
+void Candidates::scale_channel(const ChannelView& channel) {
+  if (channel.data == nullptr && size_.users > 0)
+    throw std::invalid_argument("the channel has no data");
+  std::complex<double>* entry = scaled_.data();
+  for (Index user = 0; user < size_.users; ++user) {
+    copy_user(channel, user, size_, 1.0, entry);
+    for (Index n = 0; n < size_.receive_antennas; ++n) {
+      for (Index m = 0; m < size_.antennas; ++m) *entry++ *= antennas_.scale(m);
+    }
+  }
+}
+
 Problem Candidates::by_stream(const Problem& problem, bool same_channel, Heartbeat& heartbeat) {
   Problem result = problem;
   if (!problem.csi_error.all(0.0)) add_leakage(result);
+  if (antennas_.is_scaled()) {
+    if (!same_channel) scale_channel(problem.channel);
+    result.channel = ChannelView::row_major(scaled_.data(), size_.antennas, size_.receive_antennas);
+  }
   if (eigenmodes_) {
     result.channel =
-        same_channel ? eigenmodes_->found() : eigenmodes_->find(problem.channel, heartbeat);
+        same_channel ? eigenmodes_->found() : eigenmodes_->find(result.channel, heartbeat);
   }
   if (modes_ == 1) return result;
   repeat(result.noise, noise_);

@@ -4,11 +4,13 @@
 
 #include "beams/eigenmodes.hpp"
 #include "guss/result.hpp"
+#include "power/antenna_groups.hpp"
 
 namespace guss {
 
 // One subcarrier's candidate streams. The search knows only single-antenna users with a perfectly
-// known channel, so this poses a problem in those terms, and words the result by user again.
+// known channel and one budget, so this poses a problem in those terms, and words the result by
+// user again.
 class Candidates {
  public:
   explicit Candidates(const Dimensions& size);
@@ -18,8 +20,12 @@ class Candidates {
     return {size.users * size.modes(), size.antennas, size.carriers, size.max_users};
   }
 
+  // Comes first. False if the work on the last channel no longer holds.
+  bool read_limits(const Problem& problem) { return !antennas_.load(problem); }
+  [[nodiscard]] const AntennaGroups& antennas() const { return antennas_; }
+
   [[nodiscard]] bool changes(const Problem& problem) const {
-    return eigenmodes_ || !problem.csi_error.all(0.0);
+    return eigenmodes_ || antennas_.is_scaled() || !problem.csi_error.all(0.0);
   }
 
   // Both results borrow from this object.
@@ -44,9 +50,12 @@ class Candidates {
   void repeat(Values<T>& values, Array<T>& storage) const;
   void mark_strongest(Values<bool>& values, Array<bool>& storage) const;
   void add_leakage(Problem& problem);
+  void scale_channel(const ChannelView& channel);
 
   Dimensions size_;
   Index modes_;
+  AntennaGroups antennas_;
+  Eigen::ArrayXcd scaled_;  // the channel as that scales it
   std::optional<Eigenmodes> eigenmodes_;
   Reals leaky_noise_;  // by user; the rest are by stream
   Reals noise_, weights_, min_rate_, max_rate_, priority_, rates_, powers_;

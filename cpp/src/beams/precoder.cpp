@@ -6,15 +6,24 @@
 namespace guss {
 namespace {
 
-double measured_sinr(const SelectedSet& selected, const Streams& streams, Index slot) {
+double measured_sinr(const SelectedSet& selected, const Transmission& sent, Index slot) {
   double signal = 0.0;
   double disturbance = 1.0;
-  for (Index other = 0; other < streams.size; ++other) {
-    const double gain =
-        dot(selected.channel(slot), selected.beam(other), selected.antennas()).norm();
-    (other == slot ? signal : disturbance) += gain * streams.snr[other];
+  for (Index other = 0; other < selected.size(); ++other) {
+    const double gain = dot(selected.channel(slot), sent.beams[other], selected.antennas()).norm();
+    (other == slot ? signal : disturbance) += gain * sent.scale[other];
   }
-  return std::min(signal / disturbance, streams.cap[slot]);
+  return signal / disturbance;
+}
+
+// From the scaled channel's column to the real one's. Returns its power.
+double scale_back(const AntennaGroups& groups, std::complex<double>* column) {
+  double power = 0.0;
+  for (Index m = 0; m < groups.antennas(); ++m) {
+    column[m] *= groups.scale(m);
+    power += Complex{column[m].real(), column[m].imag()}.norm();
+  }
+  return power;
 }
 
 }  // namespace
@@ -22,13 +31,17 @@ double measured_sinr(const SelectedSet& selected, const Streams& streams, Index 
 void zero_force(const Carrier& carrier, Transmission& sent) {
   const SelectedSet& selected = carrier.state.selected();
   const Streams& streams = carrier.served;
-  const bool measure = selected.is_delicate();
-  sent.beams = selected.beams();
+  sent.beams = carrier.has_own_beams ? carrier.own_beams.view() : selected.beams();
   for (Index slot = 0; slot < selected.size(); ++slot) {
-    sent.scale[slot] = streams.snr[slot];
+    sent.scale[slot] = sent.sinr[slot] = streams.snr[slot];
     sent.power[slot] = streams.cost[slot] * streams.snr[slot];
-    sent.sinr[slot] = measure ? measured_sinr(selected, streams, slot) : streams.snr[slot];
+    if (!carrier.has_own_beams) continue;
+    sent.scale[slot] = sent.power[slot];
+    sent.power[slot] *= dot(sent.beams[slot], sent.beams[slot], selected.antennas()).re;
   }
+  if (!selected.is_delicate()) return;
+  for (Index slot = 0; slot < selected.size(); ++slot)
+    sent.sinr[slot] = std::min(measured_sinr(selected, sent, slot), streams.cap[slot]);
 }
 
 void write_output(const Carrier& carrier, Transmission& sent, const Problem& problem,
@@ -37,7 +50,7 @@ void write_output(const Carrier& carrier, Transmission& sent, const Problem& pro
   const Index users = carrier.state.channels().users();
   const Index antennas = selected.antennas();
   const Index size = selected.size();
-  const double amplitude = std::sqrt(carrier.power);
+  const double amplitude = std::sqrt(carrier.antennas.budget());
   const double bits_per_nat = 1.0 / std::log(2.0);
 
   std::fill_n(output.rates, users, 0.0);
@@ -63,7 +76,9 @@ void write_output(const Carrier& carrier, Transmission& sent, const Problem& pro
     output.users[stream] = user;
     output.rates[user] = rate;
     if (output.sinr != nullptr) output.sinr[stream] = sent.sinr[slot];
-    output.powers[user] = carrier.power * sent.power[slot];
+    output.powers[user] = carrier.antennas.is_scaled()
+                              ? scale_back(carrier.antennas, column)
+                              : carrier.antennas.budget() * sent.power[slot];
     sum_rate += rate;
     objective += problem.weights[user] * rate;
   }

@@ -54,12 +54,18 @@ bool Regulariser::find_beams(const SelectedSet& selected) {
 }
 
 void Regulariser::respect_antenna_limits(const Carrier& carrier) {
-  const Index antennas = carrier.antenna_share.size();
+  const AntennaGroups& groups = carrier.antennas;
   loads_.setZero();
   for (Index i = 0; i < size_; ++i) {
-    for (Index m = 0; m < antennas; ++m) loads_[m] += beams_[i][m].norm() * power_[i];
+    for (Index m = 0; m < groups.antennas(); ++m)
+      loads_[groups.group(m)] += beams_[i][m].norm() * power_[i];
   }
-  const double excess = (loads_.head(antennas) / carrier.antenna_share).maxCoeff();
+  double excess = 0.0;
+  double total = 0.0;
+  for (Index group = 0; group < groups.count(); ++group) {
+    total += loads_[group] * groups.total_load(group);
+    excess = std::max({excess, total, loads_[group] * groups.own_load(group)});
+  }
   power_.head(size_) /= std::max(excess * (1.0 + kRoundingShare), 1.0);
 }
 
@@ -119,7 +125,7 @@ void Regulariser::improve(const Carrier& carrier, Transmission& sent, Heartbeat&
   }
   heartbeat.spend(size_ * size_ * selected.antennas());
   if (size_ == 0 || !find_beams(selected)) return;
-  if (carrier.antenna_limited) respect_antenna_limits(carrier);
+  if (carrier.antennas.binds()) respect_antenna_limits(carrier);
   measure_sinrs();
   lower_to_caps(carrier.served);
   if (!is_better(carrier.served, sent)) return;

@@ -32,7 +32,7 @@ class Regulariser {
   Reals lengths_;
   Reals power_;
   Reals sinr_;
-  Reals loads_;  // by antenna
+  Reals loads_;  // by group of antennas
 };
 
 }  // namespace guss

@@ -36,7 +36,8 @@ Delivery::Delivery(const Dimensions& size, const SlotSettings& settings, Index t
       places_(size.users),
       planned_(size.users),
       floors_(size.users),
-      totals_(size.users) {
+      totals_(size.users),
+      failures_(size.users) {
   if (!settings.link.empty()) ladder_.emplace(settings.link);
 }
 
@@ -125,6 +126,17 @@ void Delivery::deliver_rates(const Scene& scene, Plan& plan, Measurement& measur
   });
 }
 
+// The worst first. False if there are none.
+bool Delivery::list_failing() {
+  failing_.clear();
+  for (Index user = 0; user < failures_.size(); ++user) {
+    if (failures_[user] >= 0.0) failing_.push_back(user);
+  }
+  std::stable_sort(failing_.begin(), failing_.end(),
+                   [this](Index a, Index b) { return failures_[a] < failures_[b]; });
+  return !failing_.empty();
+}
+
 // What one user gives up raises the others' SINRs, so all choose a second time.
 void Delivery::deliver_blocks(const Scene& scene, const Ladder& ladder, Plan& plan,
                               Measurement& measurement, Team& team, const Poll& poll) {
@@ -136,17 +148,35 @@ void Delivery::deliver_blocks(const Scene& scene, const Ladder& ladder, Plan& pl
       ++places.back().rank;
     }
   }
-  for (int pass = 0; pass < 2; ++pass) {
-    std::atomic<bool> changed{false};
+  std::atomic<bool> changed{false};
+  const auto fit = [&](Index user, Index thread, bool finally) {
+    const auto [trimmed, failure] =
+        workers_[thread].trimming.fit(scene, ladder, user, places_[user], finally, plan);
+    failures_[user] = failure;
+    if (trimmed) changed = true;
+  };
+  const auto fit_all = [&](bool finally) {
     for_each(team, scene.cells, poll, [&](Index cell, Index thread, const Poll&) {
-      for (const Index user : scene.members[cell]) {
-        if (workers_[thread].trimming.fit(scene, ladder, user, places_[user], plan)) changed = true;
-      }
+      for (const Index user : scene.members[cell]) fit(user, thread, finally);
     });
-    if (!changed) break;
+  };
+  const auto add_up = [&] {
+    if (!changed.exchange(false)) return;
     for_each(team, scene.carriers, poll,
              [&](Index f, Index, const Poll&) { measurement[f].add_up(plan[f]); });
+  };
+  fit_all(false);
+  const bool settled = !changed && (failures_ < 0.0).all();
+  // Of those who reach no MCS the worse half leaves, as below a floor.
+  while (list_failing()) {
+    const std::size_t leavers = (failing_.size() + 1) / 2;
+    for (std::size_t i = 0; i < leavers; ++i) fit(failing_[i], 0, true);
+    if (leavers < failing_.size()) add_up();
+    for (std::size_t i = leavers; i < failing_.size(); ++i) fit(failing_[i], 0, false);
   }
+  add_up();
+  if (!settled) fit_all(true);
+  add_up();
   for (Index f = 0; f < scene.carriers; ++f) {
     for (const Sent& stream : plan[f].streams) {
       if (stream.number == 0 && stream.mcs == kNobody &&

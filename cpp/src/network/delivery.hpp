@@ -35,6 +35,7 @@ class Delivery {
   void note_shortfall(const Scene& scene, Index f, Broadcast& sent,
                       const Broadcast::Stream& stream);
   bool drop_below_floors(const Scene& scene, Plan& plan, Index first, Index end);
+  bool list_failing();
   void share_queues(const Scene& scene, Plan& plan);
   void deliver_rates(const Scene& scene, Plan& plan, Measurement& measurement, Team& team,
                      const Poll& poll);
@@ -45,11 +46,13 @@ class Delivery {
   std::vector<Worker> workers_;
   Eigen::Array<bool, Eigen::Dynamic, 1> broken_;
   std::vector<std::pair<double, Broadcast::Stream*>> short_;  // with the share of its floor
+  std::vector<Index> failing_;
   // By user.
   std::vector<std::vector<Place>> places_;
   Reals planned_;
   Reals floors_;
   Reals totals_;
+  Reals failures_;  // see Trimming
 };
 
 }  // namespace guss

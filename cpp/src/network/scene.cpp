@@ -3,7 +3,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "power/carrier.hpp"
+#include "power/antenna_groups.hpp"
 #include "state/limits.hpp"
 #include "state/reading.hpp"
 

@@ -9,11 +9,11 @@
 namespace guss {
 namespace {
 
-// WMMSE starts from the regularised precoder, where a link does not need zero-forcing.
-Settings for_one_cell(Settings settings, const SlotSettings& slot_settings) {
+// In a lone cell WMMSE starts from the regularised precoder, unless a link needs zero-forcing.
+Settings for_one_of(Index cells, Settings settings, const SlotSettings& slot_settings) {
+  const bool regularised = cells == 1 && slot_settings.link.empty();
   if (settings.precoding == Precoding::kWmmse)
-    settings.precoding =
-        slot_settings.link.empty() ? Precoding::kRegularised : Precoding::kZeroForcing;
+    settings.precoding = regularised ? Precoding::kRegularised : Precoding::kZeroForcing;
   return settings;
 }
 
@@ -32,7 +32,7 @@ Dimensions with_users(Dimensions size, Index users) {
 
 Searches::Searches(Index cells, const Dimensions& size, const Settings& settings,
                    const SlotSettings& slot_settings)
-    : settings_(for_one_cell(settings, slot_settings)),
+    : settings_(for_one_of(cells, settings, slot_settings)),
       slot_settings_(for_one_of(cells, slot_settings)),
       cells_(cells),
       gains_(size.users, cells * size.carriers) {}
@@ -42,7 +42,7 @@ double Searches::bytes(Index cells, const Dimensions& size, const Settings& sett
   const Dimensions typical = with_users(size, std::min((size.users / cells) + 1, size.users));
   const double gains = 8.0 * static_cast<double>(size.users) * static_cast<double>(size.carriers);
   return static_cast<double>(cells) *
-         (gains + Cell::bytes(typical, for_one_cell(settings, slot_settings),
+         (gains + Cell::bytes(typical, for_one_of(cells, settings, slot_settings),
                               for_one_of(cells, slot_settings)));
 }
 

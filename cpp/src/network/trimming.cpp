@@ -51,6 +51,8 @@ Trimming::Choice Trimming::choose(const Scene& scene, Index user, const std::vec
   Choice best;
   for (Index rank = 1; rank <= most_streams; ++rank) {
     rank_subbands(scene, user, places, plan, rank);
+    if (rank == 1 && !subbands_.empty())
+      best.nearness = subbands_[0].codeword.nearness(std::min(lowest, ladder_->size() - 1));
     Codeword codeword(*ladder_);
     for (Index count = 1; count <= static_cast<Index>(subbands_.size()); ++count) {
       codeword.add(subbands_[count - 1].codeword);
@@ -69,12 +71,13 @@ Trimming::Choice Trimming::choose(const Scene& scene, Index user, const std::vec
   return best;
 }
 
-bool Trimming::fit(const Scene& scene, const Ladder& ladder, Index user,
-                   const std::vector<Place>& places, Plan& plan) {
-  if (places.empty()) return false;
+Trimming::Outcome Trimming::fit(const Scene& scene, const Ladder& ladder, Index user,
+                                const std::vector<Place>& places, bool finally, Plan& plan) {
+  if (places.empty()) return {};
   ladder_ = &ladder;
   bool changed = false;
   const Choice choice = choose(scene, user, places, plan);
+  if (choice.rung == kNobody && choice.nearness >= 0.0 && !finally) return {false, choice.nearness};
   if (ranked_for_ != choice.rank) rank_subbands(scene, user, places, plan, choice.rank);
   const auto kept = subbands_.begin() + std::max(choice.subbands, required_);
   std::sort(subbands_.begin(), kept,
@@ -91,7 +94,7 @@ bool Trimming::fit(const Scene& scene, const Ladder& ladder, Index user,
       stream.mcs = sends ? (*ladder_)[choice.rung].mcs : kNobody;
     }
   }
-  return changed;
+  return {changed};
 }
 
 }  // namespace guss

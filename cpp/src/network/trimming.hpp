@@ -16,10 +16,15 @@ struct Place {
 // takes streams away, by whole subbands and from the ends of a run, so the slot's rules still hold.
 class Trimming {
  public:
-  // Sets the streams' rates and MCSs, and the shares of those that leave to 0. `places` ascend.
-  // True if any leaves.
-  bool fit(const Scene& scene, const Ladder& ladder, Index user, const std::vector<Place>& places,
-           Plan& plan);
+  struct Outcome {
+    bool trimmed = false;   // a stream has left
+    double failure = -1.0;  // if not negative, it reaches no MCS, and this is how near it comes
+  };
+
+  // Sets the streams' rates and MCSs, and the shares of those that leave to 0. `places` ascend. A
+  // user who reaches no MCS stays as it is, unless `finally`.
+  Outcome fit(const Scene& scene, const Ladder& ladder, Index user,
+              const std::vector<Place>& places, bool finally, Plan& plan);
 
  private:
   struct Subband {
@@ -34,6 +39,7 @@ class Trimming {
     Index rung = kNobody;
     Index rank = 1;
     Index subbands = 0;
+    double nearness = -1.0;  // of its best subband to the lowest MCS; negative if it has none
   };
 
   void rank_subbands(const Scene& scene, Index user, const std::vector<Place>& places,

@@ -2,262 +2,321 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
 namespace guss {
 namespace {
 
-constexpr double kGapWanted = 1e-10;    // duality gap over the objective, which is of order 1
-constexpr double kGapAccepted = 1e-6;   // where rounding stops the iteration first: on a flat edge
-constexpr double kRidge = 1.0 + 1e-14;  // at low SNR only the constraints curve the problem
+// Duality gaps, over the objective. Prices that steer beams must stay within 1e8 of each other.
+constexpr double kGapOfPowers = 1e-10;
+constexpr double kGapWithBeams = 3e-8;
+constexpr double kGapProved = 1e-6;
+
+// The usual choices of an interior-point method. With them 5 to 8 steps are typical.
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;
-constexpr int kBoldSteps = 30;         // after these, powers and prices take steps of one length
-constexpr int kMostNewtonSteps = 200;  // 8 to 20 are usual
-constexpr double kUsableShare = 1.0 - 1e-12;  // so that rounding never carries an antenna over
+constexpr int kBoldSteps = 30;  // after these, powers and prices take steps of one length
+constexpr int kMostSteps = 80;
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
   return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);
 }
 
-constexpr Index kTile = 4;
-
 }  // namespace
 
 AntennaLimits::AntennaLimits(const Dimensions& size)
-    : antennas_(size.antennas),
-      rows_(padded<Pack>(size.antennas + 1)),
-      slots_(size.capacity()),
-      loads_(rows_, size.capacity() + kTile),
-      hessian_(padded<Pack>(size.capacity() + kTile), size.capacity()),
-      column_(rows_),
-      direction_(Reals::Zero(hessian_.rows())),
-      reach_(size.capacity()),
-      u_(direction_),
-      s_(direction_),
-      slack_(Reals::Zero(rows_ + (2 * size.capacity()) + Pack::kSize)),
-      multiplier_(slack_.size()),
-      slack_step_(slack_.size()),
-      multiplier_step_(slack_.size()) {}
-
-// The share of each limit that a unit of each stream's SNR uses.
-void AntennaLimits::measure_loads(const Carrier& carrier) {
-  const Index size = carrier.served.size;
-  column_.head(antennas_) = (carrier.antenna_share * kUsableShare).inverse();
-  loads_.leftCols(size + kTile).setZero();
-  for (Index slot = 0; slot < size; ++slot) {
-    const ConstRow beam = carrier.state.selected().beam(slot);
-    for (Index m = 0; m < antennas_; ++m) loads_(m, slot) = beam[m].norm() * column_[m];
-    loads_(antennas_, slot) = carrier.served.cost[slot];
-  }
+    : beams_(size),
+      system_(size.capacity(), size.antennas + 1),
+      loads_(padded<Pack>(size.capacity() + 1) * (size.antennas + 1)) {
+  for (Reals* values :
+       {&floors_, &reach_, &u_, &s_, &costs_, &wanted_, &best_y_, &powers_, &stiffness_})
+    values->resize(size.capacity());
+  for (Reals* values : {&floor_loads_, &free_loads_, &scratch_}) values->resize(size.antennas + 1);
+  for (Reals* values : {&slack_, &multiplier_, &slack_step_, &multiplier_step_})
+    values->resize(size.antennas + 1 + (2 * size.capacity()));
 }
 
+double AntennaLimits::bytes(const Dimensions& size) {
+  const auto antennas = static_cast<double>(padded(size.antennas) + kBlock);
+  const auto members = static_cast<double>(padded(size.capacity() + 4) + kBlock);
+  const double coupled =
+      std::min(antennas, static_cast<double>(PriceSystem::kMostCoupled + kBlock));
+  return sizeof(double) * ((members * ((8 * antennas) + (5 * members) + 20)) + (coupled * coupled) +
+                           (20 * antennas));
+}
+
+// False if no stream can rise above its floor.
 bool AntennaLimits::scale_problem(const Streams& streams) {
-  column_.setOnes();
-  for (Index slot = 0; slot < streams.size; ++slot) {
-    column_ -= loads_.col(slot) * streams.floor[slot];
+  unit_ = 0.0;
+  for (Index i = 0; i < size_; ++i) {
+    const double cost = streams.cost[i];
+    const double room = std::min(streams.cap[i] - streams.floor[i], 1.0 / cost);
+    const bool rises = streams.weight[i] > 0.0 && room > 0.0;
+    floors_[i] = streams.floor[i] * cost;
+    reach_[i] = rises ? room * cost : 0.0;
+    u_[i] = rises ? streams.weight[i] : 0.0;
+    s_[i] = rises ? room / (1.0 + streams.floor[i]) : 1.0;
+    best_y_[i] = rises ? std::clamp((streams.snr[i] - streams.floor[i]) / room, 0.0, 1.0) : 0.0;
+    unit_ = std::max(unit_, u_[i] * std::log1p(s_[i]));
   }
-  if (!(column_.array() > 0.0).all()) return false;
-
-  free_ = 0;
-  double best_alone = 0.0;
-  for (Index slot = 0; slot < streams.size; ++slot) {
-    loads_.col(free_) = loads_.col(slot).cwiseQuotient(column_);
-    const double reach =
-        std::min(streams.cap[slot] - streams.floor[slot], 1.0 / loads_.col(free_).maxCoeff());
-    if (streams.weight[slot] == 0.0 || !(reach > 0.0)) continue;
-    loads_.col(free_) *= reach;
-    slots_[free_] = slot;
-    reach_[free_] = reach;
-    u_[free_] = streams.weight[slot];
-    s_[free_] = reach / (1.0 + streams.floor[slot]);
-    best_alone = std::max(best_alone, u_[free_] * std::log1p(s_[free_]));
-    ++free_;
-  }
-  u_.head(free_) /= best_alone;
-  unit_ = best_alone;
-  return true;
+  if (unit_ > 0.0) u_.head(size_) /= unit_;
+  return unit_ > 0.0;
 }
 
-// Compares with the dual function at the rows' multipliers, so the gap is a proof. Leaves in
-// direction_ the y that is best at those prices.
-double AntennaLimits::duality_gap() {
-  const auto prices = multiplier_.head(rows_).matrix();
-  for (Index i = 0; i < free_; ++i) direction_[i] = loads_.col(i).dot(prices);
-  Pack gap = 0.0;
-  Pack value = 0.0;
-  for (Index first = 0; first < free_; first += Pack::kSize) {
-    const Pack in_use = is_before(first, free_);
-    const Pack price = Pack::load(&direction_[first]);
-    const Pack u = Pack::load(&u_[first]);
-    const Pack s = Pack::load(&s_[first]);
-    const Pack best = min(max((u / price) - (1.0 / s), 0.0), 1.0);
-    const Pack now = u * log_one_plus(s * Pack::load(&slack_[rows_ + first]));
-    gap = gap + (in_use & (((u * log_one_plus(s * best)) - now) - (price * best)));
-    value = value + (in_use & now);
-    (in_use & best).store(&direction_[first]);
+void AntennaLimits::measure_loads(const AntennaGroups& groups, const Rows& beams) {
+  const Columns to = loads();
+  const auto rows = beams.view();
+  loads_.head(to.stride * rows_).setZero();
+  for (Index m = 0; m < groups.antennas(); ++m) {
+    double* const own = to[groups.group(m)];
+    for (Index i = 0; i < size_; ++i) own[i] += rows[i][m].norm();
   }
-  value_ = sum(value);
-  return sum(gap) + prices.sum();
-}
-
-// The rows' part, on and below the diagonal.
-void AntennaLimits::form_hessian() {
-  const Index rows = rows_;
-  column_ = multiplier_.head(rows) / slack_.head(rows);
-  const double* scales = column_.data();
-  hessian_.topLeftCorner(padded<Pack>(free_ + kTile), free_).setZero();
-  for (Index i = 0; i < free_; ++i) {
-    const double* own = &loads_(0, i);
-    for (Index j = i; j < free_; j += kTile) {
-      const double* others = &loads_(0, j);
-      std::array<Pack, kTile> sums{0.0, 0.0, 0.0, 0.0};
-      for (Index m = 0; m < rows; m += Pack::kSize) {
-        const Pack scaled = Pack::load(own + m) * Pack::load(scales + m);
-        for (Index k = 0; k < kTile; ++k)
-          sums[k] = sums[k] + (scaled * Pack::load(others + (k * rows) + m));
-      }
-      for (Index k = 0; k < kTile; ++k) hessian_(j + k, i) = sum(sums[k]);
+  double* const total = to[rows_ - 1];
+  for (Index group = 0; group < groups.count(); ++group) {
+    for (Index first = 0; first < size_; first += Pack::kSize) {
+      const Pack spent = Pack::load(to[group] + first);
+      (Pack::load(total + first) + (spent * groups.total_load(group))).store(total + first);
+      (spent * groups.own_load(group)).store(to[group] + first);
     }
   }
 }
 
-// By L D L^T. Eigen's factorisations allocate, or spend most of their time on calls at this size.
-bool AntennaLimits::solve_for_direction() {
-  const Index size = free_;
-  for (Index k = 0; k < size; ++k) {
-    const double* pivots = &hessian_(0, k);
-    if (!(pivots[k] > 0.0)) return false;
-    const double inverse = 1.0 / pivots[k];
-    for (Index i = k + 1; i < size; ++i) {
-      const double factor = pivots[i] * inverse;
-      double* column = &hessian_(0, i);
-      for (Index j = i / Pack::kSize * Pack::kSize; j < size; j += Pack::kSize) {
-        (Pack::load(column + j) - (Pack::load(pivots + j) * factor)).store(column + j);
-      }
-      direction_[i] -= factor * direction_[k];
+void AntennaLimits::add_up_loads(const double* y) {
+  const Columns from = loads();
+  for (Index row = 0; row < rows_; ++row) {
+    double floors = 0.0;
+    double above = 0.0;
+    for (Index i = 0; i < size_; ++i) {
+      floors += from[row][i] * floors_[i];
+      above += from[row][i] * (reach_[i] * y[i]);
     }
+    floor_loads_[row] = floors;
+    free_loads_[row] = above;
   }
-  for (Index k = size - 1; k >= 0; --k) {
-    double rest = direction_[k];
-    for (Index i = size - 1; i > k; --i) rest -= hessian_(i, k) * direction_[i];
-    direction_[k] = rest / hessian_(k, k);
+}
+
+double AntennaLimits::value_of(const double* y, double factor) const {
+  double total = 0.0;
+  for (Index i = 0; i < size_; ++i)
+    total += u_[i] * std::log1p(s_[i] * std::min(y[i] * factor, 1.0));
+  return total;
+}
+
+// The factor on y that just keeps every limit; negative if the floors break one.
+double AntennaLimits::room_to_scale() const {
+  return ((1.0 - floor_loads_.head(rows_)) / free_loads_.head(rows_).max(1e-300)).minCoeff();
+}
+
+void AntennaLimits::record_if_best(Carrier& carrier, const double* y) {
+  add_up_loads(y);
+  const double factor = room_to_scale();
+  const double value = factor >= 0.0 ? value_of(y, factor) : -1.0;
+  if (!(value > best_)) return;
+  best_ = value;
+  for (Index i = 0; i < size_; ++i) best_y_[i] = std::min(y[i] * factor, 1.0);
+  carrier.has_own_beams = leant_;
+  for (Index i = 0; i < size_ && leant_; ++i)
+    assign(carrier.own_beams[i], 1.0, beams_.beams()[i], carrier.antennas.antennas());
+}
+
+// From the water-filling. Where the beams are free, a load falls about as the square of its price,
+// so each price starts at the root of its load.
+void AntennaLimits::begin_inside(const AntennaGroups& groups) {
+  constexpr double kInside = 0.9;
+  auto y = shares();
+  auto prices = multiplier_.head(rows_);
+  add_up_loads(y.data());
+  const auto row_loads = (floor_loads_ + free_loads_).head(rows_);
+  y *= kInside / std::max(y.maxCoeff(), free_ ? 1.0 : row_loads.maxCoeff());
+  slack_.segment(rows_ + size_, size_) = 1.0 - y;
+  const auto growth = s_.head(size_) * y;
+  const double worth = std::max((u_.head(size_) * growth / (1.0 + growth)).sum(), 1e-3);
+  const Index all = rows_ + (2 * size_);
+  const double target = (free_ ? 0.3 : 1.0) * worth / static_cast<double>(all);
+  if (free_) {
+    for (Index group = 0; group < groups.count(); ++group)
+      prices[group] = groups.size(group) * std::sqrt(std::max(row_loads[group], 1e-4));
+    prices.head(groups.count()) *= worth / prices.head(groups.count()).sum();
+    prices[rows_ - 1] =
+        worth * std::max(row_loads[rows_ - 1], 0.1) / static_cast<double>(groups.count());
+    slack_.head(rows_) = target / prices;
+  } else {
+    add_up_loads(y.data());
+    slack_.head(rows_) = (1.0 - row_loads).max(0.1);
   }
+  multiplier_.head(all) = target / slack_.head(all);
+  centring_ = kMostCentring;
+}
+
+bool AntennaLimits::follow_prices(const AntennaGroups& groups) {
+  for (Index group = 0; group < groups.count(); ++group) {
+    scratch_[group] = (multiplier_[group] * groups.own_load(group)) +
+                      (multiplier_[rows_ - 1] * groups.total_load(group));
+  }
+  if (!beams_.lean(groups, scratch_.data())) return false;
+  leant_ = true;
+  measure_loads(groups, beams_.beams());
   return true;
 }
 
-bool AntennaLimits::newton_step(double gap, bool bold) {
-  const Index all = rows_ + (2 * free_);
-  const auto loads = loads_.leftCols(free_);
+double AntennaLimits::dual_bound() {
+  const Columns from = loads();
+  costs_.head(size_).setZero();
+  double bound = 0.0;
+  for (Index row = 0; row < rows_; ++row) {
+    for (Index i = 0; i < size_; ++i) costs_[i] += from[row][i] * multiplier_[row];
+    bound += multiplier_[row] * (1.0 - floor_loads_[row]);
+  }
+  for (Index i = 0; i < size_; ++i) {
+    costs_[i] *= reach_[i];
+    wanted_[i] = u_[i] > 0.0 ? std::clamp((u_[i] / costs_[i]) - (1.0 / s_[i]), 0.0, 1.0) : 0.0;
+    bound -= costs_[i] * wanted_[i];
+  }
+  return bound + value_of(wanted_.data(), 1.0);
+}
+
+// How the rows' loads fall with their prices: in full, or else a diagonal, added to `scratch_`.
+void AntennaLimits::add_curvature(const AntennaGroups& groups) {
+  const Index count = groups.count();
+  powers_.head(size_) = floors_.head(size_) + (reach_.head(size_) * shares());
+  if (!coupled_) {
+    // The full matrix is below the lone curvatures, so steps on more than half of those are stable.
+    const double kept = std::max(
+        1.0 - (static_cast<double>(size_) / static_cast<double>(groups.live_antennas())), 0.6);
+    for (Index m = 0; m < groups.antennas(); ++m) {
+      double power = 0.0;
+      for (Index i = 0; i < size_; ++i) power += powers_[i] * beams_.beams()[i][m].norm();
+      const Index group = groups.group(m);
+      const double both =
+          groups.own_load(group) * (groups.own_load(group) + groups.total_load(group));
+      scratch_[group] += kept * both * beams_.lone_curvature(m, power);
+    }
+    return;
+  }
+  const Columns k = system_.coupling();
+  beams_.add_curvature(groups, powers_.data(), k);
+  for (Index a = 0; a < count; ++a) {
+    double with_total = 0.0;
+    for (Index b = 0; b < count; ++b) {
+      with_total += k[a][b] * groups.total_load(b);
+      if (b >= a) k[a][b] *= groups.own_load(a) * groups.own_load(b);
+    }
+    k[a][count] = with_total * groups.own_load(a);
+    k[count][count] += with_total * groups.total_load(a);
+  }
+}
+
+void AntennaLimits::newton_step(const AntennaGroups& groups, double gap, bool bold) {
+  const Index all = rows_ + (2 * size_);
   // Far ahead of the gap, the barrier would swamp the objective's curvature, and the steps stall.
   const double least = (bold ? 1e-3 : kMostCentring) * gap / static_cast<double>(all);
   const double target =
       std::max(centring_ * (slack_.head(all) * multiplier_.head(all)).mean(), least);
-  form_hessian();
-  column_ = slack_.head(rows_).inverse();
-  for (Index i = 0; i < free_; ++i) {
+  system_.begin(size_, rows_, coupled_);
+  scratch_.head(rows_) = slack_.head(rows_) / multiplier_.head(rows_);
+  if (free_) add_curvature(groups);
+  const Columns from = loads();
+  const Columns to = system_.loads();
+  for (Index row = 0; row < rows_; ++row) {
+    std::fill(to[row] + size_, to[row + 1], 0.0);
+    for (Index i = 0; i < size_; ++i) to[row][i] = from[row][i] * reach_[i];
+    to[row][size_] = 1.0 - floor_loads_[row] - free_loads_[row] - (target / multiplier_[row]);
+  }
+  for (Index i = 0; i < size_; ++i) {
     const Index low = rows_ + i;
-    const Index high = low + free_;
+    const Index high = low + size_;
     const double slope = s_[i] / (1.0 + (s_[i] * slack_[low]));
     const double below = 1.0 / slack_[low];
     const double above = 1.0 / slack_[high];
-    hessian_(i, i) +=
+    stiffness_[i] =
         (u_[i] * slope * slope) + (multiplier_[low] * below) + (multiplier_[high] * above);
-    hessian_(i, i) *= kRidge;
-    direction_[i] = (u_[i] * slope) - (target * (loads.col(i).dot(column_) - below + above));
+    slack_step_[low] = (u_[i] * slope) - costs_[i] + (target * (below - above));
   }
-  if (!solve_for_direction()) return false;
+  system_.solve(scratch_.data(), stiffness_.data(), &slack_step_[rows_], multiplier_step_.data());
 
-  slack_step_.head(rows_).setZero();
-  for (Index i = 0; i < free_; ++i) slack_step_.head(rows_) -= loads.col(i).array() * direction_[i];
-  slack_step_.segment(rows_, free_) = direction_.head(free_);
-  slack_step_.segment(rows_ + free_, free_) = -direction_.head(free_);
-  multiplier_step_.head(all) =
-      ((target - (multiplier_ * slack_step_)) / slack_ - multiplier_).head(all);
+  slack_step_.head(rows_) =
+      ((target - (slack_ * multiplier_step_)) / multiplier_ - slack_).head(rows_);
+  slack_step_.segment(rows_ + size_, size_) = -slack_step_.segment(rows_, size_);
+  multiplier_step_.segment(rows_, 2 * size_) =
+      ((target - (multiplier_ * slack_step_)) / slack_ - multiplier_).segment(rows_, 2 * size_);
   const double primal = longest_step(slack_, slack_step_, all);
   const double dual = longest_step(multiplier_, multiplier_step_, all);
   const double length = std::min(primal, dual);
   slack_.head(all) += (bold ? primal : length) * slack_step_.head(all);
   multiplier_.head(all) += (bold ? dual : length) * multiplier_step_.head(all);
   centring_ = length > 0.9 ? kLeastCentring : kMostCentring;
-  return true;
 }
 
-// From the water-filling, turned down to well within the limits.
-void AntennaLimits::begin_inside(const Streams& streams) {
-  constexpr double kInside = 0.9;
-  auto y = slack_.segment(rows_, free_);
-  column_.setZero();
-  for (Index i = 0; i < free_; ++i) {
-    const double filled = (streams.snr[slots_[i]] - streams.floor[slots_[i]]) / reach_[i];
-    y[i] = std::min(filled, 1.0) + (0.1 / static_cast<double>(free_));
-    column_ += loads_.col(i) * y[i];
+bool AntennaLimits::write(Carrier& carrier, double gap) {
+  Streams& streams = carrier.served;
+  // An interior point never reaches zero; the prices tell who belongs there.
+  const double negligible = std::clamp(100.0 * gap, 1e-9, 1e-5) * best_;
+  for (Index i = 0; i < size_; ++i) {
+    if (wanted_[i] == 0.0 && u_[i] * std::log1p(s_[i] * best_y_[i]) < negligible) best_y_[i] = 0.0;
   }
-  const double share = free_ > 0 ? kInside / std::max(column_.maxCoeff(), y.maxCoeff()) : 0.0;
-  y *= share;
-  slack_.head(rows_) = 1.0 - (column_.array() * share);
-  slack_.segment(rows_ + free_, free_) = 1.0 - y;
-  const Index all = rows_ + (2 * free_);
-  const auto growth = s_.head(free_) * y;
-  const double worth = (u_.head(free_) * growth / (1.0 + growth)).sum();
-  multiplier_.head(all) = (worth / static_cast<double>(all)) / slack_.head(all);
-  centring_ = kMostCentring;
-}
-
-// With no time for more: the water-filling, turned down until every antenna keeps its limit.
-void AntennaLimits::scale_down(Streams& streams) {
-  column_.setZero();
-  for (Index i = 0; i < free_; ++i) {
-    const Index slot = slots_[i];
-    column_ += loads_.col(i) * ((streams.snr[slot] - streams.floor[slot]) / reach_[i]);
+  double factor = 1.0;
+  if (carrier.has_own_beams) {
+    beams_.purify(carrier.own_beams);
+    measure_loads(carrier.antennas, carrier.own_beams);
+    add_up_loads(best_y_.data());
+    factor = room_to_scale();
   }
-  const double share = 1.0 / std::max(column_.maxCoeff(), 1.0);
-  const auto floors = streams.floor.head(streams.size);
-  streams.snr.head(streams.size) = floors + ((streams.snr.head(streams.size) - floors) * share);
+  for (Index i = 0; i < size_; ++i) {
+    const double above = reach_[i] * std::min(best_y_[i] * factor, 1.0) / streams.cost[i];
+    streams.snr[i] = std::min(streams.floor[i] + above, streams.cap[i]);
+  }
+  return factor >= 0.0;
 }
 
 bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
-  Streams& streams = carrier.served;
-  measure_loads(carrier);
-  column_.setZero();
-  for (Index slot = 0; slot < streams.size; ++slot) column_ += loads_.col(slot) * streams.snr[slot];
-  if (column_.head(antennas_).maxCoeff() <= 1.0) return true;
-  if (!scale_problem(streams)) return false;
-  for (Index slot = 0; carrier.has_floors && slot < streams.size; ++slot) {
-    least -= streams.weight[slot] * std::log1p(streams.floor[slot]);
-  }
+  const Streams& streams = carrier.served;
+  const AntennaGroups& groups = carrier.antennas;
+  SelectedSet& selected = carrier.state.selected();
+  size_ = streams.size;
+  rows_ = groups.count() + 1;
+  proved_ = true;
+  leant_ = false;
+  if (size_ == 0) return true;
+  beams_.begin(selected);
+  measure_loads(groups, beams_.beams());
+  const bool can_rise = scale_problem(streams);
+  add_up_loads(best_y_.data());
+  if (room_to_scale() >= 1.0) return true;
 
-  begin_inside(streams);
-  const Index work = rows_ * free_ * free_;
+  const auto heard = std::count_if(selected.norms(), selected.norms() + size_,
+                                   [](double norm) { return norm > 0.0; });
+  free_ = heard < groups.live_antennas();
+  // With many more antennas than streams, the prices hardly act on each other's loads.
+  coupled_ = free_ && rows_ <= PriceSystem::kMostCoupled && groups.antennas() <= (16 * size_) + 64;
+  double floors = 0.0;
+  for (Index i = 0; carrier.has_floors && i < size_; ++i)
+    floors += streams.weight[i] * std::log1p(streams.floor[i]);
+  shares() = best_y_.head(size_);
+  best_ = -1.0;
+  record_if_best(carrier, shares().data());
+  shares() += 0.1 / static_cast<double>(size_);
+  wanted_.setOnes();
+  begin_inside(groups);
+
+  const Index effort = free_ ? work(size_, groups.antennas()) : rows_ * size_ * size_;
   double ceiling = Problem::kUnlimited;  // the lowest yet, since rounding shakes the last prices
-  const auto proven_gap = [&] {
-    const double gap = duality_gap();
-    ceiling = std::min(ceiling, value_ + gap);
-    return ceiling - value_;
-  };
-  for (int step = 0; free_ > 0; ++step) {
-    const double gap = proven_gap();
-    if (ceiling * unit_ < least) return false;
-    if (gap <= kGapWanted) break;
-    heartbeat.spend(work);
-    if ((step + 1) * work > 2 * Heartbeat::kWorkPerPoll && heartbeat.late()) {
-      scale_down(streams);
-      return true;
-    }
-    if (step < kMostNewtonSteps && newton_step(gap, step < kBoldSteps)) continue;
-    if (proven_gap() < kGapAccepted) break;
-    throw std::runtime_error("the per-antenna power allocation did not converge");
+  for (int step = 0; step < kMostSteps; ++step) {
+    heartbeat.spend(effort);
+    if (best_ >= 0.0 && (step + 1) * effort > 2 * Heartbeat::kWorkPerPoll && heartbeat.late())
+      break;
+    if (free_ && step == 0) beams_.prepare(selected);
+    if (free_ && !follow_prices(groups)) break;
+    record_if_best(carrier, shares().data());
+    const double bound = dual_bound();
+    if (std::isnan(bound)) break;
+    ceiling = std::min(ceiling, bound);
+    if (ceiling < 0.0 || (ceiling * unit_) + floors < least) return false;
+    if (best_ >= (can_rise ? ceiling * (1.0 - (free_ ? kGapWithBeams : kGapOfPowers)) : 0.0)) break;
+    newton_step(groups, ceiling - std::max(best_, 0.0), step < kBoldSteps);
   }
-
-  streams.snr.head(streams.size) = streams.floor.head(streams.size);
-  for (Index i = 0; i < free_; ++i) {
-    // An interior point never reaches zero; the prices tell who belongs there.
-    constexpr double kNearZero = 1e-7;
-    const double y = slack_[rows_ + i];
-    if (direction_[i] > 0.0 || y > kNearZero) streams.snr[slots_[i]] += reach_[i] * y;
-  }
-  return true;
+  proved_ = best_ >= 0.0 &&
+            (!can_rise || (ceiling - best_) * unit_ <= kGapProved * ((best_ * unit_) + floors));
+  return best_ >= 0.0 && write(carrier, 1.0 - (best_ / std::max(ceiling, 1e-300)));
 }
 
 }  // namespace guss

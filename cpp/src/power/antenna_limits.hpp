@@ -1,48 +1,77 @@
 #pragma once
 
 #include "power/carrier.hpp"
+#include "power/price_system.hpp"
 
 namespace guss {
 
-// Optimal powers along the zero-forcing beams under per-antenna and total limits, by a
-// primal-dual interior-point method.
+// The best zero-forcing precoder of a set under its groups' limits and the total, by a primal-dual
+// interior-point method. Each limit has a price (a Lagrange multiplier), and the beams follow the
+// prices. The dual function at those bounds every such precoder, so the end is proved.
 //
-// In scaled form: maximise the sum of u log(1 + s y), with loads y <= 1 and 0 <= y <= 1, where y
-// is a stream's power above its floor as a share of the most it could take alone.
+// In scaled form: maximise the sum of u log(1 + s y), with each limit's load at most 1 and
+// 0 <= y <= 1, where y is a stream's power above its floor as a share of the most it could take.
 class AntennaLimits {
  public:
   explicit AntennaLimits(const Dimensions& size);
 
-  // Replaces the water-filling in `carrier.served` if it breaks a limit. False if the floors do,
-  // or as soon as the value is known to fall below `least`.
+  // Replaces the water-filling in `carrier.served`, and the beams, if that breaks a limit. False if
+  // the floors do, or as soon as the value is known to fall below `least`.
   bool fit(Carrier& carrier, double least, Heartbeat& heartbeat);
 
+  // Whether the last answer is proved to a millionth.
+  [[nodiscard]] bool is_proved() const { return proved_; }
+
+  // Of a fit, roughly, in multiplications for each step.
+  static Index work(Index streams, Index antennas) {
+    return streams * antennas * (streams + antennas);
+  }
+
+  static double bytes(const Dimensions& size);
+
  private:
-  using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic>;
+  Columns loads() { return {loads_.data(), padded<Pack>(size_ + 1)}; }
+  auto shares() { return slack_.segment(rows_, size_); }  // y
 
-  void measure_loads(const Carrier& carrier);
   bool scale_problem(const Streams& streams);
-  void begin_inside(const Streams& streams);
-  double duality_gap();
-  void form_hessian();
-  bool solve_for_direction();
-  bool newton_step(double gap, bool bold);
-  void scale_down(Streams& streams);
+  void measure_loads(const AntennaGroups& groups, const Rows& beams);
+  void add_up_loads(const double* y);
+  [[nodiscard]] double value_of(const double* y, double factor) const;
+  [[nodiscard]] double room_to_scale() const;
+  void record_if_best(Carrier& carrier, const double* y);
+  void begin_inside(const AntennaGroups& groups);
+  bool follow_prices(const AntennaGroups& groups);
+  double dual_bound();
+  void add_curvature(const AntennaGroups& groups);
+  void newton_step(const AntennaGroups& groups, double gap, bool bold);
+  bool write(Carrier& carrier, double gap);
 
-  Index antennas_;
-  Index rows_;          // one per antenna, then the total, then empty ones up to a whole pack
-  Index free_ = 0;      // streams whose power is to be found
-  double unit_ = 1.0;   // of the scaled objective, in nats
-  double value_ = 0.0;  // of the scaled objective, at the last gap
+  PricedBeams beams_;
+  PriceSystem system_;
+  Index size_ = 0;
+  Index rows_ = 0;     // one for each group, then the total
+  bool free_ = false;  // the beams have a choice, since there are more antennas than streams
+  bool leant_ = false;
+  bool coupled_ = false;
+  bool proved_ = true;
+  double unit_ = 1.0;  // of the scaled objective, in nats
+  double best_ = 0.0;
   double centring_ = 0.0;
-  Indices slots_;
-  Matrix loads_;
-  Matrix hessian_;
-  Eigen::VectorXd column_;
-  Reals direction_;
-  Reals reach_;  // the SNR above the floor that y = 1 stands for
+  Reals loads_;  // by row and stream, for each share of the budget
+  // By stream. Powers are shares of the budget, along the pseudo-inverse.
+  Reals floors_;
+  Reals reach_;  // the power above the floor that y = 1 stands for
   Reals u_;
   Reals s_;
+  Reals costs_;   // of y, at the prices
+  Reals wanted_;  // the y that is best at those
+  Reals best_y_;
+  Reals powers_;
+  Reals stiffness_;
+  // By row.
+  Reals floor_loads_;
+  Reals free_loads_;
+  Reals scratch_;
   // Over all constraints: the rows, then y >= 0, then y <= 1. The middle slacks are y itself.
   Reals slack_;
   Reals multiplier_;

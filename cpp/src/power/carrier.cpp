@@ -17,14 +17,6 @@ constexpr double kLightestWeight = 1e-100;
 
 double snr_for(double rate) { return std::min(sinr_for(rate), kNoCap); }
 
-void load_antenna_limits(Carrier& carrier, const Problem& problem) {
-  for (Index m = 0; m < carrier.antenna_share.size(); ++m) {
-    carrier.antenna_share[m] = std::min(problem.antenna_power[m] / carrier.power, 2.0);
-    // An antenna allowed exactly the whole budget could still be taken over it by rounding.
-    carrier.antenna_limited |= carrier.antenna_share[m] < 1.0 + 1e-9;
-  }
-}
-
 void load_rate_limits(Carrier& carrier, const Problem& problem) {
   const bool varies = problem.min_rate.data != nullptr || problem.max_rate.data != nullptr;
   double min_rate = 0.0;
@@ -50,32 +42,20 @@ void load_rate_limits(Carrier& carrier, const Problem& problem) {
 
 }  // namespace
 
-double spendable_power(const Problem& problem, Index antennas) {
-  if (problem.antenna_power.all(Problem::kUnlimited)) return problem.power;
-  double total = 0.0;
-  for (Index m = 0; m < antennas; ++m) {
-    if (std::isnan(problem.antenna_power[m]) || problem.antenna_power[m] <= 0.0) {
-      throw std::invalid_argument("antenna_power must be positive");
-    }
-    total += problem.antenna_power[m];
-  }
-  return std::isfinite(problem.power) ? std::min(problem.power, total) : problem.power;
-}
-
 Carrier::Carrier(const Dimensions& size, Heartbeat& heartbeat)
     : state(size, heartbeat),
       weight(Reals::Zero(padded(size.users))),
       floor(weight),
       cap(weight),
-      antenna_share(size.antennas),
-      served(size.capacity()) {}
+      antennas(size.antennas),
+      served(size.capacity()),
+      own_beams(size.capacity(), size.antennas, Rows::kUntouched) {}
 
 void Carrier::load(const Problem& problem, Correlations* correlations) {
-  power = spendable_power(problem, antenna_share.size());
-  antenna_limited = has_floors = has_caps = false;
-  if (!problem.antenna_power.all(Problem::kUnlimited)) load_antenna_limits(*this, problem);
-  plain = !antenna_limited;
-  state.load(problem, power, correlations);
+  antennas.load(problem);
+  has_own_beams = has_floors = has_caps = false;
+  plain = !antennas.binds();
+  state.load(problem, antennas.budget(), correlations);
 
   if (problem.min_rate.all(0.0) && problem.max_rate.all(Problem::kUnlimited)) {
     floor.setZero();

@@ -1,12 +1,10 @@
 #pragma once
 
+#include "power/antenna_groups.hpp"
 #include "power/water_filling.hpp"
 #include "state/channel_state.hpp"
 
 namespace guss {
-
-// The budget, or the sum of the antennas' limits if that is less.
-double spendable_power(const Problem& problem, Index antennas);
 
 // One subcarrier: its state, what each user's rate is worth and limited to, and its allocation.
 struct Carrier {
@@ -27,13 +25,13 @@ struct Carrier {
   void describe_members(Streams& streams) const;
 
   ChannelState state;
-  Reals weight;         // by user; zero for a silent one
-  Reals floor;          // by user, as an SNR
-  Reals cap;            // by user, as an SNR
-  Reals antenna_share;  // each antenna's limit over `power`; set only if `antenna_limited`
+  Reals weight;            // by user; zero for a silent one
+  Reals floor;             // by user, as an SNR
+  Reals cap;               // by user, as an SNR
+  AntennaGroups antennas;  // the state holds the channel as that scales it
   Streams served;
-  double power = 0.0;  // see spendable_power()
-  bool antenna_limited = false;
+  Rows own_beams;  // by slot, where antenna limits have turned them; see PricedBeams
+  bool has_own_beams = false;
   bool has_floors = false;
   bool has_caps = false;
   bool plain = true;  // equal weights, and no floor, cap or antenna limit

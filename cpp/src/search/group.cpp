@@ -53,6 +53,7 @@ void Group::load(const Subband& subband) {
   active_ = carriers;
   limit_ = capacity_;
   antenna_limited_ = false;
+  proved_ = true;
   ++moves_;
   weight_scale_ = 0.0;
   for (Index f = 0; f < carriers; ++f) {
@@ -63,7 +64,7 @@ void Group::load(const Subband& subband) {
       throw;
     }
     limit_ = std::min(limit_, std::max<Index>(problems[f].max_users, 0));
-    antenna_limited_ |= carriers_[f].antenna_limited;
+    antenna_limited_ |= carriers_[f].antennas.binds();
     weight_scale_ = std::max(weight_scale_, largest_weight(carriers_[f], problems[f]));
   }
   for (Index f = 0; f < carriers; ++f) carriers_[f].weigh(problems[f].weights, weight_scale_);
@@ -176,7 +177,9 @@ void Group::move_to(const UserList& list) {
 }
 
 bool Group::water_fill() {
+  allocated_at_ = -1;
   for (Carrier& carrier : *this) {
+    carrier.has_own_beams = false;
     carrier.describe_members(carrier.served);
     if (equal_power_) weigh_for_equal_power(carrier.served);
     if (!carrier.served.water_fill()) return false;
@@ -185,15 +188,20 @@ bool Group::water_fill() {
 }
 
 bool Group::allocate(double least) {
+  if (allocated_at_ == moves_) return true;
   if (!water_fill()) return false;
   if (!antenna_limited_) return true;
   double to_spare = value() - least;  // limits only take away
   for (Carrier& carrier : *this) {
-    if (!carrier.antenna_limited) continue;
+    if (!carrier.antennas.binds()) continue;
     const double before = carrier.served.value();
-    if (!antenna_limits_.fit(carrier, before - to_spare, *heartbeat_)) return false;
+    const bool fits = antenna_limits_.fit(carrier, before - to_spare, *heartbeat_);
+    proved_ &= antenna_limits_.is_proved();
+    if (!fits) return false;
     to_spare -= before - carrier.served.value();
   }
+  const auto is_delicate = [](const Carrier& on) { return on.state.selected().is_delicate(); };
+  if (std::none_of(begin(), end(), is_delicate)) allocated_at_ = moves_;  // or they may be polished
   return true;
 }
 

@@ -67,6 +67,7 @@ class Group {
   [[nodiscard]] bool has_roles() const { return all_roles_ != 0; }
   [[nodiscard]] bool has_required() const { return (all_roles_ & kRequired) != 0; }
   [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
+  [[nodiscard]] bool is_proved() const { return proved_; }  // every allocation since the load
   [[nodiscard]] double weight_scale() const { return weight_scale_; }  // what a weight of 1 is
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
 
@@ -104,10 +105,12 @@ class Group {
   Index active_ = 0;
   Index limit_ = 0;
   Index moves_ = 0;
+  Index allocated_at_ = -1;  // under antenna limits
   double weight_scale_ = 0.0;
   bool equal_power_;
   std::uint8_t all_roles_ = 0;
   bool antenna_limited_ = false;
+  bool proved_ = true;
 };
 
 }  // namespace guss

@@ -6,7 +6,7 @@ namespace guss {
 
 // Raises `value` to that of the move it returns.
 Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& value) {
-  constexpr double kAllocationError = 1e-8;
+  constexpr double kAllocationError = 1e-7;
   Group& group = search.group;
   const double unlimited = search.scorer().score();
   Move best;
@@ -27,13 +27,21 @@ Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& 
 
 void Steering::run(Search& search) {
   if (!search.group.antenna_limited() || search.group.late()) return;
+  // One user is a small part of a large set, and that takes long to solve. So many neighbours are
+  // all that 8 x 4 has, and so much work leaves 24 streams on 64 antennas with none: one gains them
+  // 0.1 %.
+  constexpr Index kMostNeighbours = 24;
+  constexpr Index kWork = 120'000;
+  const Index work =
+      AntennaLimits::work(search.group.size() + 1, search.group[0].antennas.antennas());
+  const Index neighbours = std::min(kWork / std::max<Index>(work, 1), kMostNeighbours);
+  if (neighbours == 0) return;
   search.settle();
   double value = search.group.value();
   while (true) {
     search.group.save(home_);
-    constexpr Index kNeighbours = 12;
-    std::array<Move, kNeighbours> places;
-    Contest shortlist(value - search.scorer().score(), places.data(), kNeighbours);
+    std::array<Move, kMostNeighbours> places;
+    Contest shortlist(value - search.scorer().score(), places.data(), neighbours);
     search.scan_all_moves(shortlist);
     const Move move = best_neighbour(search, shortlist, value);
     if (!move.exists() || !search.make(move)) return;

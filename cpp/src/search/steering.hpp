@@ -4,9 +4,9 @@
 
 namespace guss {
 
-// Lets antenna limits steer the choice. Scans know only the total budget, so their score bounds
-// a set's real one from above. This re-scores the best few neighbours under the limits and moves
-// while one is better. It does nothing without antenna limits.
+// Lets antenna limits steer the choice. Scans know only one budget (see AntennaGroups), so their
+// score bounds a set's real one from above. This re-scores the best few neighbours under the limits
+// and moves while one is better. It does nothing without antenna limits.
 class Steering {
  public:
   explicit Steering(const Dimensions& size) : home_(size.capacity()) {}

@@ -19,11 +19,11 @@ Adaptation::Adaptation(Band& band, const Ladder& ladder, Index subcarriers)
       placed_(band.size().carriers * band.size().capacity()),
       users_(band.size().users),
       counts_(band.size().users),
-      unspent_(band.size().carriers) {}
+      unspent_(band.size().carriers),
+      unspent_by_group_(band.size().antennas, band.size().carriers) {}
 
 void Adaptation::collect(const Problem* problems, const Values<double>& backlog) {
   counts_.setZero();
-  antenna_limited_ = false;
   for (Index f = 0; f < band_.carriers(); ++f) {
     const Output& result = band_.result(f);
     for (Index place = 0; place < result.summary->streams; ++place)
@@ -44,7 +44,9 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
     const Problem& problem = problems[f];
     const double budget = spendable_power(problem, band_.size().antennas);
     unspent_[f] = 1.0 - 1e-12;
-    antenna_limited_ |= !problem.antenna_power.all(Problem::kUnlimited);
+    const AntennaGroups& groups = band_.antennas(f);
+    for (Index group = 0; groups.binds() && group < groups.count(); ++group)
+      unspent_by_group_(group, f) = groups.limit(group) * (1.0 - 1e-12);
     for (Index place = 0; place < result.summary->streams; ++place) {
       const Index row = result.users[place];
       User& user = users_[band_.user_of(row)];
@@ -100,20 +102,33 @@ double Adaptation::gain_for(const User& user, Index rung) const {
   return Ladder::from_db(high);
 }
 
-// False, with nothing changed, if some subcarrier has not the power for it.
+// Takes so many times a stream's planned power. False if that is more than there is.
+bool Adaptation::book(const Stream& stream, double factor) {
+  bool fits = (unspent_[stream.carrier] -= factor * stream.power) >= 0.0;
+  const AntennaGroups& groups = band_.antennas(stream.carrier);
+  if (!groups.binds()) return fits;
+  const std::complex<double>* beam =
+      band_.result(stream.carrier).precoder + (stream.place * groups.antennas());
+  for (Index m = 0; m < groups.antennas(); ++m) {
+    const double power = Complex{beam[m].real(), beam[m].imag()}.norm();
+    fits &= (unspent_by_group_(groups.group(m), stream.carrier) -= factor * power) >= 0.0 ||
+            power == 0.0;
+  }
+  return fits;
+}
+
+// False, with nothing changed, if some subcarrier or group of antennas has not the power for it.
 bool Adaptation::spend(const User& user, double from, double to, bool stepping_down) {
-  const auto book = [&](double sign) {
+  const auto book_all = [&](double sign) {
     bool fits = true;
     for (const Stream* stream = user.begin; stream != user.end; ++stream) {
-      const double more =
-          stream->power * (std::min(to, stream->headroom) - std::min(from, stream->headroom));
-      unspent_[stream->carrier] -= sign * more;
-      fits &= more <= 0.0 || unspent_[stream->carrier] >= 0.0;
+      const double more = std::min(to, stream->headroom) - std::min(from, stream->headroom);
+      fits &= more * stream->power == 0.0 || book(*stream, sign * more) || more < 0.0;
     }
     return fits;
   };
-  if (book(1.0) || stepping_down) return true;
-  book(-1.0);
+  if (book_all(1.0) || stepping_down) return true;
+  book_all(-1.0);
   return false;
 }
 
@@ -242,7 +257,7 @@ void Adaptation::adapt(const Problem* problems, const Values<double>& backlog) {
     step_down_in_bundles();
   } else {
     for (User& user : users_) step_down(user);
-    if (!antenna_limited_) step_up();
+    step_up();
   }
   band_.each_subband([&](Index subband, Solver&) {
     for (auto [f, end] = band_.span(subband); f < end; ++f) write(f, problems[f]);

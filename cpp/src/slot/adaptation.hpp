@@ -49,6 +49,7 @@ class Adaptation {
   }
   void step_down(User& user);
   void quote(User& user);
+  bool book(const Stream& stream, double factor);
   bool spend(const User& user, double from, double to, bool stepping_down);
   void step_up();
   void step_down_in_bundles();
@@ -61,8 +62,8 @@ class Adaptation {
   std::vector<const Stream*> placed_;  // by carrier and place
   std::vector<User> users_;
   Indices counts_;
-  bool antenna_limited_ = false;  // which more power might break
-  Reals unspent_;                 // by subcarrier, as a share
+  Reals unspent_;                     // by subcarrier, as a share
+  Eigen::ArrayXXd unspent_by_group_;  // and subcarrier, as a power
 };
 
 }  // namespace guss

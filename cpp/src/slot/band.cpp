@@ -154,6 +154,7 @@ double Band::squared_norm(const ChannelView& channel, Index row) const {
 
 const Problem* Band::pose() {
   bool changed = bundled();
+  for (Index f = 0; f < carriers_; ++f) same_channel_ &= candidates_[f].read_limits(problems_[f]);
   for (Index f = 0; f < carriers_; ++f) {
     changed |= candidates_[f].changes(problems_[f]);
     if (!same_channel_ && !correlations_.empty()) correlations_[f].forget();

@@ -76,6 +76,9 @@ class Band {
     return given_ + (carrier * bundle_);
   }
   [[nodiscard]] Index subcarriers() const { return subcarriers_; }
+  [[nodiscard]] const AntennaGroups& antennas(Index carrier) const {
+    return candidates_[carrier].antennas();
+  }
   void listen(Index carrier) { bundles_[carrier].listen(results_[carrier], candidates_[carrier]); }
 
   // Words the results by user and by subcarrier again.

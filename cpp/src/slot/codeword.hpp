@@ -29,6 +29,11 @@ class Codeword {
     return mean((*ladder_)[rung].bits) >= (*ladder_)[rung].decoded_from;
   }
 
+  // The share that it has of the information that the rung takes.
+  [[nodiscard]] double nearness(Index rung) const {
+    return mean((*ladder_)[rung].bits) / (*ladder_)[rung].decoded_from;
+  }
+
   // The highest of these rungs that it carries, or -1.
   [[nodiscard]] Index best(Index lowest, Index highest) const {
     while (highest >= lowest && !carries(highest)) --highest;

@@ -45,7 +45,8 @@ Planner::Planner(Band& band, Index subcarriers, const SlotSettings& settings)
 
 double Planner::bytes(const Dimensions& subcarriers, const SlotSettings& settings) {
   const Dimensions size = Band::bundled(subcarriers, settings);
-  const Index by_carrier = size.users + (9 * grid_ports(size, settings)) + (64 * size.capacity());
+  const Index by_carrier =
+      size.users + (8 * size.antennas) + (9 * grid_ports(size, settings)) + (64 * size.capacity());
   const double search = Band::can_be_tied(size)
                             ? GridSearch::bytes(size, std::min(settings.subband, size.carriers))
                             : 0.0;

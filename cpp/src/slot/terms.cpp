@@ -5,6 +5,11 @@
 
 namespace guss {
 
+// True SINRs scatter around a bundle's plan, and a user who misses its lowest MCS gets nothing.
+// These margins, in bit/s/Hz, did best of the few tried on an urban microcell.
+constexpr double kAboveFloorInBundles = 0.5;
+constexpr double kAboveCapInBundles = 1.5;
+
 Terms::Terms(Band& band, const Ladder* ladder)
     : overlay(band.size()),
       band_(band),
@@ -22,11 +27,9 @@ void Terms::set_limits(const Problem& given, Index row, double& floor, double& c
   const Index lowest = ladder_->at_its_best(ladder_->lowest_for(given.min_rate[row]), highest);
   floor = lowest <= highest ? (*ladder_)[lowest].planned_rate : 0.0;
   cap = lowest <= highest ? (*ladder_)[highest].planned_rate : 0.0;
-  // True SINRs scatter around a bundle's plan, and a user who misses min_rate gets nothing. These
-  // margins, in bit/s/Hz, did best of the few tried on an urban microcell.
   if (band_.bundled() && lowest > 0 && lowest <= highest) {
-    floor += 0.5;
-    cap += 1.5;
+    floor += kAboveFloorInBundles;
+    cap += kAboveCapInBundles;
   }
   if (!given.required[row]) return;
   if (given.min_rate[row] == 0.0) {
@@ -87,6 +90,7 @@ void Terms::spread_floors(Band::Span span) {
 
 void Terms::cap(Index carrier, Index row, double rate) {
   const Problem& problem = overlay[carrier];
+  if (band_.bundled() && rate > 0.0) rate += kAboveCapInBundles;
   if (rate < problem.min_rate[row]) {
     if (ladder_ != nullptr && rate > 0.0) {
       rate = problem.min_rate[row];

@@ -1,6 +1,7 @@
 // The two layouts of complex matrices: Rows vectorises along a row, Blocks across the users.
 #pragma once
 
+#include <cstdint>
 #include <type_traits>
 
 #include "state/lanes.hpp"
@@ -57,10 +58,12 @@ struct RowsView {
 // Rows start an odd number of blocks apart, so that a column does not crowd into a few cache sets.
 class Rows {
  public:
-  Rows(Index rows, Index length)
-      : length_(padded(length)),
-        stride_((2 * length_) + kBlock),
-        values_(Reals::Zero(rows * stride_)) {}
+  Rows(Index rows, Index length) : Rows(rows, length, kUntouched) { values_.setZero(); }
+
+  // Not initialised, so that it costs no memory until it is used. Write whole packs.
+  enum Untouched : std::uint8_t { kUntouched };
+  Rows(Index rows, Index length, Untouched /*tag*/)
+      : length_(padded(length)), stride_((2 * length_) + kBlock), values_(rows * stride_) {}
 
   // Loops take a view first, since the compiler must assume that any vector store changes *this.
   RowsView<double> view() { return {values_.data(), length_, stride_}; }

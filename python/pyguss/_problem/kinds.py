@@ -50,7 +50,37 @@ class PerUser(Kind):
 
 class PerAntenna(PerUser):
     def fit(self, name: str, value: Any, H: Channels) -> Any:
-        return checks.fitting(name, value, (*H.batch, H.antennas))
+        return value  # the problem fits it, to its groups
+
+
+def size_or_list(text: str) -> int | list[int]:
+    values = comma_list(int)(text)
+    return values[0] if len(values) == 1 else values
+
+
+class Groups(Kind):
+    parse = staticmethod(size_or_list)
+
+    def check(self, name: str, value: Any) -> Any:
+        accepted = "the antennas in a group, or each antenna's group, as integers"
+        groups = checks.to_array(name, value, "iu", accepted)
+        if groups.ndim == 0:
+            return checks.integer(name, int(groups), 1)
+        numbers = np.unique(groups)
+        if (numbers != np.arange(len(numbers))).any():
+            raise ValueError(
+                f"{name} names the groups {np.array2string(numbers, threshold=12)}; they must be "
+                "numbered from 0, without a gap"
+            )
+        return groups.astype(np.int64)
+
+    def fit(self, name: str, value: Any, H: Channels) -> Any:
+        if value.shape != (H.antennas,):
+            raise ValueError(
+                f"{name} has shape {value.shape}; it needs the group of each of H's {H.antennas} "
+                "antennas, or one number: the antennas in a group"
+            )
+        return value
 
 
 class PerSlot(PerUser):

@@ -67,7 +67,14 @@ class Options(TypedDict, total=False):
         ArrayLike | None,
         Option(
             kinds.PerAntenna(checks.NOT_NEGATIVE_OR_INFINITE),
-            "linear limit on each antenna; one, or one for each",
+            "linear limit on each antenna or group; one, or one for each",
+        ),
+    ]
+    antenna_groups: Annotated[
+        ArrayLike | None,
+        Option(
+            kinds.Groups(),
+            "antennas that share one limit: how many neighbours, or each one's group",
         ),
     ]
     csi_error: Annotated[

@@ -41,6 +41,7 @@ class Problem:
     subband: int = 1
     max_streams_per_user: int | None = None
     antenna_power: float | Floats | None = None
+    antenna_groups: int | Integers | None = None
     csi_error: float | Floats | None = None
     precoding: str = "zf"
     deadline: float | None = None
@@ -54,7 +55,6 @@ class Problem:
     cell_axis: int | None = None  # in the batch, where the cells hear each other
     home_cells: Integers | None = None  # `serving`, to broadcast to (..., K)
     given: Any = None  # a Solution to go on from, in place of a search
-    may_fail: bool = False  # where required users do not fit, the objective is minus infinity
 
     # What a scheduler adds.
     margin: float | Floats = 1.0  # already in `noise`; other cells' interference gets it too
@@ -86,6 +86,8 @@ class Problem:
         for name in self.method.refused:
             if self._uses(name):
                 self.method.refuse(name)
+        if self.antenna_groups is not None and self.antenna_power is None:
+            raise ValueError("antenna_groups needs antenna_power, the limit on each group")
         if self.precoding != "zf":
             self._check_precoding()
         if self.link is not None and self.subband > 1 and self.subband % self.link.bundle:
@@ -136,6 +138,8 @@ class Problem:
     def _fit_options(self, H: Channels) -> None:
         for name in self._arrays:
             setattr(self, name, OPTIONS[name].kind.fit(name, getattr(self, name), H))
+        if self.antenna_power is not None:
+            self._fit_antennas(H)
         if self.subband > 1 and not H.layout.has_subcarrier:
             raise ValueError(
                 f"subband is {self.subband}, but no axis of H is named subcarrier; "
@@ -151,6 +155,21 @@ class Problem:
             self._fit_link(H, self.link)
         if self.required is not None:
             self._reject_impossible_required()
+
+    def _fit_antennas(self, H: Channels) -> None:
+        count = H.antennas
+        if (groups := self.antenna_groups) is not None:
+            if not isinstance(groups, np.ndarray) and H.antennas % groups:
+                raise ValueError(
+                    f"antenna_groups is {groups}, which does not divide H's {H.antennas} antennas; "
+                    "for groups of unequal size, give each antenna's group"
+                )
+            count = int(self.groups().max()) + 1
+        if isinstance(self.antenna_power, np.ndarray):
+            name = (
+                "antenna_power" if groups is None else f"antenna_power, for {count} antenna_groups,"
+            )
+            self.antenna_power = checks.fitting(name, self.antenna_power, (*H.batch, count))
 
     def _fit_serving(self, H: Channels) -> None:
         if (axis := H.layout.cell) is None:
@@ -212,22 +231,17 @@ class Problem:
         groups = combine.reduceat(full, np.arange(0, carriers, width), axis=-2)
         return np.take(groups, np.arange(carriers) // width, axis=-2)
 
-    def summed_where_tied(self, values: Array) -> Array:
-        """Gives every channel the sum of `values` (...) over all that are planned with it."""
-        if values.ndim and (self.slot_length or 0) > values.shape[-1]:
-            return np.broadcast_to(values.sum(), values.shape)
-        width = max(self.subband, self.slot_length or 1)
-        if width == 1 or values.size == 0:
-            return values
-        carriers = values.shape[-1]
-        sums = np.add.reduceat(values, np.arange(0, carriers, width), axis=-1)
-        return np.take(sums, np.arange(carriers) // width, axis=-1)
+    def groups(self) -> Integers:
+        """(M,): each antenna's group."""
+        if isinstance(self.antenna_groups, np.ndarray):
+            return self.antenna_groups
+        return np.arange(self.H.antennas) // (self.antenna_groups or 1)
 
     def spendable_power(self) -> Array:
         """(...): the budget, or the sum of the antennas' limits where that is less."""
         limits = np.inf if self.antenna_power is None else self.antenna_power
         with np.errstate(over="ignore"):
-            total = np.broadcast_to(limits, (*self.H.batch, self.H.antennas)).sum(axis=-1)
+            total = np.broadcast_to(limits, (*self.H.batch, self.groups().max() + 1)).sum(axis=-1)
         return np.asarray(np.minimum(self.power, total))
 
     def _reject_crossed_rates(self, per_user: Shape) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyguss import _core
 from pyguss._problem.problem import Problem
+from pyguss._solve.selection import Selection
 from pyguss._types import Booleans, Floats
 
 _STEP_DB = 0.5  # with 0.8, acknowledgements 8 slots late cost 9 % instead of 4
@@ -19,6 +20,7 @@ _RISE_DB = 2.8  # with 3 random losses cost more; 2.5 is mistaken under late rep
 _REACH_DB = 4.0  # more than that rise, so that the offset sinks again under random losses
 _HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
 _LIMITS_DB = (-15.0, 100.0)  # against interference, an offset acts only once it nears the SNR
+_SPARE_DB = 3.0  # more than lies between two MCSs
 _LONGEST_WAIT = 100  # slots until an offset is checked against the channel
 _ROOM_DB = 12.0  # left above the lowest MCS; with 6, few users are served after an outage
 
@@ -106,6 +108,21 @@ def ceilings_db(problem: Problem, loop: OuterLoop, waited: Floats) -> Floats | N
     ceilings = np.full(H.users, np.inf)
     ceilings[users] = np.where(alone > 0, np.fmax(reach, 0.0), np.inf)
     return ceilings
+
+
+def spared(problem: Problem, selection: Selection) -> Booleans | None:
+    """Whose blocks are far above their thresholds, so that decoding says nothing of the offset.
+
+    Zero-forcing in one cell spends just the power that an MCS takes. But where interference stays
+    away, a short queue's block would lower the offset without end.
+    """
+    if problem.link is None or (problem.serving is None and problem.precoding == "zf"):
+        return None
+    assert selection.mcs is not None
+    sent, count = selection.users >= 0, problem.H.users
+    users, decibels = selection.users[sent], 10 * np.log10(np.maximum(selection.sinr[sent], 1e-30))
+    needed = np.take(problem.link.thresholds_db, selection.mcs.reshape(-1, count).max(axis=0))
+    return np.bincount(users, decibels - needed[users] - _SPARE_DB, count) > 0
 
 
 def allow_for(problem: Problem, offsets_db: Floats) -> None:

@@ -47,6 +47,7 @@ class Record(NamedTuple):
     delivered: Floats | None = None
     failed: Booleans | None = None
     reset: Booleans | None = None  # the users whose history ends with this slot
+    spared: Booleans | None = None  # whose blocks had SINR to spare; see feedback
 
 
 class History(NamedTuple):
@@ -73,7 +74,9 @@ class History(NamedTuple):
 
     def after(self, record: Record, aims: Aims) -> History:
         slots, total, before, standing, waited, missed, joined, debts, loop = self
-        scheduled, backlog, absent, offsets_db, ceilings_db, delivered, failed, reset = record
+        scheduled, backlog, absent, offsets_db, ceilings_db, delivered, failed, reset, spared = (
+            record
+        )
         memory = aims.time_constant
         if delivered is None:
             delivered = scheduled
@@ -98,7 +101,8 @@ class History(NamedTuple):
             loop = loop.at_most(ceilings_db)
         if failed is not None:
             loop = loop or OuterLoop.fresh(len(total))
-            loop = loop.after(scheduled > 0, failed, offsets_db, aims.bler_target)
+            telling = scheduled > 0 if spared is None else (scheduled > 0) & (failed | ~spared)
+            loop = loop.after(telling, failed, offsets_db, aims.bler_target)
         fields = (
             slots + 1,
             total + delivered,

@@ -229,7 +229,10 @@ class Scheduler:
             rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
-        self._ledger.append(Record(rates, problem.backlog, absent, offsets_db, ceilings_db))
+        spared = feedback.spared(problem, selection)
+        self._ledger.append(
+            Record(rates, problem.backlog, absent, offsets_db, ceilings_db, spared=spared)
+        )
         self._association = association
         self._has_cells |= problem.serving is not None
         self._last_mask = selection.mask if self._warm_start else None

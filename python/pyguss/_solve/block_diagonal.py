@@ -117,6 +117,16 @@ def _normalised(problem: Problem, rows: Array) -> Array:
     return np.where((gains > lowest) & (gains < _SNR_RANGE[1]), rows, 0.0)
 
 
+def _weakened(problem: Problem, channels: Array) -> Array:
+    """With each antenna turned down as far as its limit is below an even share of the power."""
+    if problem.antenna_power is None:
+        return channels
+    groups, even = problem.groups(), problem.spendable_power()[..., None] / problem.H.antennas
+    limits = (problem.antenna_power / np.bincount(groups))[..., groups]
+    shares = np.minimum(limits, even) / np.where(even > 0, even, 1.0)
+    return np.asarray(channels * np.sqrt(shares)[..., None, None, :])
+
+
 def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Array, Array]:
     """The chosen streams (..., K, modes), each user's rotation into them, and the time-outs."""
     *batch, users, modes, antennas = rows.shape
@@ -190,7 +200,7 @@ def _as_if_alone(problem: Problem) -> Problem:
     alone.eligible = problem.by_user(own & (True if problem.eligible is None else problem.eligible))
     power = (problem.spendable_power() * alone.eligible.any(axis=-1))[..., None]
     heard = np.where(own, 0.0, np.nan_to_num(problem.H.gains()) * power)
-    alone.noise = np.minimum(problem.noise + heard.sum(axis=axis, keepdims=True), 1e300)
+    alone.noise = np.minimum(problem.noise + heard.sum(axis=axis, keepdims=True), 1e308)
     return alone
 
 
@@ -211,9 +221,10 @@ def _in_one_cell(problem: Problem) -> Solution:
     H.require_finite((), eligible)
     channels = H.without_missing().astype(np.complex128)
     channels = channels if H.rx else channels[..., None, :]
-    combiners = _eigenmodes(problem, channels)
+    weakened = _weakened(problem, channels)
+    combiners = _eigenmodes(problem, weakened)
     with np.errstate(over="ignore", invalid="ignore"):  # the core reports a row out of range
-        rows = _normalised(problem, combiners @ channels)
+        rows = _normalised(problem, combiners @ weakened)
         chosen, rotations, timed_out = _choose(problem, rows, eligible)
         combiners = rotations @ combiners
         solution = _serve(problem, combiners @ channels, combiners, chosen)

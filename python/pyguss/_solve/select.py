@@ -2,7 +2,6 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +15,6 @@ from pyguss._problem.problem import Problem
 from pyguss._solve.block_diagonal import block_diagonalise
 from pyguss._solve.engine import run_core
 from pyguss._solve.selection import Selection, Setting
-from pyguss._solve.solution import Solution
-from pyguss._solve.weak_antennas import spare_weak_antennas
 from pyguss._types import Users
 
 if TYPE_CHECKING:
@@ -59,6 +56,9 @@ def select(
         max_streams_per_user: With an rx axis. By default as many as it has antennas, and with a
             link at most 4.
         antenna_power: (..., M), a limit on each transmit antenna, beside the total. It may be 0.
+            With `antenna_groups` it is (..., G), a limit on each group.
+        antenna_groups: So many neighbouring antennas form a group, such as an access point; or
+            (M,), each antenna's group, numbered from 0.
         csi_error: (..., K), the variance of the error in each entry of H.
         precoding: "zf", "rzf" for the regularised precoder where it does better, or "wmmse" for the
             best linear one that can be found.
@@ -97,16 +97,6 @@ def warn_if_cells_are_ignored(problem: Problem) -> None:
         )
 
 
-def _run(problem: Problem) -> Solution:
-    run: Callable[[Problem], Solution]
-    run = block_diagonalise if problem.method.name == "bd" else run_core
-    return (
-        run(problem)
-        if problem.antenna_power is None or problem.serving is not None
-        else spare_weak_antennas(problem, run)
-    )
-
-
 def _setting(problem: Problem) -> Setting:
     H, cell = problem.H, problem.H.layout.cell
     return Setting(
@@ -123,7 +113,7 @@ def solve(problem: Problem) -> Selection:
     if problem.serving is not None and problem.home_cells is None:  # "strongest"
         gains = problem.H.cell_gains()
         problem.serve_from(gains.argmax(axis=-2) if gains.size else np.zeros(1, np.int64))
-    solution = _run(problem)
+    solution = block_diagonalise(problem) if problem.method.name == "bd" else run_core(problem)
     if problem.axes is None and problem.link is None:
         return Selection(solution, problem.noise, None)
     return Selection(solution, problem.noise, problem.axes, _setting(problem))

@@ -250,7 +250,7 @@ class Selection:
             "noise": self._noise,
             "axes": self._axes,
             "setting": self._setting._asdict(),
-            "sinr": self._solution.widened(self._width()).sinr,
+            "sinr": None if self._solution.sinr is None else self.sinr,
             **{name: getattr(self, name) for name in names},
             **{name: self._summary(name) for name in _SUMMARY_FIELDS},
         }

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyguss.reference._antennas import priced_beams
 from pyguss.reference._power import Array, limited_fill, water_fill
 
 TIE = 1e-11
@@ -38,7 +39,7 @@ class Problem:
     weights: Array
     floors: Array  # as SNRs
     caps: Array
-    antenna_shares: Array | None  # (F, M)
+    antenna_limits: Array | None  # (F, limits, M); see _antennas
     eligible: Set
     required: Set
     limit: int
@@ -59,9 +60,16 @@ class Problem:
             loads = np.abs(beams) ** 2
             terms = (self.weights[f, on], self.floors[f, on], self.caps[f, on])
             snr = water_fill(loads.sum(axis=0), *terms)
-            if limited and snr is not None and self.antenna_shares is not None:
-                loads = np.vstack([loads / self.antenna_shares[f, :, None], loads.sum(axis=0)])
-                snr = snr if (loads[:-1] @ snr).max() <= 1 else limited_fill(loads, *terms)
+            limits = None if self.antenna_limits is None else self.antenna_limits[f]
+            if (
+                limited
+                and snr is not None
+                and limits is not None
+                and (limits @ loads @ snr).max() > 1 + 1e-12
+            ):
+                if len(on) < limits.any(axis=0).sum():
+                    beams = priced_beams(self.H[f, on], limits, *terms)
+                snr = limited_fill(limits @ np.abs(beams) ** 2, *terms)
             if snr is None:
                 return None
             result.snr[f, on] = snr

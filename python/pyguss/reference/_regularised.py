@@ -19,8 +19,8 @@ def regularise(problem: Problem, f: int, precoder: Array, snr: Array) -> tuple[A
     H = problem.H[f, on]
     beams = H.conj().T @ np.linalg.inv(H @ H.conj().T + len(on) * np.eye(len(on)))
     beams *= np.linalg.norm(precoder[:, on], axis=0) / np.linalg.norm(beams, axis=0)
-    if problem.antenna_shares is not None:
-        loads = np.sum(np.abs(beams) ** 2, axis=1) / problem.antenna_shares[f]
+    if problem.antenna_limits is not None:
+        loads = problem.antenna_limits[f] @ np.sum(np.abs(beams) ** 2, axis=1)
         beams /= np.sqrt(max(loads.max(), 1))
     target = np.minimum(_sinr(H, beams), problem.caps[f, on])
     while ((ratio := target / _sinr(H, beams)) < 1 - 1e-13).any():

@@ -112,15 +112,15 @@ def guss(search: Search) -> None:
 
 
 def _steer(search: Search) -> None:
-    """Under antenna limits: re-score the 12 best neighbours, and move while one is better."""
+    """Under antenna limits: re-score the 24 best neighbours, and move while one is better."""
     problem = search.problem
-    if problem.antenna_shares is None:
+    if problem.antenna_limits is None:
         return
     search.users = problem.settle(search.users)
     while True:
         best, value = None, problem.score(search.users, limited=True)
-        for move in sorted(search.moves("adds", "deletes", "swaps"), key=lambda m: -m.gain)[:12]:
-            if (score := problem.score(search.after(move), limited=True)) > value * (1 + 1e-8):
+        for move in sorted(search.moves("adds", "deletes", "swaps"), key=lambda m: -m.gain)[:24]:
+            if (score := problem.score(search.after(move), limited=True)) > value * (1 + 1e-7):
                 best, value = move, score
         if best is None:
             return

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyguss.reference import _baselines, _multi_antenna, _search
+from pyguss.reference._antennas import scaled_antennas
 from pyguss.reference._power import Array
 from pyguss.reference._problem import Problem, Set
 from pyguss.reference._regularised import regularise
 from pyguss.reference._result import Result, Stats
-from pyguss.reference._tapers import best_taper
 
 _METHODS: dict[str, Callable[..., None]] = {
     "guss": _search.guss,
@@ -85,6 +85,7 @@ def select(
     rx: bool = False,
     max_streams_per_user: int | None = None,
     antenna_power: ArrayLike | None = None,
+    antenna_groups: ArrayLike | None = None,
     csi_error: ArrayLike = 0.0,
     precoding: str = "zf",
 ) -> Result:
@@ -92,28 +93,12 @@ def select(
 
     H is (..., K, M), or (..., K, N, M) with `rx`. Subbands run along the last batch axis.
     """
-    options = {name: value for name, value in locals().items() if name not in ("H", "snr_db")}
-    options["power"] = np.asarray(power if snr_db is None else 10 ** (np.asarray(snr_db) / 10))
-    channels = np.asarray(H, dtype=complex)
-    if antenna_power is None:
-        return _select(channels, **options)
-    return best_taper(_select, channels, options)
+    given = locals()
 
-
-def _select(
-    channels: Array,
-    *,
-    power: Array,
-    rx: bool,
-    method: Any,
-    subband: int,
-    precoding: str,
-    max_streams_per_user: int | None,
-    **given: Any,
-) -> Result:
     def option(name: str, default: Any) -> Any:
         return default if given[name] is None else given[name]
 
+    channels = np.asarray(H, dtype=complex)
     channels = channels if rx else channels[..., None, :]
     *batch, users, rx_antennas, antennas = channels.shape
     modes = min(rx_antennas, antennas, max_streams_per_user or antennas)
@@ -122,9 +107,17 @@ def _select(
     def by_stream(values: ArrayLike) -> Array:
         return np.repeat(np.broadcast_to(values, per_user), modes, axis=-1)
 
-    limits = np.broadcast_to(option("antenna_power", np.inf), (*batch, antennas))
-    budget = np.minimum(power, limits.sum(axis=-1))[..., None]
-    scale = np.sqrt(budget / by_stream(given["noise"] + np.asarray(given["csi_error"]) * budget))
+    total = np.broadcast_to(option("power", 10 ** (np.asarray(option("snr_db", 0)) / 10)), batch)
+    spendable = budget = total[..., None]
+    scales, limits = np.ones(antennas), None
+    if antenna_power is not None:
+        groups = np.asarray(option("antenna_groups", 1))
+        groups = groups if groups.ndim else np.arange(antennas) // groups
+        by_group = np.broadcast_to(antenna_power, (*batch, groups.max() + 1))
+        spendable = np.minimum(spendable, by_group.sum(axis=-1, keepdims=True))
+        scales, budget, limits = scaled_antennas(by_group, groups, spendable)
+    channels = channels * scales[..., None, None, :]
+    scale = np.sqrt(budget / by_stream(noise + np.asarray(csi_error) * spendable))
     combiners = _multi_antenna.eigenmodes(channels, modes)
     rows = _multi_antenna.mode_rows(combiners, channels).reshape(*batch, streams, antennas)
     rows = rows * scale[..., None]
@@ -147,17 +140,12 @@ def _select(
             continue
         group = (*index[:-1], slice(index[-1], index[-1] + subband)) if index else (None,)
         useful = rows[group].any(axis=-1) & (worth[group] * np.minimum(caps[group], 1) > 0)
-        shares = (
-            None
-            if given["antenna_power"] is None
-            else limits[group] / np.maximum(budget[group], 1e-300)
-        )
         problem = Problem(
             H=rows[group],
             weights=worth[group],
             floors=floors[group],
             caps=caps[group],
-            antenna_shares=shares,
+            antenna_limits=None if limits is None else limits[group],
             eligible=_members(may[group].all(axis=0) & useful.any(axis=0)),
             required=_members(must[group].any(axis=0)),
             limit=min(int(most[group].min()), antennas),
@@ -176,7 +164,7 @@ def _select(
                 result = regularise(search.problem, f, *result)
             precoders[group][f], sinr[group][f] = result
 
-    precoders *= np.sqrt(budget)[..., None]
+    precoders *= (np.sqrt(budget) * scales)[..., None]
     order = np.argsort(~chosen, axis=-1, kind="stable")[..., : chosen.sum(axis=-1).max(initial=0)]
     real = np.take_along_axis(chosen, order, axis=-1)
     combiners = combiners.reshape(*batch, streams, rx_antennas)

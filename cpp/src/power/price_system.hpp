@@ -1,0 +1,38 @@
+#pragma once
+
+#include "power/priced_beams.hpp"
+
+namespace guss {
+
+// Newton's equations for the steps dy of n powers and dp of some prices:
+//
+//     S dy + L' dp = r        L dy - K dp = q
+//
+// S is diagonal, and K is a diagonal plus, if `coupled`, a positive semidefinite matrix. Eigen's
+// factorisations allocate, or spend most of their time on calls at these sizes.
+class PriceSystem {
+ public:
+  static constexpr Index kMostCoupled = 257;  // prices
+
+  PriceSystem(Index most_streams, Index most_prices);
+
+  // Clears the coupling.
+  void begin(Index streams, Index prices, bool coupled);
+  Columns coupling() { return {coupling_.data(), padded<Pack>(prices_)}; }
+  Columns loads() { return {loads_.data(), padded<Pack>(streams_ + 1)}; }  // by price: L, then q
+
+  // Replaces r by dy. Spoils the matrices.
+  void solve(const double* k_diagonal, const double* s, double* r, double* dp);
+
+ private:
+  Index streams_ = 0;
+  Index prices_ = 0;
+  bool coupled_ = false;
+  Reals coupling_;
+  Reals loads_;
+  Reals reduced_;
+  Reals inverses_;  // of the pivots: the prices', then the streams'
+  Reals factors_;
+};
+
+}  // namespace guss

@@ -1,0 +1,101 @@
+#include "power/priced_beams.hpp"
+
+#include <cmath>
+
+#include "state/products.hpp"
+
+namespace guss {
+
+PricedBeams::PricedBeams(const Dimensions& size)
+    : antennas_(size.antennas),
+      cheapness_(Reals::Zero(padded(size.antennas))),
+      beams_(size.capacity(), size.antennas, Rows::kUntouched),
+      leaning_(size.capacity() + 4, size.antennas, Rows::kUntouched),
+      duals_(size.capacity(), size.antennas, Rows::kUntouched),
+      coordinates_(size.capacity(), size.capacity(), Rows::kUntouched),
+      inverse_(size.capacity(), size.capacity(), Rows::kUntouched),
+      scratch_(4, size.antennas) {}
+
+void PricedBeams::begin(const SelectedSet& selected) {
+  selected_ = &selected;
+  size_ = selected.size();
+  for (Index slot = 0; slot < size_; ++slot) {
+    const bool is_silent = selected.norms()[slot] == 0.0;
+    assign(beams_[slot], is_silent ? 0.0 : std::sqrt(selected.gains()[slot]), selected.beam(slot),
+           antennas_);
+  }
+}
+
+void PricedBeams::prepare(SelectedSet& selected) {
+  selected.update_basis();
+  leaning_.clear(size_, 4);
+  for (Index slot = 0; slot < size_; ++slot) {
+    for (Index i = 0; i < size_; ++i)
+      coordinates_[slot].set(i, dot(beams_[slot], selected.basis(i), antennas_));
+  }
+}
+
+bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) {
+  for (Index m = 0; m < antennas_; ++m)
+    cheapness_[m] = groups.scale(m) > 0.0 ? 1.0 / group_prices[groups.group(m)] : 0.0;
+  const auto leaning = leaning_.view();
+  const auto scale_rows = [&](const auto& source) {
+    for (Index m = 0; m < antennas_; m += Pack::kSize) {
+      const Pack root = sqrt(Pack::load(&cheapness_[m]));
+      for (Index i = 0; i < size_; ++i) leaning[i].store(m, source(i).pack(m).scaled(root));
+    }
+  };
+  scale_rows([this](Index i) { return selected_->basis(i); });
+  inverse_.clear(0, size_);
+  gram_of(inverse_, leaning_, size_, antennas_);
+  scale_rows([&leaning](Index i) { return leaning[i]; });
+
+  double largest = 0.0;
+  for (Index i = 0; i < size_; ++i) largest = std::max(largest, inverse_[i].re[i]);
+  for (Index i = 0; i < size_; ++i) {
+    assign(inverse_[i], 1.0 / largest, inverse_[i], size_);
+    if (selected_->norms()[i] == 0.0) inverse_[i].re[i] = 1.0;
+  }
+  if (!invert_and_negate(inverse_, size_, 1e-14, scratch_)) return false;
+  for (Index i = 0; i < size_; ++i) {
+    assign(inverse_[i], -1.0 / largest, inverse_[i], size_);
+    combine(duals_[i], inverse_[i], leaning, size_, antennas_);
+  }
+  for (Index i = 0; i < size_; ++i)
+    combine(beams_[i], coordinates_[i], duals_.view(), size_, antennas_);
+  return true;
+}
+
+void PricedBeams::purify(Rows& beams) {
+  for (Index slot = 0; slot < size_; ++slot) {
+    for (Index i = 0; i < size_; ++i) {
+      const Complex found = dot(beams[slot], selected_->basis(i), antennas_);
+      const Complex wanted = coordinates_[slot][i];
+      subtract(beams[slot], {found.re - wanted.re, found.im - wanted.im}, selected_->basis(i),
+               antennas_);
+    }
+  }
+}
+
+// Between two antennas it is 2 Re(X conj(Q)): X is the covariance of what is sent, and Q is the
+// inverse of the prices, within the directions that no member hears.
+void PricedBeams::add_curvature(const AntennaGroups& groups, const double* powers, Columns to) {
+  const Row factors = scratch_[0];
+  const Row sent = scratch_[1];
+  const Row heard = scratch_[2];
+  for (Index m = 0; m < antennas_; ++m) {
+    for (Index i = 0; i < size_; ++i) factors.set(i, conj(beams_[i][m]).scaled(powers[i]));
+    combine(sent, factors, beams_.view(), size_, m + 1);
+    for (Index i = 0; i < size_; ++i) factors.set(i, conj(leaning_[i][m]));
+    combine(heard, factors, duals_.view(), size_, m + 1);
+    const Index own = groups.group(m);
+    for (Index other = 0; other < m; ++other) {
+      const double entry = -2.0 * sent[other].times_conj(heard[other]).re;
+      to[own][groups.group(other)] += entry;
+      to[groups.group(other)][own] += entry;
+    }
+    to[own][own] += 2.0 * sent.re[m] * (cheapness_[m] - heard.re[m]);
+  }
+}
+
+}  // namespace guss
