@@ -1,4 +1,4 @@
-"""The rate gained by multi-antenna streams, antenna limits, csi_error and regularisation."""
+"""The rate gained by multi-antenna streams, csi_error and regularisation."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import pyguss
-from harness import UMI_NOISE, UMI_POWER, Array, check, data_file, print_table
+from harness import UMI_NOISE, UMI_POWER, check, data_file, print_table
 from pyguss.channels import rayleigh
 
 
@@ -28,29 +28,6 @@ def multi_antenna() -> Iterator[list[str]]:
             check(np.allclose(pyguss.evaluate(channel, selection), selection.rates), "real rates")
             row.append(f"{selection.sum_rate.mean():.2f}")
         yield row
-
-
-def peak_load(selection: pyguss.Selection) -> Array:
-    return np.sum(np.abs(selection.precoder) ** 2, axis=-1).max(axis=-1)
-
-
-def antenna_power() -> Iterator[list[str]]:
-    H = rayleigh(8, 4, 1000, seed=1)
-    sets = [users for size in range(1, 5) for users in itertools.combinations(range(8), size)]
-    for snr_db in (0, 10, 20, 30):
-        power = 10 ** (snr_db / 10)
-        limit = {"power": power, "antenna_power": power / 4}
-        free = pyguss.select(H, power)
-        shrink = np.minimum(power / 4 / peak_load(free), 1)
-        scaled = np.log2(1 + (2**free.rates - 1) * shrink[:, None]).sum(axis=-1).mean()
-        allocated = pyguss.precode(H, free.mask, **limit).sum_rate.mean()
-        steered = pyguss.select(H, **limit)
-        best = np.max([pyguss.precode(H, users, **limit).sum_rate for users in sets], axis=0)
-        check((peak_load(steered) <= power / 4).all(), "no antenna is over its limit")
-        check((steered.sum_rate <= best * (1 + 1e-7)).all(), "nothing beats enumeration")
-        ours = steered.sum_rate.mean()
-        rates = (f"{rate:.2f}" for rate in (scaled, allocated, ours))
-        yield [str(snr_db), *rates, f"{ours / scaled - 1:.1%}", f"{ours / best.mean():.2%}"]
 
 
 def channel_error() -> Iterator[list[str]]:
@@ -76,14 +53,6 @@ def regularised() -> Iterator[list[str]]:
 def main() -> None:
     header = ["Channels", "First antenna", "bd", "GUSS, one stream each", "GUSS"]
     print_table(header, multi_antenna())
-    header = [
-        "Scaled down",
-        "Same set, best powers",
-        "select",
-        "Gain over scaling",
-        "Of the optimum",
-    ]
-    print_table(["SNR, dB", *header], antenna_power())
     header = [
         "Trusting: delivered",
         "Prediction off by",

@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -68,7 +71,7 @@ def test_raising_a_limit_never_costs_rate(seed):
     steps[:, seed % 3] = np.logspace(-3, 3, 25)
     options |= {"antenna_power": options["antenna_power"] * steps, "min_rate": 0.0}
     objective = pyguss.precode(np.array([H] * 25), range(len(H)), **options).objective
-    assert (np.diff(objective) >= -1e-7 * objective[1:]).all()
+    assert (np.diff(objective) >= -4e-8 * objective[1:]).all()
 
 
 @pytest.mark.parametrize("antennas", [3, 64, 300])
@@ -93,13 +96,8 @@ def test_the_dual_bounds_of_rayleigh_channels(shape, layers, bound):
     ("drops", "points", "users", "side", "least"), [(20, 16, 8, 400, 96.5), (12, 8, 48, 283, 253)]
 )
 def test_cell_free(drops, points, users, side, least):
-    H = []
-    for rng in map(np.random.default_rng, range(drops)):
-        gaps = np.abs(rng.random((users, 1, 2)) - rng.random((points, 2))) * side
-        squared = np.sum(np.minimum(gaps, side - gaps) ** 2, axis=-1) + 10**2
-        gains_db = 86.5 - 18.35 * np.log10(squared) + 4 * rng.standard_normal(squared.shape)
-        fading = rng.standard_normal((users, 4 * points, 2)).view(complex)[..., 0] / 2**0.5
-        H.append(fading * 10 ** (gains_db / 20).repeat(4, axis=1))
+    drop = runpy.run_path(str(Path(__file__).parents[1] / "docs/examples/cell_free.py"))["drop"]
+    H = [drop(seed, points, users, side) for seed in range(drops)]
     selection = pyguss.select(np.array(H), points, antenna_groups=4, antenna_power=1)
     assert group_loads(selection, np.arange(4 * points) // 4).max() <= 1
     assert_allclose(pyguss.evaluate(np.array(H), selection), selection.rates, atol=1e-9)

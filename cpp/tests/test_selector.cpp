@@ -163,10 +163,28 @@ void bad_input_throws_and_leaves_the_selector_usable() {
   CHECK(throws<guss::Unsolvable>([&] { selector.select(channel.problem(1.0), result); }));
 }
 
+// One user's best beam gives each group its whole limit, along its channel there.
+void groups_share_a_limit() {
+  const Channel channel(1, 5, 3);
+  const std::array<std::int64_t, 5> groups{1, 0, 1, 2, 0};
+  const std::array<double, 3> limits{2.0, 0.5, 0.0};
+  guss::Problem problem = channel.problem(100.0);
+  problem.antenna_groups = guss::Values<std::int64_t>::array(groups.data());
+  problem.antenna_power = guss::Values<double>::array(limits.data());
+  guss::Result result({1, 5});
+  guss::Selector({1, 5}).select(problem, result);
+  std::array<double, 3> gains{};
+  for (Index m = 0; m < 5; ++m) gains[groups[m]] += std::norm(channel.entries[m]);
+  const double amplitude = std::sqrt(gains[0] * limits[0]) + std::sqrt(gains[1] * limits[1]);
+  CHECK(std::abs(result.summary.sum_rate - std::log2(1.0 + (amplitude * amplitude))) < 1e-6);
+  CHECK(result.precoder[3] == 0.0);
+}
+
 }  // namespace
 }  // namespace testing
 
 int main() {
+  testing::groups_share_a_limit();
   testing::guss_ends_where_no_single_move_helps();
   testing::the_optimum_is_that_of_enumeration_and_bounds_all_methods();
   testing::degenerate_channels_are_served();

@@ -73,6 +73,8 @@ double AntennaGroups::even_level(double power) const {
 bool AntennaGroups::load(const Problem& problem) {
   constexpr double kDead = 1e-60;          // of the level; less would underflow in a cost
   constexpr double kUsable = 1.0 - 1e-12;  // so that rounding never carries a group over
+  constexpr double kKnee =
+      0.1;  // not tuned: below its square, an antenna adds less and less budget
   const bool was_scaled = std::exchange(scaled_, false);
   const double power = budget_ = spendable_power(problem, groups_.size());
   binds_ = false;
@@ -83,7 +85,7 @@ bool AntennaGroups::load(const Problem& problem) {
   const double level = even_level(power);
   const auto share_of = [&](Index group) {
     const double share = limits_[group] / (level * sizes_[group]);
-    return share > kUsable ? 1.0 : share < kDead ? 0.0 : share;
+    return share > kUsable ? 1.0 : share < kDead ? 0.0 : std::max(share, kKnee * std::sqrt(share));
   };
   bool changed = false;
   live_ = 0;
@@ -94,7 +96,11 @@ bool AntennaGroups::load(const Problem& problem) {
     scaled_ |= scale < 1.0;
     live_ += scale > 0.0 ? 1 : 0;
   }
-  if (scaled_) budget_ = level * static_cast<double>(live_);
+  if (scaled_) budget_ = 0.0;
+  for (Index group = 0; group < count_ && scaled_; ++group) {
+    if (share_of(group) > 0.0)
+      budget_ += std::min(limits_[group] / share_of(group), level * sizes_[group]);
+  }
   const bool total_binds = problem.power < limits_.head(count_).sum() * kUsable;
   for (Index group = 0; group < count_; ++group) {
     const double spent = share_of(group) * budget_ / kUsable;

@@ -13,9 +13,11 @@ double spendable_power(const Problem& problem, Index antennas);
 // One subcarrier's limits, and the one budget that stands for them in a search.
 //
 // Let `level` be what each antenna carries if all that can take equal shares of the power. An
-// antenna that is allowed only t times that has its column of the channel scaled by the root of t:
-// its power counts 1 / t times. Every precoder within the limits then keeps a budget of `level` for
-// each antenna, so a set's score on the scaled channel bounds its real one.
+// antenna that is allowed less has its column of the channel scaled by the root of some t below 1,
+// so its power counts 1 / t times, and it adds its limit over t to the budget. Every precoder
+// within the limits keeps that budget, so a set's score on the scaled channel bounds its real one.
+//
+// t is the limit over the level. For a very low limit it is more, or the budget would be too high.
 class AntennaGroups {
  public:
   explicit AntennaGroups(Index antennas);

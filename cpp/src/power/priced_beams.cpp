@@ -63,18 +63,27 @@ bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) 
   }
   for (Index i = 0; i < size_; ++i)
     combine(beams_[i], coordinates_[i], duals_.view(), size_, antennas_);
+  // An antenna that is all but free costs digits, which one step of refinement wins back.
+  const auto cheapness = cheapness_.head(antennas_);
+  if (((cheapness > 0.0) && (1e4 * cheapness < cheapness.maxCoeff())).any())
+    correct(beams_, [this](Index i) { return duals_[i]; });
   return true;
 }
 
-void PricedBeams::purify(Rows& beams) {
+// `along(i)` meets vector i of the basis, and no other.
+template <class Along>
+void PricedBeams::correct(Rows& beams, const Along& along) {
   for (Index slot = 0; slot < size_; ++slot) {
     for (Index i = 0; i < size_; ++i) {
       const Complex found = dot(beams[slot], selected_->basis(i), antennas_);
       const Complex wanted = coordinates_[slot][i];
-      subtract(beams[slot], {found.re - wanted.re, found.im - wanted.im}, selected_->basis(i),
-               antennas_);
+      subtract(beams[slot], {found.re - wanted.re, found.im - wanted.im}, along(i), antennas_);
     }
   }
+}
+
+void PricedBeams::purify(Rows& beams) {
+  correct(beams, [this](Index i) { return selected_->basis(i); });
 }
 
 // Between two antennas it is 2 Re(X conj(Q)): X is the covariance of what is sent, and Q is the

@@ -43,6 +43,9 @@ class PricedBeams {
   [[nodiscard]] const Rows& beams() const { return beams_; }
 
  private:
+  template <class Along>
+  void correct(Rows& beams, const Along& along);
+
   Index antennas_;
   Index size_ = 0;
   const SelectedSet* selected_ = nullptr;

@@ -25,7 +25,7 @@ Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& 
   return best;
 }
 
-void Steering::run(Search& search) {
+void Steering::run(Search& search, bool only_deletes) {
   if (!search.group.antenna_limited() || search.group.late()) return;
   // One user is a small part of a large set, and that takes long to solve. So many neighbours are
   // all that 8 x 4 has, and so much work leaves 24 streams on 64 antennas with none: one gains them
@@ -42,7 +42,7 @@ void Steering::run(Search& search) {
     search.group.save(home_);
     std::array<Move, kMostNeighbours> places;
     Contest shortlist(value - search.scorer().score(), places.data(), neighbours);
-    search.scan_all_moves(shortlist);
+    only_deletes ? search.scorer().scan_deletes(shortlist) : search.scan_all_moves(shortlist);
     const Move move = best_neighbour(search, shortlist, value);
     if (!move.exists() || !search.make(move)) return;
   }

@@ -11,7 +11,7 @@ class Steering {
  public:
   explicit Steering(const Dimensions& size) : home_(size.capacity()) {}
 
-  void run(Search& search);
+  void run(Search& search, bool only_deletes = false);
 
  private:
   Move best_neighbour(Search& search, const Contest& shortlist, double& value);

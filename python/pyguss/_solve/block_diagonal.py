@@ -118,13 +118,13 @@ def _normalised(problem: Problem, rows: Array) -> Array:
 
 
 def _weakened(problem: Problem, channels: Array) -> Array:
-    """With each antenna turned down as far as its limit is below an even share of the power."""
+    """Each antenna's amplitude goes as far down as its limit is below an even share."""
     if problem.antenna_power is None:
         return channels
     groups, even = problem.groups(), problem.spendable_power()[..., None] / problem.H.antennas
     limits = (problem.antenna_power / np.bincount(groups))[..., groups]
     shares = np.minimum(limits, even) / np.where(even > 0, even, 1.0)
-    return np.asarray(channels * np.sqrt(shares)[..., None, None, :])
+    return np.asarray(channels * shares[..., None, None, :])
 
 
 def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ def scaled_antennas(by_group: Array, groups: Array, power: Array) -> tuple[Array
     """The scales (..., M) on the channel, the one budget (..., 1) of a search, and the limits then.
 
     At an even level, all antennas that can take equal shares of the power. One that is allowed t
-    times the level has its column scaled by the root of t.
+    times the level has its column scaled by the root of t, or of a little more if t is tiny.
     """
     each = (by_group / np.bincount(groups))[..., groups]
     low, level = 0 * power, power
@@ -18,7 +18,8 @@ def scaled_antennas(by_group: Array, groups: Array, power: Array) -> tuple[Array
         enough = np.minimum(each, middle).sum(axis=-1, keepdims=True) >= power * (1 - 1e-15)
         low, level = np.where(enough, low, middle), np.where(enough, middle, level)
     shares = np.minimum(each / np.maximum(level, 1e-300), 1)
-    budget = level * (shares > 0).sum(axis=-1, keepdims=True)
+    shares = np.maximum(shares, 0.1 * np.sqrt(shares))
+    budget = np.sum(np.minimum(each, level) / np.maximum(shares, 1e-300), axis=-1, keepdims=True)
     members = np.vstack([np.arange(by_group.shape[-1])[:, None] == groups, groups >= 0])
     allowed = np.concatenate(
         [np.broadcast_to(by_group, (*power.shape[:-1], len(members) - 1)), power], -1

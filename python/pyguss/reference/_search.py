@@ -91,6 +91,7 @@ class Search:
 
 def zfs(search: Search) -> None:
     search.repeat("adds")
+    _steer(search, "deletes")
 
 
 def swf(search: Search) -> None:
@@ -98,20 +99,25 @@ def swf(search: Search) -> None:
     search.repeat("adds")
 
 
-def gus_ns(search: Search) -> None:
+def _add_and_delete(search: Search) -> None:
     search.repeat("adds")
     while search.repeat("deletes"):
         search.repeat("adds")
 
 
+def gus_ns(search: Search) -> None:
+    _add_and_delete(search)
+    _steer(search, "deletes")
+
+
 def guss(search: Search) -> None:
-    gus_ns(search)
+    _add_and_delete(search)
     while search.improve("swaps"):
-        gus_ns(search)
-    _steer(search)
+        _add_and_delete(search)
+    _steer(search, "adds", "deletes", "swaps")
 
 
-def _steer(search: Search) -> None:
+def _steer(search: Search, *kinds: str) -> None:
     """Under antenna limits: re-score the 24 best neighbours, and move while one is better."""
     problem = search.problem
     if problem.antenna_limits is None:
@@ -119,7 +125,7 @@ def _steer(search: Search) -> None:
     search.users = problem.settle(search.users)
     while True:
         best, value = None, problem.score(search.users, limited=True)
-        for move in sorted(search.moves("adds", "deletes", "swaps"), key=lambda m: -m.gain)[:24]:
+        for move in sorted(search.moves(*kinds), key=lambda m: -m.gain)[:24]:
             if (score := problem.score(search.after(move), limited=True)) > value * (1 + 1e-7):
                 best, value = move, score
         if best is None:
@@ -164,7 +170,7 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
             best = search.users
         step += 1
     search.users = best
-    _steer(search)
+    _steer(search, "adds", "deletes", "swaps")
     search.users = max(first, search.users, key=lambda users: problem.score(users, limited=True))
 
 

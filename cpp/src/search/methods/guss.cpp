@@ -44,12 +44,17 @@ class Guss final : public Method {
 
 template <void (*Steps)(Search&)>
 struct Part final : Method {
+  explicit Part(const Dimensions& size) : steering(size) {}
+
   bool run(Search& search) override {
     Steps(search);
+    steering.run(search, /*only_deletes=*/true);
     return false;
   }
 
   [[nodiscard]] std::optional<Index> slot_passes() const override { return 0; }
+
+  Steering steering;
 };
 
 }  // namespace
@@ -58,12 +63,12 @@ std::unique_ptr<Method> make_guss(const Dimensions& size, const Settings& /*sett
   return std::make_unique<Guss>(size);
 }
 
-std::unique_ptr<Method> make_gus_ns(const Dimensions& /*size*/, const Settings& /*settings*/) {
-  return std::make_unique<Part<run_gus_ns>>();
+std::unique_ptr<Method> make_gus_ns(const Dimensions& size, const Settings& /*settings*/) {
+  return std::make_unique<Part<run_gus_ns>>(size);
 }
 
-std::unique_ptr<Method> make_zfs(const Dimensions& /*size*/, const Settings& /*settings*/) {
-  return std::make_unique<Part<run_zfs>>();
+std::unique_ptr<Method> make_zfs(const Dimensions& size, const Settings& /*settings*/) {
+  return std::make_unique<Part<run_zfs>>(size);
 }
 
 }  // namespace guss
