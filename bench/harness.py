@@ -29,7 +29,11 @@ def _baseline_library() -> ctypes.CDLL:
     isa = pyguss.build_info()["isa"]
     build = ROOT / "build" / f"bench-{isa}"
     cmake = shutil.which("cmake", path=Path(sys.executable).parent) or "cmake"
-    options = ["-DGUSS_BENCH=ON", f"-DGUSS_AVX2={isa == 'avx2'}"]
+    options = [
+        "-DGUSS_BENCH=ON",
+        f"-DGUSS_AVX2={isa == 'avx2'}",
+        f"-DGUSS_AVX512={isa == 'avx512'}",
+    ]
     for arguments in (
         ["-S", ROOT, "-B", build, *options],
         ["--build", build, "-t", "paper_baseline"],

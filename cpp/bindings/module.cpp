@@ -1,4 +1,4 @@
-// Built once per instruction set, under the name GUSS_MODULE. python/pyguss/_core.pyi describes it.
+// Compiled once, and linked with each instruction set's core. python/pyguss/_core.pyi describes it.
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -148,6 +148,7 @@ void define(py::module_& module) {
 }  // namespace
 }  // namespace guss::python
 
-#define GUSS_DEFINE_MODULE(name) \
-  PYBIND11_MODULE(name, module) { guss::python::define(module); }
-GUSS_DEFINE_MODULE(GUSS_MODULE)
+// Python calls the one that is named as the file that it loads.
+PYBIND11_MODULE(_core_baseline, module) { guss::python::define(module); }
+PYBIND11_MODULE(_core_avx2, module) { guss::python::define(module); }
+PYBIND11_MODULE(_core_avx512, module) { guss::python::define(module); }

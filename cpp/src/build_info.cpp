@@ -5,7 +5,9 @@
 namespace guss {
 
 BuildInfo build_info() {
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+  const char* isa = "avx512";
+#elif defined(__AVX2__)
   const char* isa = "avx2";
 #else
   const char* isa = "baseline";

@@ -5,14 +5,15 @@ import importlib.util
 import os
 
 
-def _runs_avx2() -> bool:
-    if importlib.util.find_spec("pyguss._cpu") is None:
-        return False
-    return bool(importlib.import_module("pyguss._cpu").has_avx2())
+def _available() -> list[str]:
+    """Those that this processor runs, the fastest last."""
+    is_x86 = importlib.util.find_spec("pyguss._cpu") is not None
+    level = importlib.import_module("pyguss._cpu").level() if is_x86 else 0
+    return ["baseline", "avx2", "avx512"][: level + 1]
 
 
 def _choose_isa() -> str:
-    available = ["baseline", "avx2"] if _runs_avx2() else ["baseline"]
+    available = _available()
     wanted = os.environ.get("PYGUSS_ISA") or available[-1]
     if wanted not in available:
         raise ImportError(

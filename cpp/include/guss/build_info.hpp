@@ -8,7 +8,7 @@ struct BuildInfo {
   std::string version;
   std::string compiler;
   std::string eigen;
-  std::string isa;  // "avx2" or "baseline"
+  std::string isa;  // "avx512", "avx2" or "baseline"
 };
 
 BuildInfo build_info();

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "state/reading.hpp"
+#include "state/copying.hpp"
 
 namespace guss {
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "beams/mode_finder.hpp"
 #include "state/reading.hpp"
 
 namespace guss {
@@ -161,6 +162,12 @@ ChannelView Eigenmodes::find(const ChannelView& channel, Heartbeat& heartbeat) {
     write_rows(gram, vectors, first);
   }
   return found();
+}
+
+ModeFinder make_mode_finder(const Dimensions& size) {
+  return [modes = Eigenmodes(size)](const ChannelView& channel, Heartbeat& heartbeat) mutable {
+    return modes.find(channel, heartbeat);
+  };
 }
 
 }  // namespace guss

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "state/reading.hpp"
+#include "state/copying.hpp"
 
 namespace guss {
 namespace {

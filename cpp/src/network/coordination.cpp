@@ -5,8 +5,8 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "state/copying.hpp"
 #include "state/limits.hpp"
-#include "state/reading.hpp"
 
 namespace guss {
 namespace {
@@ -47,7 +47,7 @@ Coordination::Coordination(Index cells, const Dimensions& size, const Ladder* la
       max_rates_(size.users),
       serving_(size.users),
       max_streams_(cells) {
-  if (size.receive_antennas > 1) eigenmodes_.emplace(of_one_cell(inner_));
+  if (size.receive_antennas > 1) eigenmodes_ = make_mode_finder(of_one_cell(inner_));
   if (inner_.antennas == size.antennas) return;
   whole_.resize(size.antennas, own_.cols());
   bases_.resize(size.antennas, channels_.cols());
@@ -130,7 +130,7 @@ void Coordination::match_filters(const Scene& scene, bool equal) {
   const std::complex<double>* rows = own_.data();
   if (eigenmodes_) {
     const auto own = ChannelView::row_major(rows, inner_.antennas, size_.receive_antennas);
-    rows = static_cast<const std::complex<double>*>(eigenmodes_->find(own, heartbeat_).data);
+    rows = static_cast<const std::complex<double>*>(eigenmodes_(own, heartbeat_).data);
   }
   precoder_ =
       Eigen::Map<const Eigen::MatrixXcd>(rows, precoder_.rows(), precoder_.cols()).conjugate();

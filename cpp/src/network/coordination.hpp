@@ -1,11 +1,12 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 
-#include "beams/eigenmodes.hpp"
+#include "beams/mode_finder.hpp"
 #include "guss/wmmse.hpp"
 #include "network/plan.hpp"
 #include "slot/ladder.hpp"
+#include "state/heartbeat.hpp"
 
 namespace guss {
 
@@ -42,7 +43,7 @@ class Coordination {
   NetworkSize inner_;
   const Ladder* ladder_;
   Wmmse wmmse_;
-  std::optional<Eigenmodes> eigenmodes_;
+  ModeFinder eigenmodes_;  // with several receive antennas
   Heartbeat heartbeat_;
   // A column for each row of a channel, or for each stream.
   Eigen::MatrixXcd channels_;  // by cell, user and receive antenna

@@ -19,7 +19,7 @@ double NetworkSelector::workspace_bytes(Index cells, const Dimensions& size,
                                         const SlotSettings& slot_settings) {
   const auto streams =
       static_cast<double>(std::min(size.users * size.modes(), 2 * cells * size.antennas));
-  const auto listeners = static_cast<double>(padded(size.users * size.receive_antennas));
+  const auto listeners = static_cast<double>((size.users * size.receive_antennas) + 16);
   const double by_carrier =
       (streams * ((8 * listeners) + (32 * static_cast<double>(size.antennas + 16)))) +
       (128 * listeners);

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "network/scene.hpp"
-#include "state/channel_state.hpp"
 #include "state/limits.hpp"
 
 namespace guss {

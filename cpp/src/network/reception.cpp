@@ -39,7 +39,8 @@ void Reception::seat(const Scene& scene, Index f, const Broadcast& sent, bool ev
 
 // The listeners' rows behind their combiners. A NaN marks a link that is not known.
 void Reception::gather(const Scene& scene, const ChannelView& channel, Index first,
-                       const Broadcast& sent, BlockView<Lanes> block) const {
+                       const Broadcast& sent, double* storage) const {
+  const BlockView<Lanes> block{storage};
   const Index antennas = scene.size.antennas;
   const Index receivers = receivers_;
   const Lanes scales = Lanes::load(&scales_[first]);
@@ -76,11 +77,12 @@ void Reception::gather(const Scene& scene, const ChannelView& channel, Index fir
 }
 
 void Reception::listen(const Scene& scene, Index cell, Index f, Index first, const Broadcast& sent,
-                       BlockView<Lanes> block) {
+                       double* storage) {
+  const BlockView<Lanes> block{storage};
   const Index begin = edges_[cell];
   const Index end = edges_[cell + 1];
   if (begin == end || first >= listeners()) return;
-  gather(scene, scene.at(cell, f).channel, first, sent, block);
+  gather(scene, scene.at(cell, f).channel, first, sent, storage);
   const Index antennas = scene.size.antennas;
   const Lanes factors = where(Lanes::load(&cells_[first]) == static_cast<double>(cell), 1.0,
                               Lanes::load(&margins_[first]));
@@ -134,7 +136,7 @@ void Reception::outside_interference(double* by_user) const {
 }
 
 Measurement::Measurement(const Dimensions& size, Index threads)
-    : receptions_(size.carriers), blocks_(threads, Blocks<Lanes>(kBlock, size.antennas)) {}
+    : receptions_(size.carriers), blocks_(threads, Reals(2 * kBlock * size.antennas)) {}
 
 void Measurement::take(const Scene& scene, Plan& plan, bool everybody, Team& team,
                        const Poll& poll) {
@@ -151,7 +153,7 @@ void Measurement::take(const Scene& scene, Plan& plan, bool everybody, Team& tea
     for (Index first = 0; first < most; first += kBlock) {
       for (Index f = begin; f < end; ++f) {
         heartbeat.spend(kBlock * scene.size.antennas * (1 + (plan[f].size() / scene.cells)));
-        receptions_[f].listen(scene, item / runs, f, first, plan[f], blocks_[thread].block(0));
+        receptions_[f].listen(scene, item / runs, f, first, plan[f], blocks_[thread].data());
       }
     }
   });

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "network/plan.hpp"
-#include "state/storage.hpp"
 #include "team.hpp"
 
 namespace guss {
@@ -13,9 +12,9 @@ class Reception {
   // With `everybody`, users without a stream listen too, on each of their antennas.
   void seat(const Scene& scene, Index f, const Broadcast& sent, bool everybody);
 
-  // For the block of listeners from `first`. `block` has room for a row of the channel.
+  // For the block of listeners from `first`. `storage` has room for their rows.
   void listen(const Scene& scene, Index cell, Index f, Index first, const Broadcast& sent,
-              BlockView<Lanes> block);
+              double* storage);
 
   // Sets the streams' SINRs, at their shares of the power.
   void add_up(Broadcast& sent);
@@ -40,7 +39,7 @@ class Reception {
   };
 
   void gather(const Scene& scene, const ChannelView& channel, Index first, const Broadcast& sent,
-              BlockView<Lanes> block) const;
+              double* storage) const;
 
   std::vector<Listener> listeners_;  // by rising user, which keeps subcarriers in step in memory
   std::vector<Index> firsts_;        // by user: its first stream
@@ -72,7 +71,7 @@ class Measurement {
 
  private:
   std::vector<Reception> receptions_;
-  std::vector<Blocks<Lanes>> blocks_;  // by thread
+  std::vector<Reals> blocks_;  // by thread
 };
 
 // Runs task(item, thread, poll) for all items, and asks the poll before each.

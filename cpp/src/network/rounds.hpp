@@ -1,5 +1,8 @@
 #pragma once
 
+#include <atomic>
+#include <optional>
+
 #include "network/coordination.hpp"
 #include "network/delivery.hpp"
 #include "network/searches.hpp"

@@ -5,24 +5,9 @@
 
 #include "power/antenna_groups.hpp"
 #include "state/limits.hpp"
-#include "state/reading.hpp"
 
 namespace guss {
 namespace {
-
-template <class Real, class Step>
-double sum_of_squares(const char* row, Step step, Index antennas) {
-  Lanes sums = 0.0;
-  Index m = 0;
-  for (; m + kBlock <= antennas; m += kBlock)
-    sums = sums + entries_at<Real>([&](Index lane) { return row + ((m + lane) * step); }).norm();
-  double total = sum(sums);
-  for (; m < antennas; ++m) {
-    const Split<Real> entry = entry_at<Real>(row + (m * step));
-    total += Complex{entry.re, entry.im}.norm();
-  }
-  return total;
-}
 
 Index checked_cells(Index cells) {
   if (cells < 1) throw std::invalid_argument("there must be at least 1 cell");
@@ -30,27 +15,6 @@ Index checked_cells(Index cells) {
 }
 
 }  // namespace
-
-void channel_gains(const Dimensions& size, const ChannelView* channels, Index count,
-                   double* gains) {
-  const auto entries =
-      static_cast<double>(std::max<Index>(size.receive_antennas * size.antennas, 1));
-  for (Index user = 0; user < size.users; ++user) {
-    for (Index i = 0; i < count; ++i) {
-      const ChannelView& channel = channels[i];
-      double total = 0.0;
-      in_precision_of(channel, [&](auto zero) {
-        in_steps_of<decltype(zero)>(channel, [&](auto step) {
-          for (Index n = 0; n < size.receive_antennas; ++n) {
-            total += sum_of_squares<decltype(zero)>(
-                row_of(channel, user) + (n * channel.receive_stride), step, size.antennas);
-          }
-        });
-      });
-      gains[(i * size.users) + user] = total / entries;
-    }
-  }
-}
 
 Scene::Scene(Index cell_count, const Dimensions& dimensions, const SlotSettings& settings)
     : cells(checked_cells(cell_count)),

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "guss/network.hpp"
-#include "state/lanes.hpp"
+#include "state/arrays.hpp"
 
 namespace guss {
 

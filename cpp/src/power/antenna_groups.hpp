@@ -1,6 +1,6 @@
 #pragma once
 
-#include "state/lanes.hpp"
+#include "state/arrays.hpp"
 
 namespace guss {
 

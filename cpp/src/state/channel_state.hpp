@@ -8,8 +8,6 @@
 
 namespace guss {
 
-inline constexpr Index kNobody = -1;
-
 // One channel's selected and remaining sets, kept in step and kept accurate.
 class ChannelState {
  public:

@@ -2,18 +2,17 @@
 // against these types alone, so each exists once.
 #pragma once
 
-#include <Eigen/Core>
 #include <array>
 
-#include "guss/problem.hpp"
+#include "state/arrays.hpp"
+
+#ifdef GUSS_FOR_ANY_ISA
+#error "this file is compiled once for all instruction sets, so it cannot know a vector's width"
+#endif
 
 namespace guss {
 
 namespace packets = Eigen::internal;
-
-using Reals = Eigen::ArrayXd;
-using Floats = Eigen::ArrayXf;
-using Indices = Eigen::Array<Index, Eigen::Dynamic, 1>;
 
 // Keeps GCC from loading a value again for each use, or reordering the sum that it is part of.
 template <class Packet>

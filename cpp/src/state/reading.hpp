@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <cstdint>
 
 #include "state/gathering.hpp"
@@ -39,23 +38,6 @@ EIGEN_ALWAYS_INLINE void in_steps_of(const ChannelView& channel, const Body& bod
   } else {
     body(channel.antenna_stride);
   }
-}
-
-// A user's rows times `scale`, one after the other. False if they hold a NaN.
-inline bool copy_user(const ChannelView& channel, Index user, const Dimensions& size, double scale,
-                      std::complex<double>* to) {
-  bool known = true;
-  in_precision_of(channel, [&](auto zero) {
-    for (Index n = 0; n < size.receive_antennas; ++n) {
-      const char* row = row_of(channel, user) + (n * channel.receive_stride);
-      for (Index m = 0; m < size.antennas; ++m) {
-        const auto entry = entry_at<decltype(zero)>(row + (m * channel.antenna_stride));
-        *to++ = {entry.re * scale, entry.im * scale};
-        known &= !std::isunordered(entry.re, entry.im);
-      }
-    }
-  });
-  return known;
 }
 
 // Calls take(antenna, entries) for the block of users from `first`. Lanes past the last user

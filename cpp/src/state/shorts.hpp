@@ -13,7 +13,18 @@ class ShortSums {
  public:
   static constexpr Index kSize = Wide<float, 1>::kSize;
 
-#if defined(EIGEN_VECTORIZE_AVX2) && !defined(EIGEN_VECTORIZE_AVX512)
+#if defined(EIGEN_VECTORIZE_AVX512) && defined(__AVX512BW__)
+  EIGEN_ALWAYS_INLINE void add(const std::int16_t* a, const std::int16_t* b) {
+    const __m512i products = _mm512_madd_epi16(_mm512_loadu_si512(a), _mm512_set1_epi32(pair(b)));
+    sums_ = in_register(_mm512_add_epi32(sums_, products));
+  }
+  EIGEN_ALWAYS_INLINE void store(float* to) const {
+    _mm512_storeu_ps(to, _mm512_cvtepi32_ps(sums_));
+  }
+
+ private:
+  __m512i sums_ = _mm512_setzero_si512();
+#elif defined(EIGEN_VECTORIZE_AVX2) && !defined(EIGEN_VECTORIZE_AVX512)
   EIGEN_ALWAYS_INLINE void add(const std::int16_t* a, const std::int16_t* b) {
     const __m256i entries = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(a));
     const __m256i products = _mm256_madd_epi16(entries, _mm256_set1_epi32(pair(b)));
