@@ -1,3 +1,4 @@
+import functools
 import runpy
 from pathlib import Path
 
@@ -102,6 +103,22 @@ def test_cell_free(drops, points, users, side, least):
     assert group_loads(selection, np.arange(4 * points) // 4).max() <= 1
     assert_allclose(pyguss.evaluate(np.array(H), selection), selection.rates, atol=1e-9)
     assert selection.sum_rate.mean() >= least
+
+
+def test_a_user_gets_what_a_better_one_s_antenna_cannot_take():
+    selection = pyguss.select(np.diag([1, 0.9]), 0.2, antenna_power=0.1)
+    assert_allclose(selection.rates, np.log2([1.1, 1.081]), rtol=1e-7)
+
+
+@pytest.mark.parametrize("antennas", [256, 300])
+def test_hundreds_of_limits_beside_a_total(antennas):
+    rng = np.random.default_rng(antennas)
+    H = rayleigh(6, antennas, seed=rng) * rng.lognormal(0, 2, (6, antennas))
+    serve = functools.partial(pyguss.precode, H, range(6), antennas)
+    rates = [serve(antenna_power=limit).sum_rate for limit in (1, 1.01, 1.05, 1.25)]
+    assert (np.diff(rates) > 0).all()
+    uneven = serve(antenna_power=1, weights=rng.lognormal(0, 1, 6)).rates
+    assert (serve(antenna_power=1, min_rate=0.995 * uneven).rates >= 0.9949 * uneven).all()
 
 
 def test_one_group_is_a_budget():

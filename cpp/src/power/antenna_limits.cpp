@@ -16,7 +16,7 @@ constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;
 constexpr int kBoldSteps = 30;  // after these, powers and prices take steps of one length
-constexpr int kMostSteps = 80;
+constexpr int kMostSteps = 200;
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
   return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);
@@ -175,7 +175,7 @@ double AntennaLimits::dual_bound() {
   return bound + value_of(wanted_.data(), 1.0);
 }
 
-// How the rows' loads fall with their prices: in full, or else a diagonal, added to `scratch_`.
+// How the rows' loads fall with their prices: in full, or as if no group's price moved another's.
 void AntennaLimits::add_curvature(const AntennaGroups& groups) {
   const Index count = groups.count();
   powers_.head(size_) = floors_.head(size_) + (reach_.head(size_) * shares());
@@ -187,9 +187,12 @@ void AntennaLimits::add_curvature(const AntennaGroups& groups) {
       double power = 0.0;
       for (Index i = 0; i < size_; ++i) power += powers_[i] * beams_.beams()[i][m].norm();
       const Index group = groups.group(m);
-      const double both =
-          groups.own_load(group) * (groups.own_load(group) + groups.total_load(group));
-      scratch_[group] += kept * both * beams_.lone_curvature(m, power);
+      const double curvature = kept * beams_.lone_curvature(m, power);
+      system_.own_coupling()[group] += curvature * groups.own_load(group) * groups.own_load(group);
+      system_.last_coupling()[group] +=
+          curvature * groups.own_load(group) * groups.total_load(group);
+      system_.own_coupling()[count] +=
+          curvature * groups.total_load(group) * groups.total_load(group);
     }
     return;
   }
@@ -286,8 +289,7 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
   const auto heard = std::count_if(selected.norms(), selected.norms() + size_,
                                    [](double norm) { return norm > 0.0; });
   free_ = heard < groups.live_antennas();
-  // With many more antennas than streams, the prices hardly act on each other's loads.
-  coupled_ = free_ && rows_ <= PriceSystem::kMostCoupled && groups.antennas() <= (16 * size_) + 64;
+  coupled_ = free_ && rows_ <= PriceSystem::kMostCoupled;
   double floors = 0.0;
   for (Index i = 0; carrier.has_floors && i < size_; ++i)
     floors += streams.weight[i] * std::log1p(streams.floor[i]);
@@ -312,7 +314,7 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
     ceiling = std::min(ceiling, bound);
     if (ceiling < 0.0 || (ceiling * unit_) + floors < least) return false;
     if (best_ >= (can_rise ? ceiling * (1.0 - (free_ ? kGapWithBeams : kGapOfPowers)) : 0.0)) break;
-    newton_step(groups, ceiling - std::max(best_, 0.0), step < kBoldSteps);
+    newton_step(groups, ceiling - std::max(best_, 0.0), step < kBoldSteps && coupled_ == free_);
   }
   proved_ = best_ >= 0.0 &&
             (!can_rise || (ceiling - best_) * unit_ <= kGapProved * ((best_ * unit_) + floors));

@@ -24,6 +24,7 @@ Index square(Index length) { return padded<Pack>(length) * length; }
 
 PriceSystem::PriceSystem(Index most_streams, Index most_prices)
     : coupling_(square(std::min(most_prices, kMostCoupled))),
+      arrow_(2 * most_prices),
       loads_(padded<Pack>(most_streams + 1) * most_prices),
       reduced_(square(most_streams + 1)),
       inverses_(most_prices + most_streams),
@@ -33,7 +34,28 @@ void PriceSystem::begin(Index streams, Index prices, bool coupled) {
   streams_ = streams;
   prices_ = prices;
   coupled_ = coupled;
+  arrow_.head(2 * prices).setZero();
   if (coupled) coupling_.head(square(prices)).setZero();
+}
+
+void PriceSystem::factor_prices(const double* k_diagonal) {
+  const Columns k = coupling();
+  const Columns l = loads();
+  double* const factors = factors_.data();
+  for (Index j = 0; j < prices_; ++j) {
+    double pivot = own_coupling()[j];
+    if (coupled_) {
+      for (Index i = 0; i < j; ++i) factors[i] = k[i][j] * inverses_[i];
+      subtract_columns(k[j], k, factors, j, j, prices_);
+      pivot = k[j][j];
+    }
+    for (Index i = 0; i < j && !coupled_ && j == prices_ - 1; ++i) {
+      factors[i] = last_coupling()[i] * inverses_[i];
+      pivot -= factors[i] * last_coupling()[i];
+    }
+    if (coupled_ || j == prices_ - 1) subtract_columns(l[j], l, factors, j, 0, streams_ + 1);
+    inverses_[j] = 1.0 / (k_diagonal[j] + std::max(pivot, 0.0));
+  }
 }
 
 // Two L D L' factorisations, of K and of S + L' K^-1 L. No pivot is below its diagonal's share, so
@@ -46,14 +68,7 @@ void PriceSystem::solve(const double* k_diagonal, const double* s, double* r, do
   double* const factors = factors_.data();
   double* const by_price = inverses_.data();
   double* const by_stream = by_price + prices_;
-  for (Index j = 0; j < prices_; ++j) {
-    if (coupled_) {
-      for (Index i = 0; i < j; ++i) factors[i] = k[i][j] * by_price[i];
-      subtract_columns(k[j], k, factors, j, j, prices_);
-      subtract_columns(l[j], l, factors, j, 0, n + 1);
-    }
-    by_price[j] = 1.0 / (k_diagonal[j] + (coupled_ ? std::max(k[j][j], 0.0) : 0.0));
-  }
+  factor_prices(k_diagonal);
   for (Index i = 0; i < n; ++i) {
     std::fill_n(h[i], h.stride, 0.0);
     h[i][n] = r[i];
@@ -73,6 +88,7 @@ void PriceSystem::solve(const double* k_diagonal, const double* s, double* r, do
     double rest = -l[j][n];
     for (Index i = 0; i < n; ++i) rest += l[j][i] * r[i];
     for (Index i = j + 1; coupled_ && i < prices_; ++i) rest -= k[j][i] * dp[i];
+    if (!coupled_ && j < prices_ - 1) rest -= last_coupling()[j] * dp[prices_ - 1];
     dp[j] = rest * by_price[j];
   }
 }

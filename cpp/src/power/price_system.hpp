@@ -8,7 +8,8 @@ namespace guss {
 //
 //     S dy + L' dp = r        L dy - K dp = q
 //
-// S is diagonal, and K is a diagonal plus, if `coupled`, a positive semidefinite matrix. Eigen's
+// S is diagonal, and K is a diagonal plus a positive semidefinite matrix. Unless `coupled`, that
+// has only a diagonal and a last row. Eigen's
 // factorisations allocate, or spend most of their time on calls at these sizes.
 class PriceSystem {
  public:
@@ -19,16 +20,21 @@ class PriceSystem {
   // Clears the coupling.
   void begin(Index streams, Index prices, bool coupled);
   Columns coupling() { return {coupling_.data(), padded<Pack>(prices_)}; }
+  double* own_coupling() { return arrow_.data(); }  // unless coupled: that diagonal
+  double* last_coupling() { return arrow_.data() + prices_; }
   Columns loads() { return {loads_.data(), padded<Pack>(streams_ + 1)}; }  // by price: L, then q
 
   // Replaces r by dy. Spoils the matrices.
   void solve(const double* k_diagonal, const double* s, double* r, double* dp);
 
  private:
+  void factor_prices(const double* k_diagonal);
+
   Index streams_ = 0;
   Index prices_ = 0;
   bool coupled_ = false;
   Reals coupling_;
+  Reals arrow_;
   Reals loads_;
   Reals reduced_;
   Reals inverses_;  // of the pivots: the prices', then the streams'

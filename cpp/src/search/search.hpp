@@ -38,6 +38,7 @@ class Search {
   bool swap_if_it_helps();
 
   void scan_all_moves(Contest& contest);
+  void allow_idle(bool allowed) { general_.allow_idle(allowed || needs_.idle_members); }
 
   // False if the newcomer turns out not to fit; it is then barred, and the set unchanged.
   bool make(const Move& move);

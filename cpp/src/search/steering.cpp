@@ -42,7 +42,13 @@ void Steering::run(Search& search, bool only_deletes) {
     search.group.save(home_);
     std::array<Move, kMostNeighbours> places;
     Contest shortlist(value - search.scorer().score(), places.data(), neighbours);
-    only_deletes ? search.scorer().scan_deletes(shortlist) : search.scan_all_moves(shortlist);
+    search.allow_idle(true);  // one budget may leave a user without power that the limits have over
+    if (only_deletes && search.group.size() > 0) {
+      search.scorer().scan_deletes(shortlist);
+    } else {
+      search.scan_all_moves(shortlist);
+    }
+    search.allow_idle(false);
     const Move move = best_neighbour(search, shortlist, value);
     if (!move.exists() || !search.make(move)) return;
   }

@@ -125,7 +125,8 @@ def _steer(search: Search, *kinds: str) -> None:
     search.users = problem.settle(search.users)
     while True:
         best, value = None, problem.score(search.users, limited=True)
-        for move in sorted(search.moves(*kinds), key=lambda m: -m.gain)[:24]:
+        moves = search.moves(*kinds if search.users else ["adds"], allow_idle=True)
+        for move in sorted(moves, key=lambda m: -m.gain)[:24]:
             if (score := problem.score(search.after(move), limited=True)) > value * (1 + 1e-7):
                 best, value = move, score
         if best is None:
