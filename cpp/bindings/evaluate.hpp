@@ -5,6 +5,7 @@
 
 #include "fields.hpp"
 #include "given.hpp"
+#include "guss/channel.hpp"
 #include "runner.hpp"
 
 namespace guss::python {

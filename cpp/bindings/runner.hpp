@@ -42,7 +42,7 @@ class SignalWatch {
   Clock::time_point last_;
 };
 
-// The share of the latest batch that has been begun, for a progress bar to read.
+// The share of the running batch that has been begun, for a progress bar to read.
 inline std::atomic<double> progress{0.0};
 
 inline void run_released(Index count, Index threads, const Task& task) {
@@ -56,6 +56,7 @@ inline void run_released(Index count, Index threads, const Task& task) {
       task(item, thread, poll);
     };
     parallel_for(count, threads, std::cref(counted), std::ref(watch));
+    progress.store(0.0, std::memory_order_relaxed);
   } catch (const Cancelled&) {
     throw py::error_already_set();
   }

@@ -61,7 +61,12 @@ struct Crew {
 // Keeps a crew between calls. A call takes it out while it holds the GIL, so concurrent calls,
 // calls from signal handlers and forked children never share one. A scheduler has its own.
 struct Engine {
-  std::unique_ptr<Crew> crew;
+  // Another module may have built the crew, for a channel of another size. Only that one can use
+  // it.
+  static void dismiss(Crew* crew) { delete crew; }
+  using Owned = std::unique_ptr<Crew, decltype(&dismiss)>;
+
+  Owned crew{nullptr, dismiss};
 };
 
 // The streams that the fullest cell could have.
@@ -105,12 +110,12 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
 
   threads = std::clamp<Index>(
       threads, 1, std::max<Index>(cuts.calls == 1 ? cuts.subbands * batch.cells : cuts.calls, 1));
-  std::unique_ptr<Crew>& home = (engine != nullptr ? engine : common)->crew;
-  std::unique_ptr<Crew> crew = std::move(home);
+  Engine::Owned& home = (engine != nullptr ? engine : common)->crew;
+  Engine::Owned crew = std::move(home);
   blueprint.slot.keep_awake = engine != nullptr;
   if (cuts.calls == 1) blueprint.slot.threads = std::exchange(threads, 1);
-  if (!crew || !crew->blueprint.suits(blueprint)) {
-    crew = std::make_unique<Crew>(Crew{blueprint, blueprint.bytes(), {}});
+  if (!crew || crew.get_deleter() != Engine::dismiss || !crew->blueprint.suits(blueprint)) {
+    crew = {new Crew{blueprint, blueprint.bytes(), {}}, Engine::dismiss};
   }
   const double workspace = cuts.calls > 0 ? crew->bytes : 0.0;
   const Index room = room_for(batch);

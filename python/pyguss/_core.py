@@ -1,8 +1,9 @@
-"""Imports the one build of the C++ core that suits this processor."""
+"""Imports the build of the C++ core that suits this processor."""
 
 import importlib
 import importlib.util
 import os
+from types import ModuleType
 
 
 def _available() -> list[str]:
@@ -22,5 +23,12 @@ def _choose_isa() -> str:
     return wanted
 
 
-_build = importlib.import_module(f"pyguss._core_{_choose_isa()}")
+_isa = _choose_isa()
+_build = importlib.import_module(f"pyguss._core_{_isa}")
 globals().update({name: value for name, value in vars(_build).items() if name[0] != "_"})
+_SMALL_ISA = "avx2" if _isa == "avx512" and not os.environ.get("PYGUSS_ISA") else _isa
+
+
+def build_for(small: bool) -> ModuleType:
+    """Small channels leave most of a 512-bit vector empty, and run faster on the next build."""
+    return importlib.import_module(f"pyguss._core_{_SMALL_ISA}") if small else _build

@@ -68,8 +68,4 @@ class Evaluator {
   std::unique_ptr<Workspace> workspace_;
 };
 
-// gains[channel][user]: the mean squared entry of the user's channel. Give neighbouring subcarriers
-// together, since they may share cache lines.
-void channel_gains(const Dimensions& size, const ChannelView* channels, Index count, double* gains);
-
 }  // namespace guss

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "guss/channel.hpp"
 #include "state/limits.hpp"
 
 namespace guss {

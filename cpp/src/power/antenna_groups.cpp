@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
-#include <utility>
 
 namespace guss {
 
@@ -70,15 +69,13 @@ double AntennaGroups::even_level(double power) const {
   }
 }
 
-bool AntennaGroups::load(const Problem& problem) {
+bool AntennaGroups::load_limits(const Problem& problem, bool was_scaled) {
   constexpr double kDead = 1e-60;          // of the level; less would underflow in a cost
   constexpr double kUsable = 1.0 - 1e-12;  // so that rounding never carries a group over
   constexpr double kKnee =
       0.1;  // not tuned: below its square, an antenna adds less and less budget
-  const bool was_scaled = std::exchange(scaled_, false);
   const double power = budget_ = spendable_power(problem, groups_.size());
-  binds_ = false;
-  if (problem.antenna_power.all(Problem::kUnlimited) || !(power > 0.0)) return was_scaled;
+  if (!(power > 0.0)) return was_scaled;
   read(problem);
   if (!binds_) return was_scaled;
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "state/arrays.hpp"
 
 namespace guss {
@@ -23,7 +25,13 @@ class AntennaGroups {
   explicit AntennaGroups(Index antennas);
 
   // True if that changed the scales.
-  bool load(const Problem& problem);
+  bool load(const Problem& problem) {
+    const bool was_scaled = std::exchange(scaled_, false);
+    binds_ = false;
+    budget_ = problem.power;
+    return problem.antenna_power.all(Problem::kUnlimited) ? was_scaled
+                                                          : load_limits(problem, was_scaled);
+  }
 
   [[nodiscard]] bool binds() const { return binds_; }  // if not, only budget() is set
   [[nodiscard]] bool is_scaled() const { return scaled_; }
@@ -42,6 +50,7 @@ class AntennaGroups {
   [[nodiscard]] double size(Index group) const { return sizes_[group]; }
 
  private:
+  bool load_limits(const Problem& problem, bool was_scaled);
   void read(const Problem& problem);
   [[nodiscard]] double even_level(double power) const;
 

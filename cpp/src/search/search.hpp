@@ -1,7 +1,7 @@
 #pragma once
 
 #include "guss/result.hpp"
-#include "search/general_scorer.hpp"
+#include "search/general/scorer.hpp"
 #include "search/sum_rate_scorer.hpp"
 
 namespace guss {

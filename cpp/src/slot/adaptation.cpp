@@ -27,7 +27,7 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
   for (Index f = 0; f < band_.carriers(); ++f) {
     const Output& result = band_.result(f);
     for (Index place = 0; place < result.summary->streams; ++place)
-      counts_[band_.user_of(result.users[place])] += band_.bundled() ? band_.bundle(f).size() : 1;
+      counts_[band_.user_of(result.users[place])] += band_.subcarriers_of(f);
   }
   Stream* next = streams_.data();
   for (Index user = 0; user < counts_.size(); ++user) {
@@ -52,7 +52,7 @@ void Adaptation::collect(const Problem* problems, const Values<double>& backlog)
       User& user = users_[band_.user_of(row)];
       const double db = Ladder::to_db(sinr_for(result.rates[row])) + ladder_.gap_db();
       placed_[(f * band_.size().capacity()) + place] = user.end;
-      for (Index member = 0; member < (band_.bundled() ? band_.bundle(f).size() : 1); ++member)
+      for (Index member = 0; member < band_.subcarriers_of(f); ++member)
         *user.end++ = {f, place, member, db, result.powers[row] / budget, 0.0};
       user.weight += problem.weights[row];
       user.required |= problem.required[row];
@@ -211,7 +211,7 @@ void Adaptation::write(Index carrier, const Problem& problem) const {
   const Index streams = result.summary->streams;
   const Bundle* bundle = band_.bundled() ? &band_.bundle(carrier) : nullptr;
   const Output* members = bundle == nullptr ? &result : band_.bundle_results(carrier);
-  const Index count = bundle == nullptr ? 1 : bundle->size();
+  const Index count = band_.subcarriers_of(carrier);
   if (result.mcs != nullptr) std::fill_n(result.mcs, band_.size().users, kNobody);
   result.summary->sum_rate = 0.0;
   Index kept = 0;

@@ -71,6 +71,9 @@ class Band {
   // The bundle that a carrier stands for, and the results of its subcarriers.
   [[nodiscard]] bool bundled() const { return bundle_ > 1; }
   [[nodiscard]] Index bundle_width() const { return bundle_; }
+  [[nodiscard]] Index subcarriers_of(Index carrier) const {
+    return bundled() ? bundles_[carrier].size() : 1;
+  }
   Bundle& bundle(Index carrier) { return bundles_[carrier]; }
   [[nodiscard]] const Output* bundle_results(Index carrier) const {
     return given_ + (carrier * bundle_);

@@ -144,7 +144,9 @@ void Planner::plan_together(const Rules& rules) {
     }
     grid_.begin(rules, terms_.problems());
   }
-  turns_.run();
+  // A method that sees the queues needs no help to choose one set of single streams.
+  const bool sees_queues = band_.method().slot_passes() || !terms_.queued();
+  turns_.run(!(band_.subbands() == 1 && band_.modes() == 1 && sees_queues));
 }
 
 // Where ports cannot run out, every stream has one of its own.

@@ -33,11 +33,7 @@ double Turns::alone(Index subband, Index user) const {
 Index Turns::admit() {
   const Rules& rules = grid_.rules();
   const Index users = order_.size();
-  claims_.setZero();
-  const bool sees_queues = band_.method().slot_passes() || !terms_.queued();
-  const bool one_set = band_.subbands() == 1 && band_.modes() == 1 && sees_queues;
-  if (one_set || users == 0 ||
-      (rules.most_users >= users && (!rules.one_port || band_.subbands() == 1)))
+  if (users == 0 || (rules.most_users >= users && (!rules.one_port || band_.subbands() == 1)))
     return 0;
   band_.measure();
   for (Index user = 0; user < users; ++user) {
@@ -201,10 +197,11 @@ void Turns::visit(Index subband, Index previous, double end) {
   carriers_left_ -= band_.span(subband).size();
 }
 
-void Turns::run() {
+void Turns::run(bool admits_first) {
   left_ = terms_.allowances() * terms_.rounding();
   carriers_left_ = band_.carriers();
-  const Index first = admit();
+  claims_.setZero();
+  const Index first = admits_first ? admit() : 0;
   TimeShare time = band_.share_time(1);
   for (Index subband = first; subband < band_.subbands(); ++subband)
     time.run([&](double end) { visit(subband, subband > first ? subband - 1 : kNobody, end); });

@@ -14,7 +14,8 @@ class Turns {
   Turns(Band& band, Grid& grid, Terms& terms);
 
   // From the grid's required streams, to the band's results.
-  void run();
+  // With `admits_first`, the slot's users are chosen before any subband's.
+  void run(bool admits_first);
 
  private:
   Index admit();

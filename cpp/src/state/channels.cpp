@@ -102,7 +102,11 @@ void Channels::read(Index user, Row row) const {
   in_precision_of(channel, [&](auto zero) {
     using Real = decltype(zero);
     const auto copy = [&](auto step) {
-      for (Index m = 0; m < antennas; ++m) {
+      Index m = 0;
+      for (; m + kBlock <= antennas; m += kBlock)
+        row.store(
+            m, entries_at<Real>([&](Index i) { return entries + ((m + i) * step); }).scaled(scale));
+      for (; m < antennas; ++m) {
         const Split<Real> entry = entry_at<Real>(entries + (m * step));
         row.set(m, {entry.re * scale, entry.im * scale});
       }

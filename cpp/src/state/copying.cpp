@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "guss/network.hpp"
+#include "guss/channel.hpp"
 #include "state/reading.hpp"
 
 namespace guss {
@@ -22,6 +22,30 @@ double sum_of_squares(const char* row, Step step, Index antennas) {
   return total;
 }
 
+// One row of some channels. Where they lie side by side in memory, as in Sionna's arrays, the first
+// `squared` go a square at a time.
+template <class Entry>
+void gather_row(const ChannelView* channels, Index count, Index squared, Index offset,
+                Index antennas, Index spacing, Entry* to) {
+  const Index step = channels->antenna_stride;
+  constexpr Index kLine = 8;  // entries, so that each cache line is written at once
+  const Index whole = antennas / kLine * kLine;
+  for (Index line = 0; line < whole; line += kLine) {
+    for (Index first = 0; first < squared; first += Pack::kSize) {
+      const char* from = static_cast<const char*>(channels[first].data) + offset;
+      for (Index m = line; m < line + kLine; m += Pack::kSize) {
+        transpose_entries([&](Index i) { return from + ((m + i) * step); },
+                          [&](Index i) { return to + ((first + i) * spacing) + m; });
+      }
+    }
+  }
+  for (Index i = 0; i < count; ++i) {
+    const char* from = static_cast<const char*>(channels[i].data) + offset;
+    for (Index m = i < squared ? whole : 0; m < antennas; ++m)
+      std::memcpy(to + (i * spacing) + m, from + (m * step), sizeof(Entry));
+  }
+}
+
 }  // namespace
 
 bool copy_user(const ChannelView& channel, Index user, const Dimensions& size, double scale,
@@ -38,6 +62,27 @@ bool copy_user(const ChannelView& channel, Index user, const Dimensions& size, d
     }
   });
   return known;
+}
+
+void gather_channels(const Dimensions& size, const ChannelView* channels, Index count, void* to) {
+  if (count == 0) return;
+  const Index rows = size.users * size.receive_antennas;
+  Index adjacent = channels->single_precision ? 1 : 0;
+  const auto address = [channels](Index i) {
+    return reinterpret_cast<std::uintptr_t>(channels[i].data);
+  };
+  while (adjacent > 0 && adjacent < count &&
+         address(adjacent) - address(adjacent - 1) == sizeof(Split<float>))
+    ++adjacent;
+  in_precision_of(*channels, [&](auto zero) {
+    for (Index row = 0; row < rows; ++row) {
+      const Index offset = (row / size.receive_antennas * channels->user_stride) +
+                           (row % size.receive_antennas * channels->receive_stride);
+      gather_row(channels, count, adjacent / Pack::kSize * Pack::kSize, offset, size.antennas,
+                 rows * size.antennas,
+                 static_cast<Split<decltype(zero)>*>(to) + (row * size.antennas));
+    }
+  });
 }
 
 void channel_gains(const Dimensions& size, const ChannelView* channels, Index count,

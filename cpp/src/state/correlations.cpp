@@ -63,7 +63,18 @@ void Correlations::gather(const ChannelView& channel, Index first, float* block)
       std::array<const char*, kRows> rows{};
       for (Index i = 0; i < kRows; ++i)
         rows[i] = row_of(channel, std::min(first + lane + i, users_ - 1));
-      for (Index m = 0; m < antennas; ++m) {
+      Index m = 0;
+      for (; step == sizeof(Split<float>) && sizeof(Real) == sizeof(float) &&
+             m + Pack::kSize <= antennas;
+           m += Pack::kSize) {
+        for (Index part = 0; part < kRows; part += Pack::kSize) {
+          transpose_entries(
+              [&](Index i) { return rows[part + i] + (m * step); },
+              [&](Index i) { return block + (2 * ((kWidth * (m + i)) + lane + part)); });
+        }
+        for (const char* row : rows) prefetch(row + (m * step), ahead);
+      }
+      for (; m < antennas; ++m) {
         if (m % (64 / sizeof(Split<Real>)) == 0) {
           for (const char* row : rows) prefetch(row + (m * step), ahead);
         }
@@ -146,11 +157,12 @@ RowView<const float> Correlations::column(Index user) {
   const Index lane = user % kWidth;
   const std::int16_t* row = &entries_[2 * (((user - lane) * antennas) + lane)];
   std::int16_t* turned = turned_.data();
+  for (Index m = 0; m < antennas; ++m) std::memcpy(turned + (2 * m), row + (2 * kWidth * m), 4);
   for (Index m = 0; m < antennas; ++m) {
     // Both parts in one store, or the load that follows would stall. Under the other byte order
     // this conjugates every correlation, which changes no cost.
     std::uint32_t parts = 0;
-    std::memcpy(&parts, row + (2 * kWidth * m), sizeof(parts));
+    std::memcpy(&parts, turned + (2 * m), sizeof(parts));
     parts = (parts << 16U) | ((0U - (parts >> 16U)) & 0xFFFFU);
     std::memcpy(turned + (2 * m), &parts, sizeof(parts));
   }

@@ -29,6 +29,18 @@ EIGEN_ALWAYS_INLINE __m256d two_entries(const char* low, const char* high) {
 }
 #endif
 
+// Transposes a square of Pack::kSize single-precision entries, each moved as if it were a double.
+template <class From, class To>
+EIGEN_ALWAYS_INLINE void transpose_entries(const From& row, const To& column) {
+  using Packet = packets::packet_traits<double>::type;
+  packets::PacketBlock<Packet, Pack::kSize> square;
+  for (Index i = 0; i < Pack::kSize; ++i)
+    square.packet[i] = packets::ploadu<Packet>(reinterpret_cast<const double*>(row(i)));
+  packets::ptranspose(square);
+  for (Index i = 0; i < Pack::kSize; ++i)
+    packets::pstoreu(reinterpret_cast<double*>(column(i)), square.packet[i]);
+}
+
 // An entry for each lane of a block, from address(lane).
 template <class Real, class Address>
 EIGEN_ALWAYS_INLINE Split<Lanes> entries_at(const Address& address) {

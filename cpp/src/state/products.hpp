@@ -12,7 +12,7 @@ EIGEN_ALWAYS_INLINE void combine(Row target, ConstRow factors, RowsView<const do
     using V = decltype(zero);
     Split<V> total{zero, zero};
     for (Index j = 0; j < terms; ++j) {
-      total = total.plus(factors[j].to<V>(), rows[j].from(first).template pack<V>(0));
+      total = total.plus(factors[j].to<V>(), rows[j].from(first).template pack<V>(0).held());
     }
     target.store(first, total);
   });

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pyguss import _core
 from pyguss._cli import flags
 from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange
 from pyguss._problem.methods import REFUSED
+from pyguss._solve.engine import progress
 from pyguss._solve.select import select
 from pyguss._system.progress import working
 from pyguss._system.tables import format_table
@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
     results, layers = [], None
     for number, (name, method) in enumerate(methods.items(), 1):
         own = {**options, "method": method}
-        with working(f"{name} ({number} of {len(methods)})", _core.progress):
+        with working(f"{name} ({number} of {len(methods)})", progress):
             if name == "correlation" and "max_users" not in options:
                 own["max_users"] = layers = _best_layers(channels, power, own)
             select(H, power, **own | {"deadline": 0.0})  # what only a first call costs

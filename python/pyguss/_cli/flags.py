@@ -16,7 +16,7 @@ from pyguss._problem.kinds import comma_list, numbers
 from pyguss._problem.link import NRLink
 from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, FastGUSS, Method, Tabu
 from pyguss._problem.options import OPTIONS
-from pyguss._solve.grants import MOST_ELEMENTS
+from pyguss._solve.grants import MOST_ELEMENTS, USUAL_ELEMENTS
 from pyguss._system.progress import working
 from pyguss._types import Array
 
@@ -85,14 +85,16 @@ def add_block_flags(parser: argparse.ArgumentParser) -> None:
         type=comma_list(int),
         help="with --link: the resource blocks that a subcarrier stands for; one, or one for each",
     )
-    parser.add_argument("--elements", type=int, help="data elements in each block; default 132")
+    parser.add_argument(
+        "--elements", type=int, help=f"data elements in each block; default {USUAL_ELEMENTS}"
+    )
 
 
 def blocks(arguments: argparse.Namespace) -> tuple[list[int], int]:
     for name in ("blocks", "elements", "spacing_khz"):
         if getattr(arguments, name, None) is not None and arguments.link is None:
             raise UsageError(f"{flag(name)} needs --link")
-    elements = 132 if arguments.elements is None else arguments.elements
+    elements = USUAL_ELEMENTS if arguments.elements is None else arguments.elements
     return arguments.blocks or [1], checks.integer("--elements", elements, 1, MOST_ELEMENTS)
 
 

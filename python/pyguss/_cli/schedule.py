@@ -9,11 +9,10 @@ import numpy as np
 from pyguss import plot
 from pyguss._cli import flags
 from pyguss._problem import checks
-from pyguss._problem.axes import arrange
 from pyguss._problem.kinds import numbers
 from pyguss._scheduling.policies import POLICIES
 from pyguss._scheduling.runs import Run, Runs
-from pyguss._scheduling.simulation import Series, schedule
+from pyguss._scheduling.simulation import arrange_series, schedule
 from pyguss._solve.grants import COUNTED_ELEMENTS, checked_blocks
 from pyguss._system.tables import format_table
 from pyguss._types import Array
@@ -127,9 +126,9 @@ def run(arguments: argparse.Namespace) -> None:
         plot._check_target(arguments.plot)
     H = _channels(arguments, options)
     flags.protect_input(arguments, arguments.plot)
-    channels, layers = arrange(H, options.get("axes")), None
+    channels, layers = arrange_series(H, options.get("axes")), None
     runs: dict[str, Run] = {}
-    carriers = Series(H, options.get("axes")).subcarriers
+    carriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
     if len(blocks) > 1:
         raise flags.UsageError("schedule takes one number of --blocks for all subcarriers")
     counted = int(checked_blocks(blocks, carriers).sum()) * min(elements, COUNTED_ELEMENTS)

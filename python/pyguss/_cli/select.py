@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pyguss import _core
 from pyguss._cli import flags
 from pyguss._files import save
 from pyguss._problem.axes import arrange
 from pyguss._problem.methods import REFUSED
+from pyguss._solve.engine import progress
 from pyguss._solve.grants import Grant, Grants
 from pyguss._solve.select import select
 from pyguss._solve.selection import Selection
@@ -126,7 +126,7 @@ def run(arguments: argparse.Namespace) -> None:
         save.check_target(arguments.output)
     H = flags.read_channels(arguments, options)
     flags.protect_input(arguments, arguments.output)
-    with working("select", _core.progress):
+    with working("select", progress):
         selection = select(H, power, method=method, **options)
     grants = None if arguments.link is None else selection._grants(*sizes)
     if arguments.output:

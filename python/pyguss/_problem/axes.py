@@ -192,7 +192,7 @@ def arrange(H: Any, axes: Any) -> Channels:
     if axes is None and (type(H) is np.ndarray or (axes := labels.axes_from(H)) is None):
         array = checks.channel_array(H)
         return Channels(array, _sizes("... user tx", array.shape))
-    axes = parse_axes(axes)
+    axes = axes if type(axes) is str else parse_axes(axes)  # _sizes checks words
     if axes == "sionna":
         H = checks.to_array("H", H, "iufc", "an array of complex or real numbers")
         if H.ndim == 7 and len(H) == 2 and H.dtype.kind == "f":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyguss._problem.problem import Problem
 from pyguss._types import Booleans, Floats, Integers
 
 # Not tuned. Under independent Rayleigh fading on one antenna, the ratio of two such averages
@@ -31,3 +32,15 @@ class Association(NamedTuple):
 
     def without(self, users: Booleans) -> Association:
         return self._replace(gains=self.gains * ~users, slots=self.slots * ~users)
+
+
+def associate(problem: Problem, last: Association | None) -> Association | None:
+    """Gives each user of a slot its cell, and returns what to remember for the next."""
+    if isinstance(problem.serving, str):
+        last = Association.after(last, problem.H.cell_gains())
+        problem.serve_from(last.serving)
+    if problem.backlog is not None and (cells := problem.home_cells) is not None:
+        drops = cells.reshape(-1, cells.shape[-1])
+        if (drops != drops[0]).any():
+            raise ValueError("backlog with serving takes one drop at a time, not a batch of them")
+    return last

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyguss import _core
+from pyguss._problem.link import NRLink
 from pyguss._problem.problem import Problem
 from pyguss._solve.selection import Selection
 from pyguss._types import Booleans, Floats
@@ -47,14 +48,22 @@ class OuterLoop(NamedTuple):
     def after(
         self, sent: Booleans, failed: Booleans, sent_with_db: float | Floats, target: float
     ) -> OuterLoop:
-        offsets, successes, failures, bracketed, usual = self
         # A late report on an offset that has been left far behind says nothing about this one.
-        heard = sent & (np.abs(sent_with_db - offsets) < _REACH_DB)
+        heard = sent & (np.abs(sent_with_db - self.offsets_db) < _REACH_DB)
         lost, decoded = heard & failed, heard & ~failed
+        stepped = self._stepped(lost, decoded, sent_with_db, target)
+        return stepped._recovered(lost, decoded, sent_with_db)
 
-        # Ordinary steps balance at the target. Larger ones count from the offset that failed, so
-        # that the blocks in flight do not add up. They are for a new user, unless a single block
-        # failed at a low offset, and they double along a run of failures near the usual offset.
+    def _stepped(
+        self, lost: Booleans, decoded: Booleans, sent_with_db: float | Floats, target: float
+    ) -> OuterLoop:
+        """Ordinary steps balance at the target.
+
+        Larger ones count from the offset that failed, so that the blocks in flight do not add up.
+        They are for a new user, unless a single block failed at a low offset, and they double along
+        a run of failures near the usual offset.
+        """
+        offsets, successes, failures, bracketed, usual = self
         failures = (failures + lost) * ~decoded
         step = _STEP_DB * np.maximum(_SETTLED / (successes + 1), 1.0)
         far_off = (successes == 0) | (failures > 1) | (sent_with_db > _REACH_DB)
@@ -62,9 +71,17 @@ class OuterLoop(NamedTuple):
         leap = np.maximum(step * far_off, doubled * (sent_with_db < usual + 2 * _REACH_DB))
         raised = np.maximum(offsets + _STEP_DB * (1 - target), sent_with_db + leap * (1 - target))
         offsets = np.where(lost, raised, offsets - decoded * step * target)
+        return OuterLoop(offsets, successes, failures, bracketed, usual)
 
-        # An outage, or losses that no offset cures, raise it for nothing. So once a block arrives
-        # well above the usual offset, one below that is tried. If it fails, the loop climbs back.
+    def _recovered(
+        self, lost: Booleans, decoded: Booleans, sent_with_db: float | Floats
+    ) -> OuterLoop:
+        """An outage, or losses that no offset cures, raise it for nothing.
+
+        So once a block arrives well above the usual offset, one below that is tried. If it fails,
+        the loop climbs back.
+        """
+        offsets, successes, failures, bracketed, usual = self
         risen = decoded & (sent_with_db > usual + _RISE_DB)
         astray = risen & (successes > _SETTLED)
         # Where no offset is usual yet, it hastens down instead, until a block fails again.
@@ -110,18 +127,16 @@ def ceilings_db(problem: Problem, loop: OuterLoop, waited: Floats) -> Floats | N
     return ceilings
 
 
-def spared(problem: Problem, selection: Selection) -> Booleans | None:
+def spared(link: NRLink, selection: Selection) -> Booleans:
     """Whose blocks are far above their thresholds, so that decoding says nothing of the offset.
 
     Zero-forcing in one cell spends just the power that an MCS takes. But where interference stays
     away, a short queue's block would lower the offset without end.
     """
-    if problem.link is None or (problem.serving is None and problem.precoding == "zf"):
-        return None
     assert selection.mcs is not None
-    sent, count = selection.users >= 0, problem.H.users
+    sent, count = selection.users >= 0, selection.mcs.shape[-1]
     users, decibels = selection.users[sent], 10 * np.log10(np.maximum(selection.sinr[sent], 1e-30))
-    needed = np.take(problem.link.thresholds_db, selection.mcs.reshape(-1, count).max(axis=0))
+    needed = np.take(link.thresholds_db, selection.mcs.reshape(-1, count).max(axis=0))
     return np.bincount(users, decibels - needed[users] - _SPARE_DB, count) > 0
 
 

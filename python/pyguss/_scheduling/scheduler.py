@@ -13,14 +13,14 @@ from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange, axes_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
-from pyguss._scheduling import fairness, feedback, guarantees, stored
-from pyguss._scheduling.association import Association
+from pyguss._scheduling import feedback, stored, weighting
+from pyguss._scheduling.association import Association, associate
 from pyguss._scheduling.history import Aims, History, Record, slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS, Ledger
 from pyguss._scheduling.policies import POLICIES
 from pyguss._solve.select import solve, warn_if_cells_are_ignored
 from pyguss._solve.selection import Selection, read_only
-from pyguss._types import Array, Booleans, Floats, Integers, Users
+from pyguss._types import Array, Booleans, Floats, Users
 
 _PICKLE_FORMAT = 3
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
@@ -174,45 +174,28 @@ class Scheduler:
             self._pose(problem, H)
             if weights is not None:
                 self._policy.check(problem, ("weights",))
-                self._keep_own_weights(problem)
+                if self._problem.weights is not None:
+                    weighting.multiply_given(problem, self._problem.weights)
             if backlog is not None and problem.link is None and problem.max_scheduled is None:
                 # A queue is shared among all the channels of a cell.
                 problem.slot_length = math.prod(problem.H.batch) // _cells(problem)
             problem.same_channel = H is None and self._engine_has_channel
             return self._send(problem)
 
-    def _keep_own_weights(self, problem: Problem) -> None:
-        if (own := self._problem.weights) is not None:
-            own = OPTIONS["weights"].kind.fit("weights", np.atleast_1d(own), problem.H)
-            with np.errstate(over="ignore"):
-                problem.take({"weights": problem.weights * own})
-
-    def _steer(self, problem: Problem, history: History, absent: Booleans | None) -> None:
-        if self._last_mask is not None and self._last_mask.shape[:-1] == problem.H.batch:
-            problem.start = self._last_mask
-        aims, weights = self._ledger.aims, self._policy.steer(problem, history)
-        if weights is not None:
-            problem.weights = weights if problem.weights is None else problem.weights * weights
-        if (owed := aims.guaranteed_rate) is not None and history.debts is not None:
-            given = problem.by_user(1.0 if problem.weights is None else problem.weights)
-            given = given / (given.max() or 1.0)
-            present = slot_mean(given) if absent is None else slot_mean(given) * ~absent
-            claims = guarantees.weights(present, history.debts, owed, history.standing)
-            problem.weights = given + claims * (given > 0)
-        if history.missed is not None and self._policy.weighs(problem):
-            delivers = fairness.reliability(history, aims.time_constant)
-            problem.weights = delivers if problem.weights is None else problem.weights * delivers
-
     def _send(self, problem: Problem) -> Selection:
         history, true_noise = self._ledger.now(), problem.noise
-        absent = None if problem.eligible is None and problem.backlog is None else _absent(problem)
+        absent = (
+            None
+            if problem.eligible is None and problem.backlog is None
+            else weighting.absent_users(problem)
+        )
         association = self._association
-        if isinstance(problem.serving, str):
-            association = Association.after(association, problem.H.cell_gains())
-            problem.serve_from(association.serving)
-        if problem.home_cells is not None and problem.backlog is not None:
-            _refuse_a_queue_in_two_cells(problem.home_cells)
-        self._steer(problem, history, absent)
+        if problem.serving is not None:
+            association = associate(problem, association)
+            self._has_cells = True
+        if self._last_mask is not None and self._last_mask.shape[:-1] == problem.H.batch:
+            problem.start = self._last_mask
+        weighting.weigh(problem, self._policy, history, self._ledger.aims, absent)
         offsets_db: float | Floats = 0.0
         ceilings_db = None
         if (loop := history.loop) is not None:
@@ -229,12 +212,11 @@ class Scheduler:
             rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
-        spared = feedback.spared(problem, selection)
-        self._ledger.append(
-            Record(rates, problem.backlog, absent, offsets_db, ceilings_db, spared=spared)
-        )
+        record = Record(rates, problem.backlog, absent, offsets_db, ceilings_db)
+        if problem.link is not None and (problem.serving is not None or problem.precoding != "zf"):
+            record = record._replace(spared=feedback.spared(problem.link, selection))
+        self._ledger.append(record)
         self._association = association
-        self._has_cells |= problem.serving is not None
         self._last_mask = selection.mask if self._warm_start else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection
@@ -261,7 +243,7 @@ class Scheduler:
         problem.pose(channels)
         given = channels.array
         is_gathered = not channels.batch or given.flags.c_contiguous
-        channels.array = given.copy() if is_gathered else _core.gathered(problem)
+        channels.array = given.copy() if is_gathered else _core.gathered(given, channels.rx > 0)
 
     def report(
         self,
@@ -375,28 +357,17 @@ class Scheduler:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         checks.stored_format("Scheduler", state["format"], _PICKLE_FORMAT)
-        earlier = state.get("history")  # formats 1 and 2
-        names = ("policy", "time_constant", "warm_start", "bler_target", "guaranteed_rate")
-        Scheduler.__init__(
-            self,
-            len(earlier["last_rates"]) if earlier else state["num_users"],
-            alpha=state["alpha"] if state["policy"] == "alpha-fair" else None,
-            **{name: state[name] for name in names if name in state},
-            **state["options"],
-        )
+        Scheduler.__init__(self, **stored.arguments(state))
         posed = None
         if state.get("channel") is not None:  # format 1 has none
             self._channel, self._axes = arrange(state["channel"], state["axes"]), state["axes"]
             posed = self._problem.copy()
             posed.H = self._channel
-        self._last_mask = (earlier or state)["last_mask"]
+        self._last_mask = state.get("history", state)["last_mask"]
         if state.get("association"):
             self._association = Association(**state["association"])
         self._has_cells |= state.get("has_cells", False)
-        aims = self._ledger.aims
-        self._ledger = (
-            stored.migrate(state, aims, posed) if earlier else stored.unpack(state["ledger"], aims)
-        )
+        self._ledger = stored.ledger(state, self._ledger.aims, posed)
 
 
 Scheduler.__module__ = "pyguss"
@@ -404,18 +375,3 @@ Scheduler.__module__ = "pyguss"
 
 def _cells(problem: Problem) -> int:
     return 1 if problem.serving is None else problem.H.batch[problem.H.layout.cell or 0]
-
-
-def _refuse_a_queue_in_two_cells(cells: Integers) -> None:
-    drops = cells.reshape(-1, cells.shape[-1])
-    if (drops != drops[0]).any():
-        raise ValueError("backlog with serving takes one drop at a time, not a batch of them")
-
-
-def _absent(problem: Problem) -> Booleans | None:
-    absent = np.zeros(problem.H.users, dtype=bool)
-    if problem.backlog is not None:
-        absent |= problem.backlog == 0
-    if problem.eligible is not None:
-        absent |= slot_mean(problem.by_user(problem.eligible)) == 0
-    return absent if absent.any() else None

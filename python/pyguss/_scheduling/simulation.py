@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyguss._problem import checks
-from pyguss._problem.axes import arrange, axes_of, parse_axes
+from pyguss._problem.axes import Channels, arrange, axes_of, parse_axes
 from pyguss._problem.methods import Method, labelled
 from pyguss._scheduling.history import slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS
@@ -25,14 +25,16 @@ _LOAD = checks.Range(0.0, 1e6, "from 0 to 1e6 (bit/s/Hz)")
 _PACKET = checks.Range(1e-6, 1e6, "from 1e-6 to 1e6")
 
 
+def arrange_series(H: ArrayLike, axes: Any) -> Channels:
+    axes = axes_of(H, None if axes is None else parse_axes(axes))
+    return arrange(H, "... subcarrier user tx" if axes is None and np.ndim(H) > 3 else axes)
+
+
 class Series:
     """The channel of each slot, with its axes in our order."""
 
     def __init__(self, H: ArrayLike, axes: Any) -> None:
-        axes = axes_of(H, None if axes is None else parse_axes(axes))
-        if axes is None and np.ndim(H) > 3:
-            axes = "... subcarrier user tx"
-        channels = arrange(H, axes)
+        channels = arrange_series(H, axes)
         if channels.array.size == 0:
             raise ValueError(f"H has shape {np.shape(H)}; there is nothing to schedule on")
         words = ["batch"] * len(channels.batch)
@@ -47,7 +49,6 @@ class Series:
             self.slots = np.moveaxis(channels.array, time_axis, 0)
             del words[time_axis]
         self.cells = channels.batch[channels.layout.cell or 0] if "cell" in words else 1
-        self.subcarriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
         self.axes = " ".join([*words, "user", *["rx"] * bool(channels.rx), "tx"])
         self.users, self.fixed = channels.users, len(self.slots) == 1
 

@@ -1,4 +1,4 @@
-"""A scheduler's ledger as it is pickled, and as earlier formats held it."""
+"""A scheduler as it is pickled, and as earlier formats held it."""
 
 from typing import Any
 
@@ -19,7 +19,21 @@ def pack(ledger: Ledger) -> dict[str, Any]:
     }
 
 
-def unpack(stored: dict[str, Any], aims: Aims) -> Ledger:
+def arguments(state: dict[str, Any]) -> dict[str, Any]:
+    """Those that the scheduler was built with. Formats 1 and 2 have a history, and no ledger."""
+    names = ("policy", "time_constant", "warm_start", "bler_target", "guaranteed_rate")
+    return {
+        "num_users": state.get("num_users") or len(state["history"]["last_rates"]),
+        "alpha": state["alpha"] if state["policy"] == "alpha-fair" else None,
+        **{name: state[name] for name in names if name in state},
+        **state["options"],
+    }
+
+
+def ledger(state: dict[str, Any], aims: Aims, posed: Problem | None) -> Ledger:
+    if "history" in state:
+        return _migrate(state, aims, posed)
+    stored = state["ledger"]
     loop = stored["start"]["loop"]
     start = History(**{**stored["start"], "loop": loop and OuterLoop(**loop)})
     return Ledger(aims, start, (Record(**record) for record in stored["records"]))
@@ -36,7 +50,7 @@ def _offsets_db(loop: dict[str, Any], posed: Problem) -> Floats:
     return offsets
 
 
-def migrate(state: dict[str, Any], aims: Aims, posed: Problem | None) -> Ledger:
+def _migrate(state: dict[str, Any], aims: Aims, posed: Problem | None) -> Ledger:
     """From format 1 or 2, which held the sums before the last slot, and that slot."""
     old, loop = state["history"], state.get("loop")
     rates, claim, missed = old["last_rates"], old.get("last_claim"), old.get("earlier_shortfall")

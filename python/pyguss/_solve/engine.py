@@ -1,6 +1,7 @@
 """Calls the core: chooses the threads, and words its failures for the caller."""
 
-from typing import NoReturn
+import functools
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -16,7 +17,22 @@ _MOST_THREADS = 1024
 _ENTRIES_PER_THREAD = 8_000
 _EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10, "wmmse": 50}
 
-_core.declare(FIELDS, NOT_FOR_THE_CORE, Solution)
+_SMALL_CHANNEL = 512  # entries; on Skylake, AVX-512 loses a fifth at 15 x 10 and wins at 64 x 16
+
+
+@functools.cache
+def _declared(small: bool) -> Any:
+    core = _core.build_for(small)
+    core.declare(FIELDS, NOT_FOR_THE_CORE, Solution)
+    return core
+
+
+_declared(False)
+
+
+def progress() -> float:
+    """The share of the running batch that has been begun."""
+    return float(max(_declared(small).progress() for small in (False, True)))
 
 
 def thread_count(problem: Problem, work: str) -> int:
@@ -77,7 +93,9 @@ def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
     """Streams, search, power and beams."""
     work = "wmmse" if problem.precoding == "wmmse" else problem.method.name
     threads = thread_count(problem, work) if problem.H.batch else 1
+    core = _declared(problem.H.users * problem.H.antennas < _SMALL_CHANNEL)
     try:
-        return _core.select(problem, threads, fit_threads)
-    except _core.Failure as failure:
+        solution: Solution = core.select(problem, threads, fit_threads)
+    except core.Failure as failure:
         explain(failure, problem, rows_per_user)
+    return solution

@@ -11,6 +11,7 @@ from pyguss._solve.solution import Solution, stream_numbers
 from pyguss._types import Array, Booleans, Floats, Integers
 
 MOST_BLOCKS = 275  # of a carrier
+USUAL_ELEMENTS = 132
 MOST_ELEMENTS = 168  # of a resource block in a slot
 COUNTED_ELEMENTS = 156  # of those, by the standard
 _LAYERS_OF_A_CODEWORD = 4

@@ -114,8 +114,8 @@ def solve(problem: Problem) -> Selection:
         gains = problem.H.cell_gains()
         problem.serve_from(gains.argmax(axis=-2) if gains.size else np.zeros(1, np.int64))
     solution = block_diagonalise(problem) if problem.method.name == "bd" else run_core(problem)
-    if problem.axes is None and problem.link is None:
-        return Selection(solution, problem.noise, None)
+    if problem.link is None and problem.serving is None and not problem.H.rx:
+        return Selection(solution, problem.noise, problem.axes)
     return Selection(solution, problem.noise, problem.axes, _setting(problem))
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.link import NRLink
-from pyguss._solve.grants import Grant, Grants, grants_of
+from pyguss._solve.grants import USUAL_ELEMENTS, Grant, Grants, grants_of
 from pyguss._solve.solution import Solution, stream_numbers
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
@@ -128,7 +128,7 @@ class Selection:
         ports = self._solution.ports
         return None if ports is None else read_only(ports[..., : self._width()])
 
-    def grants(self, blocks: ArrayLike = 1, elements: int = 132) -> list[Grant]:
+    def grants(self, blocks: ArrayLike = 1, elements: int = USUAL_ELEMENTS) -> list[Grant]:
         """For one slot with a link: a `Grant` for each user who is served, by cell and user.
 
         Args:

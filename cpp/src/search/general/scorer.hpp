@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "search/general/swap_sieve.hpp"
 #include "search/scorer.hpp"
-#include "search/swap_sieve.hpp"
 
 namespace guss {
 

@@ -1,4 +1,4 @@
-#include "search/swap_sieve.hpp"
+#include "search/general/swap_sieve.hpp"
 
 #include "state/limits.hpp"
 
