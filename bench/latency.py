@@ -4,6 +4,7 @@ With a file name as its argument, it also draws the first table.
 """
 
 import functools
+import itertools
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -104,6 +105,30 @@ def fair_slot(H: Array) -> Iterator[list[str]]:
         )
 
 
+def sendable_slot(H: Array) -> Iterator[list[str]]:
+    """Seven runs, each of a new scheduler on new queues."""
+    link = pyguss.NRLink(2, ports=16, contiguous=True)
+    options = {"power": UMI_POWER, "noise": UMI_NOISE, "link": link, "max_scheduled": 32, **FAST}
+    medians: dict[int, list[float]] = {1: [], 2: []}
+    for seed, threads in itertools.product(range(7), medians):
+        scheduler, seconds = pyguss.Scheduler(USERS, threads=threads, **options), []
+        for backlog in np.random.default_rng(seed).exponential(1.0, (WARM_UP + 300, USERS)):
+            started = time.perf_counter()
+            slot = scheduler.step(H, backlog=backlog)
+            seconds.append(time.perf_counter() - started)
+        check((pyguss.evaluate(H, slot) == slot.rates).all(), "every block is decoded")
+        check(0 < len(slot.grants()) <= 32, "at most 32 users have a grant")
+        medians[threads].append(1e3 * float(np.median(seconds[WARM_UP:])))
+    for threads, runs in medians.items():
+        middle = float(np.median(runs))
+        yield [
+            str(threads),
+            f"{middle:.2f}",
+            f"{min(runs):.2f} to {max(runs):.2f}",
+            f"{middle / 0.5:.1f}",
+        ]
+
+
 def subbands() -> Iterator[list[str]]:
     widths = [2, 8, 64]
     # Neighbouring subcarriers are alike, and at every width there are as many in all.
@@ -119,6 +144,9 @@ def subbands() -> Iterator[list[str]]:
 
 def main() -> None:
     if (H := umi_slot()) is not None:
+        print_table(
+            ["Threads", "Median, ms", "Range of the runs", "In slots of 0.5 ms"], sendable_slot(H)
+        )
         header = ["Median, ms", "99th percentile over it", "Floors", "Quality, %", "On Rayleigh"]
         with threadpool_limits(1):
             print_table(["Scheduler", *header], fair_slot(H))

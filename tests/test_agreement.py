@@ -1,4 +1,4 @@
-"""The core against the NumPy reference, on both builds."""
+"""The core against the NumPy reference, on every build."""
 
 import pickle
 
@@ -12,9 +12,10 @@ from pyguss.channels import rayleigh
 from support import METHODS, PAPER_METHODS, assert_delivers, assert_same_choice, run_python
 
 SHAPES = [(1, 1), (1, 5), (6, 1), (3, 7), (5, 5), (9, 4), (15, 10), (33, 6)]
+ISA = pyguss.build_info()["isa"]
 
 
-def on_portable_build(tmp_path, H, **options):
+def on_build(isa, tmp_path, H, **options):
     path = tmp_path / "exchange.pickle"
     path.write_bytes(pickle.dumps((H, options)))
     code = f"""
@@ -24,18 +25,47 @@ def on_portable_build(tmp_path, H, **options):
         path.write_bytes(pickle.dumps(pyguss.select(H, **options)))
         print(pyguss.build_info()["isa"])
     """
-    assert run_python(code, PYGUSS_ISA="baseline") == "baseline"
+    assert run_python(code, PYGUSS_ISA=isa) == isa
     return pickle.loads(path.read_bytes())
 
 
+def on_every_build(tmp_path, H, **options):
+    """Small channels run on AVX-512 only where that is asked for by name."""
+    yield pyguss.select(H, **options)
+    for isa in {"baseline", ISA} - {"avx2"}:
+        yield on_build(isa, tmp_path, H, **options)
+
+
+@pytest.mark.skipif(ISA != "avx512", reason="this processor runs only one vector build")
+@pytest.mark.parametrize("shape", [(15, 10, 2000), (64, 16, 400), (100, 40, 40)])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_vector_builds_choose_the_same_sets(shape, weighted, tmp_path):
+    H = rayleigh(*shape, seed=9).astype(np.complex64)
+    options = {"snr_db": np.linspace(-10, 50, len(H))}
+    if weighted:
+        options |= {"weights": np.linspace(1, 3, shape[0]), "max_rate": 7.4}
+    narrow, wide = (on_build(isa, tmp_path, H, **options) for isa in ("avx2", "avx512"))
+    assert_same_choice(narrow, wide)
+
+
+def test_a_scheduler_changes_between_small_and_large_channels():
+    scheduler = pyguss.Scheduler(16, 10.0, policy="max-rate")
+    for antennas in (4, 64, 4, 64):
+        H = rayleigh(16, antennas, seed=antennas)
+        assert_same_choice(scheduler.step(H), pyguss.select(H, 10.0))
+        assert_same_choice(scheduler.step(), pyguss.select(H, 10.0))
+
+
 @pytest.mark.parametrize("method", PAPER_METHODS)
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    "shape", [pytest.param(shape, marks=[pytest.mark.slow] * (shape[0] > 8)) for shape in SHAPES]
+)
 def test_the_papers_methods(shape, method, tmp_path):
     count = 243 if method == "guss" else 81
     H = rayleigh(*shape, count, seed=[*shape, len(method)])
     options = {"snr_db": np.linspace(-20, 60, count), "method": method}
     expected = reference.select(H, **options)
-    for ours in (pyguss.select(H, **options), on_portable_build(tmp_path, H, **options)):
+    for ours in on_every_build(tmp_path, H, **options):
         assert_same_choice(ours, expected)
         assert_array_equal(ours.stats[:3], expected.stats)
         assert_allclose(ours.precoder, expected.precoder, rtol=1e-7, atol=1e-8)
@@ -43,6 +73,7 @@ def test_the_papers_methods(shape, method, tmp_path):
         assert not ours.optimal.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [1e-5, 1e-6, 1e-7, 1e-8])
 @pytest.mark.parametrize("shape", [(12, 4), (40, 9)])
 def test_rivals_that_single_precision_cannot_tell_apart(shape, gap, tmp_path):
@@ -56,8 +87,8 @@ def test_rivals_that_single_precision_cannot_tell_apart(shape, gap, tmp_path):
     )
     snr_db = np.linspace(0, 90, count)
     expected = reference.select(H, snr_db=snr_db)
-    assert_same_choice(pyguss.select(H, snr_db=snr_db), expected)
-    assert_same_choice(on_portable_build(tmp_path, H, snr_db=snr_db), expected)
+    for ours in on_every_build(tmp_path, H, snr_db=snr_db):
+        assert_same_choice(ours, expected)
 
 
 def test_the_reference_takes_none_as_select_does():
@@ -87,16 +118,17 @@ def test_every_method_with_path_loss_and_max_users(method, tmp_path):
         "method": pyguss.Tabu(moves=10, seed=5) if method == "tabu" else method,
     }
     expected = reference.select(H, **options)
-    assert_same_choice(pyguss.select(H, **options), expected)
-    assert_same_choice(on_portable_build(tmp_path, H, **options), expected)
+    for ours in on_every_build(tmp_path, H, **options):
+        assert_same_choice(ours, expected)
 
 
-def test_constraints_on_the_portable_build(tmp_path):
+def test_constraints_on_every_build(tmp_path):
     rng = np.random.default_rng(8)
     H = rayleigh(9, 4, (6, 3), seed=rng)
     options = {"power": 30, "weights": rng.lognormal(size=9), "max_rate": 4, "subband": 2}
-    ours = on_portable_build(tmp_path, H, axes="batch subcarrier user tx", **options)
-    assert_same_choice(ours, reference.select(H, **options))
+    expected = reference.select(H, **options)
+    for ours in on_every_build(tmp_path, H, axes="batch subcarrier user tx", **options):
+        assert_same_choice(ours, expected)
 
 
 @pytest.mark.parametrize("snr_db", [15, 45])

@@ -183,6 +183,7 @@ def test_no_limit_is_ever_passed(method):
             assert_delivers(H, selection, power, spends_all=False, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["guss", "zfs", "exhaustive"])
 def test_selection_against_the_reference(method):
     H = rayleigh(5, 3, 4, seed=1)

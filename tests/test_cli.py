@@ -194,6 +194,7 @@ def test_sweep_writes_the_table_and_the_figure(run):
     assert b"format version 1" in Path("t.png").read_bytes()
 
 
+@pytest.mark.slow
 def test_paper_regenerates_the_table_and_every_figure(run):
     printed = run("paper --output out --trials 12").out
     figures = sorted(path.name for path in Path("out").glob("*.png"))

@@ -52,6 +52,7 @@ def assert_within_limits(H, selection, options):
     assert_allclose(selection.objective, np.sum(rates * options.get("weights", 1), axis=-1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", FULL_METHODS)
 def test_random_combinations_against_the_reference(method):
     """For "exhaustive", the reference is brute force."""

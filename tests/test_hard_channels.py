@@ -22,6 +22,7 @@ def test_the_reported_rate_is_achieved(shape, method):
                 assert (selection.powers[selection.users] > 0).all(), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_degenerate_channels_match_the_reference(method):
     method = pyguss.Tabu(moves=6) if method == "tabu" else method

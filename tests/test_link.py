@@ -40,6 +40,7 @@ def test_the_tables_are_the_standards():
     assert_allclose(LINK.thresholds_db, CUMAC, atol=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [2, 4, 6, 8, 10])
 def test_mutual_information_against_sampling(bits):
     rng, side = np.random.default_rng(bits), 2 ** (bits // 2)

@@ -78,6 +78,7 @@ def test_the_methods_are_ordered():
         assert (rates[lower] <= rates[higher] * (1 + 1e-10)).all(), (lower, higher)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "size", "snr_db", "tabu_share", "most_visited"),
     [((15, 10), (7, 300), PAPER_SNRS, 0.9997, 4000), ((32, 8), 400, 15, 0.997, 100_000)],

@@ -62,6 +62,7 @@ def test_ties_against_the_reference(method):
         assert_same_choice(*(m.select(H, method=chosen, **options) for m in (pyguss, reference)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "mean"), [("guss", 0.98), ("guss-fast", 0.98), ("exhaustive", 1)]
 )

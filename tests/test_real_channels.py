@@ -11,6 +11,7 @@ from pyguss import reference
 from support import UMI, assert_delivers, assert_same_choice
 
 
+@pytest.mark.slow
 def test_the_umi_slot(umi_slot):
     selection = pyguss.select(umi_slot, **UMI)
     assert selection.sum_rate.mean() == pytest.approx(248.0145, abs=5e-5)
@@ -22,6 +23,7 @@ def test_the_umi_slot(umi_slot):
     assert_same_choice(selection, reference.select(umi_slot, **UMI))
 
 
+@pytest.mark.slow
 def test_all_rank_deficient_frames(data_file):
     with h5py.File(data_file("clustered_16x16.hdf5")) as file:
         H = (file["H_r"][()] + 1j * file["H_i"][()]).swapaxes(1, 2)
@@ -33,6 +35,7 @@ def test_all_rank_deficient_frames(data_file):
         assert_delivers(channel, item, 1e10)
 
 
+@pytest.mark.slow
 def test_fifteen_thousand_pooled_users(data_file):
     H = scipy.io.loadmat(data_file("raytraced_3users_16ant.mat"))["H_mu_test"].reshape(-1, 16)
     selection = pyguss.select(H, snr_db=20)

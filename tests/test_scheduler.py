@@ -163,3 +163,12 @@ def test_pickling_and_failed_steps_change_nothing(options):
 def test_bad_settings(options, error, message):
     with pytest.raises(error, match=message):
         Scheduler(4, 1.0, **options)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("shape", [(3, 5, 2), (6, 19, 37), (9, 8, 8)])
+def test_its_copy_of_a_channel_whose_subcarriers_lie_side_by_side(shape, dtype):
+    H = pyguss.channels.rayleigh(*shape[1:], shape[0], seed=1).astype(dtype)
+    scheduler = pyguss.Scheduler(len(H), 10.0, policy="max-rate", axes="user tx subcarrier")
+    expected = pyguss.select(H, 10.0, axes="user tx subcarrier")
+    assert (scheduler.step(H).precoder == expected.precoder).all()

@@ -98,7 +98,7 @@ def test_build_info():
     info = pyguss.build_info()
     assert info["version"] == pyguss.__version__ == importlib.metadata.version("pyguss")
     assert info["eigen"] == "5.0.1"
-    assert info["isa"] in ("avx2", "baseline")
+    assert info["isa"] in ("avx512", "avx2", "baseline")
 
 
 def test_importing_loads_one_core_and_no_extra():

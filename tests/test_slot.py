@@ -278,7 +278,7 @@ def test_fair_throughput_on_a_microcell(link, options, least, umi_slot):
         ({"backlog": np.ones((3, 4))}, "backlog has shape"),
         ({"backlog": 0, "required": [1]}, r"required users \[1\].*backlog of 0"),
         ({"backlog": 1, "method": "bd"}, "cannot honour backlog"),
-        ({"backlog": 1, "precoding": "wmmse"}, "cannot honour backlog"),
+        ({"backlog": 1, "method": "wmmse"}, "cannot honour backlog"),
         ({"link": NRLink(ports=1), "required": [0, 1]}, "more than the link's ports"),
         (
             {"link": NRLink(contiguous=True), "required": np.eye(4, dtype=bool)[[0, 1, 0]]},
