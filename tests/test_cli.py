@@ -240,6 +240,9 @@ def test_missing_users_can_be_skipped(run):
     np.save("gap.npy", np.array([[np.nan, 1], [1j, 0], [0, 1]]))
     assert "eligible" in run("select gap.npy --snr-db 10", status=1).err
     assert '"users": [1, 2]' in run("select gap.npy --snr-db 10 --skip-missing --json").out
+    assert "2 users (1 more skipped)" in run("select gap.npy --snr-db 10 --skip-missing").out
+    with pytest.raises(ValueError, match="--skip-missing"):
+        pyguss.select(np.load("gap.npy"), 1.0)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there are no pseudo-terminals")

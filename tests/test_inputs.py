@@ -101,6 +101,17 @@ def test_other_kinds_are_converted(convert):
     assert_identical(pyguss.select(convert(H), 5), pyguss.select(H + 0j, 5))
 
 
+@pytest.mark.parametrize("kind", ["float16", "bfloat16", "complex32", "complex64"])
+@pytest.mark.filterwarnings("ignore:ComplexHalf")
+def test_pytorch_s_short_floats_and_lists_with_gradients(kind):
+    torch = pytest.importorskip("torch")
+    parts = np.random.default_rng(3).integers(0, 9, (2, 3, 7, 4))
+    H = parts[0] + 1j * parts[1] if "complex" in kind else parts[0]
+    tensor = torch.tensor(H).to(getattr(torch, kind)).requires_grad_()
+    for given in (tensor, list(tensor), [tuple(matrix) for matrix in tensor]):
+        assert_identical(pyguss.select(given, 5), pyguss.select(H + 0j, 5))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 @pytest.mark.parametrize("dtype", ["complex128", "complex64"])
 def test_complex_arrays_are_not_copied(dtype, tmp_path):

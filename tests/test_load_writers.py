@@ -108,7 +108,9 @@ def test_matlab_cells_and_struct_arrays(version, tmp_path):
     assert_array_equal(pyguss.load(tmp_path / "0.mat", "c{2}"), H[1])
     assert_array_equal(pyguss.load(tmp_path / "1.mat", "users(1).channel"), H[0])
     save_matlab(tmp_path / "ragged.mat", version, {"c": cell_of([H[0], H[1, :2]])})
-    with pytest.raises(ValueError, match=r"several.*'c\{1\}' \(3, 4\).*'c\{2\}' \(2, 4\)"):
+    assert_array_equal(pyguss.load(tmp_path / "ragged.mat"), [H[0], H[1] * [[1], [1], [0]]])
+    save_matlab(tmp_path / "ragged.mat", version, {"c": cell_of([H[0], H[1, :2, :3]])})
+    with pytest.raises(ValueError, match=r"several.*'c\{1\}' \(3, 4\).*'c\{2\}' \(2, 3\)"):
         pyguss.load(tmp_path / "ragged.mat")
 
 

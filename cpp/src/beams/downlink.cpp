@@ -277,7 +277,7 @@ double Downlink::solve_at(double price, const Stream* begin, const Stream* end, 
 // nearly linear in it. A lone cell needs no search (Christensen, Agarwal, de Carvalho and Cioffi).
 void Downlink::transmit_from(Index cell, const Stream* begin, const Stream* end, Rows& precoder,
                              double tolerance) {
-  constexpr int kMostSteps = 40;
+  constexpr int kMostSteps = 40;  // only a bound
   const Index antennas = size_.antennas;
   weigh_channels(cell);
   double trace = 0.0;

@@ -122,7 +122,7 @@ void Wmmse::Iteration::write(const Network& network, const Beams& beams) const {
 // By their worth at the last receive().
 void Wmmse::Iteration::drop_negligible(bool only_fading) {
   constexpr double kNegligibleWorth = 1e-3;  // of the worthiest stream
-  constexpr double kNegligibleSinr = 1e-2;
+  constexpr double kNegligibleSinr = 1e-2;   // 0.014 bit/s/Hz; neither is tuned
   double most = 0.0;
   for (const Stream& stream : downlink_.streams()) most = std::max(most, stream.value);
   downlink_.drop_if([&](const Stream& stream) {

@@ -105,6 +105,7 @@ void Coordination::read_channels(const Scene& scene, Index f) {
 
 // The Shannon rate beyond which a stream gains nothing. A queue is spread over all subcarriers.
 double Coordination::highest_rate(double max_rate, double backlog) const {
+  // Not tuned.
   constexpr double kAboveDb =
       1.0;  // a threshold, since the iteration ends near its caps, not at them
   if (ladder_ == nullptr || backlog == 0.0) return std::min(max_rate, backlog);

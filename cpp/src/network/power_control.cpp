@@ -43,7 +43,7 @@ void PowerControl::leap(Broadcast& sent, const Reception& reception, Heartbeat& 
 
 void PowerControl::turn_down(Broadcast& sent, Reception& reception,
                              const std::vector<double>& highest, Heartbeat& heartbeat) {
-  constexpr int kMostSteps = 5000;
+  constexpr int kMostSteps = 5000;   // only a bound
   constexpr int kStepsPerLeap = 25;  // about as dear as one
   reach_.resize(sent.size());
   for (Index i = 0; i < sent.size(); ++i)

@@ -15,8 +15,8 @@ constexpr double kGapProved = 1e-6;
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;
-constexpr int kBoldSteps = 30;  // after these, powers and prices take steps of one length
-constexpr int kMostSteps = 200;
+constexpr int kBoldSteps = 30;   // after these, powers and prices take steps of one length
+constexpr int kMostSteps = 200;  // only a bound
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
   return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);
@@ -122,7 +122,7 @@ void AntennaLimits::record_if_best(Carrier& carrier, const double* y) {
 // From the water-filling. Where the beams are free, a load falls about as the square of its price,
 // so each price starts at the root of its load.
 void AntennaLimits::begin_inside(const AntennaGroups& groups) {
-  constexpr double kInside = 0.9;
+  constexpr double kInside = 0.9;  // not tuned
   auto y = shares();
   auto prices = multiplier_.head(rows_);
   add_up_loads(y.data());

@@ -110,7 +110,7 @@ bool Streams::fill_to_caps() {
 // Newton's method ends exactly, since the power spent is piecewise linear in the level. But it
 // need not end, and it loses digits at a low SNR.
 bool Streams::water_fill_near(double guess) {
-  constexpr int kMostSteps = 4;
+  constexpr int kMostSteps = 4;           // not tuned; the exact method follows
   constexpr double kHighestLevel = 30.0;  // times the free streams' weights, in budgets
   if (guess == 0.0 && fill_to_caps()) return true;
   double level = guess > 0.0 ? 1.0 / guess : 0.0;

@@ -6,7 +6,7 @@ namespace guss {
 
 // Raises `value` to that of the move it returns.
 Move Steering::best_neighbour(Search& search, const Contest& shortlist, double& value) {
-  constexpr double kAllocationError = 1e-7;
+  constexpr double kAllocationError = 1e-7;  // three times the gap that AntennaLimits leaves
   Group& group = search.group;
   const double unlimited = search.scorer().score();
   Move best;

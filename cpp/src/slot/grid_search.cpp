@@ -143,7 +143,7 @@ void GridSearch::go_round(Index passes, bool only_adds) {
 // Some gains take two moves, of which the first loses: a stream changes its port, or a pair of
 // users replaces another. So a port is emptied, `afresh` its neighbour too, and both are refilled.
 void GridSearch::trade_between_ports(bool afresh) {
-  constexpr float kClearly = 1.001F;
+  constexpr float kClearly = 1.001F;  // the tolerance of the draft's water-filling
   const Index ports = grid_.rules().ports;
   for (Index port = 0; port < ports && ports > 1; ++port) {
     if (is_empty(port)) continue;

@@ -32,7 +32,7 @@ class Refill {
   using Saved = Eigen::Array<Index, Eigen::Dynamic, 2>;
   void restore(const std::array<Index, 2>& ports, const Saved& saved);
 
-  static constexpr int kMostAuctions = 3;
+  static constexpr int kMostAuctions = 3;  // not tuned
 
  private:
   // What a subband knows of the move in hand.

@@ -62,7 +62,7 @@ class ChannelState {
   [[nodiscard]] const Channels& channels() const { return channels_; }
 
  private:
-  static constexpr Index kSplitsPerAdd = 4;
+  static constexpr Index kSplitsPerAdd = 4;  // not tuned; it moves only the time
 
   [[nodiscard]] bool is_large() const {
     return channels_.antennas() > 600 && selected_.size() > 150;

@@ -96,7 +96,7 @@ bool SelectedSet::stage(double norm) {
   // h conj(g) equals |g|^2 only if no part of g lies in the span, so it measures the drift.
   constexpr double kDrift = 1e-13;
   const double drift = std::abs(overlap.re - staged_residual_) + std::abs(overlap.im);
-  constexpr double kIllConditioned = 1e5;
+  constexpr double kIllConditioned = 1e5;  // five digits lost
   return (drift < kDrift * staged_residual_ && staged_residual_ > kCancelled * norm &&
           conditioning_ < kIllConditioned) ||
          stage_carefully();

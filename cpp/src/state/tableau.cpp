@@ -63,8 +63,8 @@ void Tableau::add(Index user) {
     overlaps.re[slot] = column.re[members_[slot]];
     overlaps.im[slot] = -column.im[members_[slot]];
   }
-  if (removals_ > 0) {  // the newcomer's residual follows from its coordinates too
-    constexpr float kDrift = 2e-3F;
+  if (removals_ > 0) {               // the newcomer's residual follows from its coordinates too
+    constexpr float kDrift = 2e-3F;  // twenty times the 16-bit channels' own error
     float residual = 1.0F;
     for (Index slot = 0; slot < size; ++slot)
       residual -= coordinates[slot].times_conj(overlaps[slot]).re;

@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
     H = _channels(arguments, options)
     channels = arrange(H, options.get("axes"))
     if H.size == 0:
-        raise ValueError(f"there is nothing to compare on: {flags.describe(channels)}")
+        raise ValueError(f"there is nothing to compare on: {flags.describe(channels, arguments)}")
     names = flags.flattened(arguments.methods)
     used = {name for name, value in options.items() if name != "subband" or value > 1}
     left_out = dict.fromkeys(names, "") if names else _suitable(arguments, channels, used)
@@ -113,7 +113,9 @@ def run(arguments: argparse.Namespace) -> None:
     ]
 
     source = "" if arguments.file else " (Rayleigh)"
-    print(f"{flags.describe(channels)}{source}, {_snr(power, options.get('noise', 1.0))}")
+    print(
+        f"{flags.describe(channels, arguments)}{source}, {_snr(power, options.get('noise', 1.0))}"
+    )
     share = "% of best (weighted)" if "weights" in options else "% of best"
     print(format_table(["method", "bit/s/Hz", share, "users", "us/channel"], rows), flush=True)
     flags.state_layers(layers, "its best here")

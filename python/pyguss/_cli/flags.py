@@ -171,6 +171,7 @@ def read_channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Arr
         options["axes"] = axes
     if arguments.skip_missing:
         channels = arrange(H, axes)
+        arguments.skipped = channels.missing()
         return channels.as_given(channels.without_missing())
     return H
 
@@ -198,7 +199,20 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def describe(H: Channels) -> str:
+def users(H: Channels, arguments: argparse.Namespace) -> str:
+    """How many there are, without those that --skip-missing left out."""
+    skipped = getattr(arguments, "skipped", None)
+    if skipped is None or not skipped.any():
+        return _count(H.users, "user")
+    by_channel = skipped.reshape(-1, H.users)
+    gone = int(by_channel.all(axis=0).sum())
+    partly = int(by_channel.any(axis=0).sum()) - gone
+    notes = [f"{gone:,} more skipped"] * (gone > 0)
+    notes += [f"{partly:,} of them skipped in some channels"] * (partly > 0)
+    return f"{_count(H.users - gone, 'user')} ({'; '.join(notes)})"
+
+
+def describe(H: Channels, arguments: argparse.Namespace) -> str:
     batch, cells = list(H.batch), []
     if H.layout.cell is not None and batch[H.layout.cell] > 1:
         cells.append(_count(batch.pop(H.layout.cell), "cell"))
@@ -209,7 +223,7 @@ def describe(H: Channels) -> str:
             if cells and not batch
             else [_count(int(np.prod(batch)), "channel") + " each" * len(cells)]
         ),
-        _count(H.users, "user"),
+        users(H, arguments),
         _count(H.antennas, "antenna"),
     ]
     return ", ".join(parts) + (f", {H.rx} receive antennas per user" if H.rx > 1 else "")

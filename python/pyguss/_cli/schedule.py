@@ -144,8 +144,8 @@ def run(arguments: argparse.Namespace) -> None:
     first = next(iter(runs.values()))
     cells = f" in {first.cells} cells" if first.cells > 1 else ""
     print(
-        f"{channels.users} users{cells}, {channels.antennas} antennas, {arguments.policy}; "
-        f"{len(first.latency)} slots after the warm-up"
+        f"{flags.users(channels, arguments)}{cells}, {channels.antennas} antennas, "
+        f"{arguments.policy}; {len(first.latency)} slots after the warm-up"
     )
     print(Runs(runs), flush=True)
     if arguments.blocks or arguments.elements or arguments.spacing_khz:

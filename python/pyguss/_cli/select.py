@@ -133,7 +133,11 @@ def run(arguments: argparse.Namespace) -> None:
         save.save(selection, arguments.output, grants)
 
     channels = arrange(H, options.get("axes"))
-    print(flags.describe(channels), file=sys.stderr if arguments.json else sys.stdout, flush=True)
+    print(
+        flags.describe(channels, arguments),
+        file=sys.stderr if arguments.json else sys.stdout,
+        flush=True,
+    )
     if arguments.json:
         print(_as_json(selection, grants))
     else:

@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         H = options["channels"] = flags.read_channels(arguments, options)
         flags.protect_input(arguments, *targets)
         channels = arrange(H, options.get("axes"))
-        print(flags.describe(channels))
+        print(flags.describe(channels, arguments))
         flags.warn_if_inaudible(channels, 10 ** (min(max(snr_db), 3000) / 10), options)
     else:
         users, antennas = users or [_DEFAULT_USERS], antennas or [_DEFAULT_ANTENNAS]

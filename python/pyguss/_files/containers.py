@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._files.variables import Variable
 from pyguss._types import Array, Shape
 
@@ -30,15 +31,34 @@ def struct(fields: Mapping[str, Contents]) -> Contents:
     return [variable for name, held in fields.items() for variable in named(f".{name}", held)]
 
 
-def _stacked(pieces: Sequence[Variable], shape: Shape) -> Array:
-    arrays = np.stack([piece.read() for piece in pieces])
+def _common_shape(pieces: Sequence[Variable]) -> Shape | None:
+    """Users may differ in their antennas: along one axis, of at most as many as a user can have."""
+    if any(piece.obstacle or len(piece.shape) != len(pieces[0].shape) for piece in pieces):
+        return None
+    lengths = [*zip(*(piece.shape for piece in pieces), strict=True)]
+    uneven = [axis for axis in lengths if min(axis) < max(axis)]
+    if uneven and (
+        len(uneven) > 1
+        or max(uneven[0]) > _core.MAX_RX
+        or len({piece.is_complex for piece in pieces}) > 1
+    ):
+        return None
+    return tuple(map(max, lengths))
+
+
+def _stacked(pieces: Sequence[Variable], shape: Shape, common: Shape) -> Array:
+    def padded(piece: Variable) -> Array:
+        missing = [(0, whole - own) for whole, own in zip(common, piece.shape, strict=True)]
+        return piece.read() if piece.shape == common else np.pad(piece.read(), missing)
+
+    arrays = np.stack([padded(piece) for piece in pieces])
     axes = len(shape)
     whole = arrays.reshape(*shape[::-1], *arrays.shape[1:])
     return whole.transpose(*range(axes)[::-1], *range(axes, whole.ndim))
 
 
 def _elements(elements: Sequence[Contents], shape: Shape, brackets: str) -> Contents:
-    """What all elements hold in the same shape is also one array, with their index first."""
+    """What all elements hold alike is also one array, with their index first."""
     if len(elements) != math.prod(shape):
         raise ValueError(f"a cell of shape {shape} holds {len(elements)} elements")
     shape = tuple(length for length in shape if length > 1)
@@ -48,15 +68,13 @@ def _elements(elements: Sequence[Contents], shape: Shape, brackets: str) -> Cont
             by_name.setdefault(variable.name, []).append(variable)
     wholes = {}
     for name, pieces in by_name.items():
-        first = pieces[0]
-        alike = all(piece.shape == first.shape and not piece.obstacle for piece in pieces)
-        if alike and len(pieces) == len(elements) > 1:
+        if (common := _common_shape(pieces)) is not None and len(pieces) == len(elements) > 1:
             wholes[name] = Variable(
                 name and brackets.format(":") + name,
-                shape + first.shape,
+                shape + common,
                 any(piece.is_complex for piece in pieces),
-                functools.partial(_stacked, pieces, shape),
-                is_piece=first.is_piece,
+                functools.partial(_stacked, pieces, shape, common),
+                is_piece=pieces[0].is_piece,
             )
     return [*wholes.values()] + [
         v._replace(name=brackets.format(number) + v.name, is_piece=v.is_piece or v.name in wholes)

@@ -1,6 +1,7 @@
 """Tells a file's format from its first bytes, and unpacks a compressed one."""
 
 import importlib
+import os
 import re
 import shutil
 import tempfile
@@ -16,13 +17,13 @@ from pyguss._system.resources import available_memory, require_memory
 TEXT_EXPANSION = 100  # bytes of Python objects for each byte of a table, at the worst
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # MATLAB and others put a block of their own first
 _START = 8192
 _SIGNATURES = {
     rb"\x93NUMPY": "npy",
     rb"PK\x03\x04|PK\x05\x06": "zip",
     rb"MATLAB 7\.3 MAT": "hdf5",
     rb"MATLAB 5\.0 MAT": "matlab",
+    rb"(?s).{124}(\x00\x01IM|\x01\x00MI)": "matlab",  # after any text
     rb"CDF[\x01\x02\x05]": "netcdf",
     rb"\x1f\x8b\x08": "gzip",
     rb"BZh[1-9]1AY&SY": "bz2",
@@ -43,11 +44,22 @@ _NOT_READ = {
 _BINARY_SUFFIXES = (".npy", ".npz", ".h5", ".hdf5", ".nc", ".xlsx")
 
 
-def _of_start(start: bytes, suffix: str) -> str:
+def _is_hdf5(file: IO[bytes]) -> bool:
+    """MATLAB and others put a block of their own first, of 512 bytes times a power of two."""
+    offset, size = 0, file.seek(0, os.SEEK_END)
+    while offset < size:
+        file.seek(offset)
+        if file.read(len(_HDF5)) == _HDF5:
+            return True
+        offset = max(2 * offset, 512)
+    return False
+
+
+def _of_start(start: bytes, suffix: str, is_hdf5: bool) -> str:
     for signature, name in _SIGNATURES.items():
         if re.match(signature, start):
             return name
-    if any(start.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
+    if is_hdf5:
         return "hdf5"
     for signature, reason in _NOT_READ.items():
         if re.match(signature, start):
@@ -68,7 +80,7 @@ def _files_in(archive: zipfile.ZipFile) -> list[str]:
 
 def format_of(path: Path) -> str:
     with path.open("rb") as file:
-        name = _of_start(file.read(_START), path.suffix.lower())
+        name = _of_start(file.read(_START), path.suffix.lower(), _is_hdf5(file))
     if name != "zip":
         return name
     with zipfile.ZipFile(path) as archive:
@@ -85,7 +97,10 @@ def format_of(path: Path) -> str:
 
 def _copy_within_limits(source: IO[bytes], target: Path) -> None:
     start = source.read(_START)
-    is_text = _of_start(start, target.suffix.lower()) in ("text", "octave")
+    try:
+        is_text = _of_start(start, target.suffix.lower(), _HDF5 in start) in ("text", "octave")
+    except ValueError:  # unless it is HDF5 after a long block, that is said of the whole file
+        is_text = False
     expansion = TEXT_EXPANSION if is_text else 4
     most = min(available_memory() / expansion, shutil.disk_usage(target.parent).free / 2)
     with target.open("wb") as file:
@@ -99,22 +114,33 @@ def _copy_within_limits(source: IO[bytes], target: Path) -> None:
                 )
 
 
-def unpack(path: Path, packing: str, member: str | None, stack: ExitStack) -> tuple[Path, bool]:
-    """The file inside, in a temporary folder, and whether `member` was used to choose it."""
-    inner, chosen = path.stem, False
+def _member(names: list[str], wanted: str | None) -> tuple[str, str | None]:
+    """The file that `wanted` names, and the variable in that."""
+    if wanted in names:
+        return wanted, None
+    for name in names:
+        if wanted is not None and wanted.startswith((f"{name}:", f"{name}/")):
+            return name, wanted[len(name) + 1 :]
+    if len(names) > 1:
+        raise ValueError(
+            f"it holds the files {names[:30]}; choose one with variable= (--variable), or a "
+            f"variable in one as in '{names[0]}:H'"
+        )
+    return names[0], wanted
+
+
+def unpack(
+    path: Path, packing: str, wanted: str | None, stack: ExitStack
+) -> tuple[Path, str | None]:
+    """The file inside, in a temporary folder, and the variable that is wanted of it."""
+    inner = path.stem
     if packing == "zip":
         archive = stack.enter_context(zipfile.ZipFile(path))
-        names = _files_in(archive)
-        chosen = member in names
-        if len(names) > 1 and not chosen:
-            raise ValueError(
-                f"it holds the files {names[:30]}; choose one with variable= (--variable)"
-            )
-        inner = member if member in names else names[0]
+        inner, wanted = _member(_files_in(archive), wanted)
         source = stack.enter_context(archive.open(inner))
     else:
         source = stack.enter_context(importlib.import_module(packing).open(path))
     suffix = re.sub(r"[^\w.]", "", Path(inner).suffix)[:10]
     target = Path(stack.enter_context(tempfile.TemporaryDirectory())) / f"content{suffix}"
     _copy_within_limits(source, target)
-    return target, chosen
+    return target, wanted

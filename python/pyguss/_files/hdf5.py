@@ -1,6 +1,8 @@
 """The variables of HDF5 files: plain ones, and MATLAB's and Octave's, which reverse the axes."""
 
+import errno
 import functools
+import importlib.util
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,12 +24,29 @@ def _is_group(item: Any) -> bool:
     return not hasattr(item, "dtype")
 
 
-def _stored(dataset: Any) -> Array:
+def _require_present(dataset: Any) -> None:
     if dataset.external or dataset.is_virtual:
         raise ValueError(f"the data of {dataset.name} is kept in other files; load those")
     if dataset.size and not dataset.id.get_storage_size():
         raise ValueError(f"{dataset.name} is declared, but its data was never written")
     require_room(dataset.name, dataset.shape)
+
+
+def _missing_filter(dataset: Any) -> str | None:
+    """A compression that h5py lacks. The package hdf5plugin adds most, where it is installed."""
+    h5z, pipeline = importlib.import_module("h5py.h5z"), dataset.id.get_create_plist()
+    for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5z.filter_avail(code) and importlib.util.find_spec("hdf5plugin"):
+            importlib.import_module("hdf5plugin")
+        if not h5z.filter_avail(code):
+            return _text(name)[:40] or f"filter {code}"
+    return None
+
+
+def _stored(dataset: Any) -> Array:
+    _require_present(dataset)
+    if missing := _missing_filter(dataset):
+        raise ValueError(f"{dataset.name} is compressed with {missing}; pip install hdf5plugin")
     return np.asarray(dataset[()])
 
 
@@ -89,8 +108,10 @@ def _octave_elements(group: Any, level: int) -> tuple[list[containers.Contents],
 
 def _from_octave(group: Any, level: int) -> containers.Contents:
     containers.require_shallow(level)
-    kind, value = _text(_stored(group["type"])[()]), group["value"]
-    if octave.NO_CHANNEL.fullmatch(kind) or "OCTAVE_EMPTY_MATRIX" in {*group.attrs, *value.attrs}:
+    if octave.NO_CHANNEL.fullmatch(kind := _text(_stored(group["type"])[()])):
+        return []  # some have no value
+    value = group["value"]
+    if "OCTAVE_EMPTY_MATRIX" in {*group.attrs, *value.attrs}:
         return []
     if octave.NUMERIC.fullmatch(kind):
         return _reversed(value)
@@ -110,6 +131,12 @@ def _dimension_names(dataset: Any) -> tuple[str, ...]:
 
 
 def _unpacked(dataset: Any) -> Array:
+    _require_present(dataset)
+    suits_netcdf = dataset.dtype.kind in "iuf" or _missing_filter(dataset)
+    if "_NCProperties" in dataset.file.attrs and suits_netcdf:
+        values = netcdf.decoded(Path(dataset.file.filename), dataset.name)
+        if values is not None:
+            return values
     is_netcdf = "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in dataset.attrs
     return from_fields(netcdf.unpacked(_stored(dataset), dataset.attrs, is_netcdf))
 
@@ -153,6 +180,13 @@ def read(path: Path, stack: ExitStack) -> Iterator[Variable]:
     h5py = require("h5py", "reading HDF5, NetCDF-4 and MATLAB v7.3 files")
     with path.open("rb") as file:
         is_matlab = file.read(6) == b"MATLAB"
-    root = stack.enter_context(h5py.File(path, "r"))
-    found = _variables(root, is_matlab)
-    return netcdf.decoded_by_library(path, found) if "_NCProperties" in root.attrs else found
+    try:
+        root = stack.enter_context(h5py.File(path, "r"))
+    except OSError as error:
+        if error.errno == errno.EAGAIN or "already open" in str(error):
+            raise ValueError(
+                "a program has it open for writing; close it there first, or if that program has "
+                "crashed, run h5clear -s on it"
+            ) from None
+        raise
+    return _variables(root, is_matlab)

@@ -32,8 +32,8 @@ def _variable(
     """With whether it is a table, to which `columns` has been applied."""
     kind = formats.format_of(path)
     if kind in _PACKINGS:
-        path, chosen = formats.unpack(path, kind, wanted, stack)
-        kind, wanted = formats.format_of(path), None if chosen else wanted
+        path, wanted = formats.unpack(path, kind, wanted, stack)
+        kind = formats.format_of(path)
     if kind in _PACKINGS:
         raise ValueError("it is compressed twice; unpack it first")
     if wanted is not None and kind in ("text", "npy"):
@@ -82,12 +82,10 @@ def _read(
     if axis is not None:
         array = join_parts(*np.moveaxis(array, axis, 0))
         dims = dims and dims[:axis] + dims[axis + 1 :]
-    elif columns == "pairs" and not is_table:
-        array = text.join_neighbours(array)
+    elif columns in ("pairs", "halves") and not is_table:
+        array = text.join_columns(array, columns)
     array = checks.channel_array(array)
-    return labels.labelled(array, dims) if dims and labels.say_something(
-        dims
-    ) else array, chosen.name
+    return labels.labelled(array, dims) if dims and any(dims) else array, chosen.name
 
 
 def load(
@@ -105,9 +103,11 @@ def load(
 
     Args:
         path: The file.
-        variable: Which array, where there are several; or "real,imaginary" to join two.
-        columns: What plain real columns are: "real", or re,im "pairs". With "index+" in front,
-            also for "complex", the first column of a text file is dropped.
+        variable: Which array, where there are several; or "real,imaginary" to join two. In a zip
+            of several files, "file" or "file:variable".
+        columns: What plain real columns are: "real", re,im "pairs", or "halves": all real parts
+            and then all imaginary ones. With "index+" in front, also for "complex", the first
+            column of a text file is dropped.
         parts: The axis, of length 2, along which a real array holds the real and imaginary parts.
 
     Raises:

@@ -1,6 +1,5 @@
 """NetCDF's conventions, and its classic formats. Where netCDF4 is installed, it does the work."""
 
-import functools
 import importlib.util
 import warnings
 from collections.abc import Iterator, Mapping
@@ -63,18 +62,12 @@ def _values(variable: Any) -> Array:
     return np.where(values.mask, np.nan, values.data)
 
 
-def _decoded(path: Path, variable: Variable) -> Array:
-    stored = variable.read()  # which refuses data that is elsewhere, or was never written
-    if variable.is_complex:
-        return stored
-    with _library().Dataset(path.resolve()) as dataset:
-        return _values(dataset[variable.name.replace("_nc4_non_coord_", "")])
-
-
-def decoded_by_library(path: Path, variables: Iterator[Variable]) -> Iterator[Variable]:
+def decoded(path: Path, name: str) -> Array | None:
+    """A variable of a NetCDF-4 file, by its name in HDF5. None without the library."""
     if not _has_library():
-        return variables
-    return (v._replace(read=functools.partial(_decoded, path, v)) for v in variables)
+        return None
+    with _library().Dataset(path.resolve()) as dataset:
+        return _values(dataset[name.lstrip("/").replace("_nc4_non_coord_", "")])
 
 
 def _by_scipy(path: Path, stack: ExitStack) -> Iterator[Variable]:

@@ -15,8 +15,11 @@ from pyguss._types import Array, Shape
 
 START = re.compile(rb"(?:^|[\r\n])[#%] name: [^\r\n]*\r?\n[#%] type: ")
 NUMERIC = re.compile(r"(float )?(complex )?(diagonal )?(matrix|scalar)|u?int\d+ (matrix|scalar)")
-NO_CHANNEL = re.compile(r"(null_)?(sq_)?string|bool( matrix)?|.*range|.*function.*|null_matrix")
+NO_CHANNEL = re.compile(
+    r"(null_)?(sq_)?string|bool( matrix)?|.*range|.*function.*|null_matrix|onCleanup"
+)
 
+_WITHOUT_VARIABLES = re.compile(r"sparse .*|permutation matrix")  # inside them
 _KEYWORD = re.compile(r"\s*[#%] ([a-z]+): *([^\r\n]*)(?:\r?\n|\Z)")
 _NEXT_VARIABLE = re.compile(r"^[#%] name: ", re.MULTILINE)
 _NEXT_COMMENT = re.compile(r"^[#%]", re.MULTILINE)
@@ -109,6 +112,8 @@ class _Parser:
         if "length" in self.text[self.at : self.at + 9]:
             for _ in range(self.count("length")):  # the variables that it has captured
                 self.variable(level + 1)
+        elif "rows" in self.text[self.at : self.at + 7]:
+            self.elements(level)  # the functions that it lies in
 
     def elements(self, level: int) -> tuple[list[containers.Contents], Shape]:
         shape = self.shape()[0]
@@ -141,6 +146,18 @@ class _Parser:
             self.shape()
             fields = dict(self.variable(level + 1) for _ in range(self.count("length")))
             return name, containers.struct(fields)
+        if kind == "lazy_index":  # indices from sort or find, which hold their matrix
+            return name, self.variable(level + 1)[1]
+        if kind == "class":
+            self.keyword("classname")
+            for _ in range(self.count("length")):
+                self.variable(level + 1)
+            return name, [unreadable("", "an object")]
+        if level and not (NO_CHANNEL.fullmatch(kind) or _WITHOUT_VARIABLES.fullmatch(kind)):
+            raise ValueError(
+                f"a cell or struct in it holds a {kind[:40]!r}, whose end cannot be found; "
+                "save the channel on its own"
+            )
         if kind.endswith("string"):
             self.skip_string()
         elif kind == "function handle":

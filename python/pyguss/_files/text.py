@@ -10,14 +10,19 @@ from pyguss._files.text_grid import INDEX_NAME, Grid, read_grid
 from pyguss._files.variables import PART_NAMES, find_pairs, join_parts, refuse_polar_form
 from pyguss._types import Array
 
-COLUMNS = ("real", "pairs", "complex", "index+real", "index+pairs", "index+complex")
+COLUMNS = tuple(
+    index + kind for index in ("", "index+") for kind in ("real", "pairs", "halves", "complex")
+)
 
 _WIRELESS_INSITE = "<Transmitter Set:"
 
 
-def join_neighbours(values: Array) -> Array:
+def join_columns(values: Array, columns: str) -> Array:
+    """As "pairs" or as "halves"."""
     if values.ndim == 0 or values.shape[-1] % 2:
-        raise ValueError(f"values of shape {values.shape} cannot be re,im pairs")
+        raise ValueError(f"values of shape {values.shape} cannot be re,im pairs or halves")
+    if "halves" in columns:
+        return join_parts(*np.split(values, 2, axis=-1))
     return join_parts(values[..., 0::2], values[..., 1::2])
 
 
@@ -77,6 +82,8 @@ def _infer_columns(grid: Grid, values: Array, has_complex: bool) -> str:
         readings = [] if named_index else ["real", *["pairs"] * (width % 2 == 0)]
         if may_be_index:
             readings += ["index+real", *["index+pairs"] * (width % 2)]
+    if width > 3:
+        readings += [word.replace("pairs", "halves") for word in readings if "pairs" in word]
     if len(readings) > 1:
         meaning = "start with an index" if has_complex else "be re,im pairs or start with an index"
         raise ValueError(
@@ -110,4 +117,4 @@ def read_text(data: bytes, columns: str | None) -> Array:
         if values.shape[1] == 1:
             raise ValueError(f"it has one column, so columns={columns!r} leaves none")
         values = values[:, 1:]
-    return join_neighbours(values.real) if "pairs" in columns else values
+    return join_columns(values.real, columns) if columns.endswith(("pairs", "halves")) else values

@@ -12,6 +12,7 @@ from pyguss._types import Array, Shape
 
 # By their place in our order. A cell axis stays where it is among the batch axes.
 _WORDS = {"batch": 0, "cell": 0, "subcarrier": 1, "user": 2, "rx": 3, "tx": 4, "...": 0}
+_WAY_OUT = ", unless eligible leaves its user out, as --skip-missing does on the command line"
 _PRESETS = {
     "sionna": {
         7: "batch user rx cell tx batch subcarrier",
@@ -91,7 +92,7 @@ class Channels:
             index = within + checks.first_index(bad)
             raise ValueError(
                 f"{self.entry_name(index)} is {self.array[index]}; every entry must be finite"
-                + (", unless eligible leaves its user out" if np.isnan(self.array[index]) else "")
+                + (_WAY_OUT if np.isnan(self.array[index]) else "")
             )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 import reprlib
 from collections.abc import Set
 from typing import Any, NamedTuple
@@ -47,17 +48,33 @@ def reject_entries(name: str, values: Array, bad: Array, accepted: str) -> None:
         raise ValueError(f"{entry_name(name, index)} is {values[index]}; it must be {accepted}")
 
 
+def _from_anything(value: Any) -> Array:
+    if hasattr(
+        value, "resolve_conj"
+    ):  # PyTorch refuses a gradient, a pending sign and short floats
+        value = value.detach().resolve_conj().resolve_neg()
+        if re.search(r"float(16|8)|complex32", str(getattr(value, "dtype", ""))):
+            value = value.cfloat() if value.is_complex() else value.float()
+    if hasattr(value, "__dlpack__") and not hasattr(value, "__array__"):
+        return np.from_dlpack(value)
+    try:
+        array = np.asarray(value)
+    except (RuntimeError, TypeError):
+        if not isinstance(value, list | tuple):
+            raise
+        array = np.array([_from_anything(item) for item in value])
+    is_short_float = array.dtype.kind == "V" and "float" in array.dtype.name  # as JAX's bfloat16
+    return array.astype(np.float32) if is_short_float else array
+
+
 def to_array(name: str, value: Any, kinds: str, accepted: str) -> Array:
     """`value` as an array whose dtype is of one of `kinds`, without a copy where possible."""
     if type(value) is np.ndarray and value.dtype.kind in kinds:
         return value
     if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
-    if hasattr(value, "resolve_conj"):  # PyTorch refuses views with a gradient or a pending sign
-        value = value.detach().resolve_conj().resolve_neg()
     try:
-        only_dlpack = hasattr(value, "__dlpack__") and not hasattr(value, "__array__")
-        array: Array = np.from_dlpack(value) if only_dlpack else np.asarray(value)
+        array = _from_anything(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array: {error}") from None
     if array.dtype.kind not in kinds:

@@ -229,7 +229,7 @@ bool Exhaustive::run(Search& search) {
   for (const Index user : best_) {
     if (!group.is_required(user)) group.remove(user);
   }
-  constexpr Index kMostTies = 200;
+  constexpr Index kMostTies = 200;  // only a bound; the objective does not depend on it
   ties_left_ = kMostTies;
   search.stats.visited = 1;
   record_if_best(group);

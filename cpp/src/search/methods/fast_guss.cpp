@@ -10,6 +10,7 @@
 namespace guss {
 namespace {
 
+// The limits are cautious, not tuned: beyond them the exact search only takes longer.
 bool suits_single_precision(Search& search) {
   constexpr double kLowSnr = 0.5;
   constexpr double kHighSnr = 1e12;
@@ -106,12 +107,15 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
       order[round_.size++] = user;
   }
   // Under weights, later members are seldom swapped. Giving up after 7 of 16 in a row keeps 99.6 %
-  // of GUSS's objective on an urban microcell, and saves a seventh of the time.
-  const Index some = std::max<Index>(7, 7 * members.size / 16);
-  const Index patience =
-      std::is_same_v<Ranking, PlainRanking> ? members.size : std::min(some, members.size);
+  // of GUSS's objective on an urban microcell, and saves a seventh of the time. From a start set,
+  // or in a subband, it would lose 1 %.
+  const bool is_hasty =
+      std::is_same_v<Ranking, PricedRanking> && draft_.carriers() == 1 && !search.group.has_roles();
+  const Index patience = is_hasty ? std::max<Index>(7, 7 * members.size / 16) : members.size;
   double gain = 0.0;
-  for (Index turn = 0; turn < round_.size && settled_ < patience && !must_stop(search); ++turn) {
+  for (Index turn = 0;
+       turn < round_.size && settled_ < std::min(patience, draft_.size()) && !must_stop(search);
+       ++turn) {
     ++settled_;
     if (search.group.is_required(order[turn])) continue;
     const Move move = ranking.best_move(draft_.slot(order[turn]));
@@ -182,7 +186,7 @@ bool FastGuss::overlooked_somebody(Group& group) {
 
 // False unless the exact state bears the draft out.
 bool FastGuss::hand_over(Search& search) {
-  constexpr double kSameCost = 5e-2;
+  constexpr double kSameCost = 5e-2;  // not tuned; beyond it the exact search takes over
   Group& group = search.group;
   bool agrees = group.try_add_all(draft_.members());
   for (Index f = 0; f < group.carriers() && agrees; ++f) {
