@@ -1,5 +1,6 @@
 """The core against the NumPy reference, on every build."""
 
+import importlib
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyguss
 from pyguss import reference
+from pyguss._solve import engine
 from pyguss.channels import rayleigh
 from support import METHODS, PAPER_METHODS, assert_delivers, assert_same_choice, run_python
 
@@ -46,6 +48,19 @@ def test_the_vector_builds_choose_the_same_sets(shape, weighted, tmp_path):
         options |= {"weights": np.linspace(1, 3, shape[0]), "max_rate": 7.4}
     narrow, wide = (on_build(isa, tmp_path, H, **options) for isa in ("avx2", "avx512"))
     assert_same_choice(narrow, wide)
+
+
+def test_a_slot_with_rules_has_one_build_whatever_the_processor(monkeypatch):
+    """The portable build stands in for AVX2, and the fastest for AVX-512."""
+    portable = importlib.import_module("pyguss._core_baseline")
+    portable.declare(engine.FIELDS, engine.NOT_FOR_THE_CORE, engine.Solution)
+    H = rayleigh(40, 16, 4, seed=0)
+    options = {"snr_db": 20, "axes": "subcarrier user tx", "backlog": np.linspace(0, 3, 40)}
+    fastest = engine._declared(False)
+    monkeypatch.setattr(engine, "_declared", lambda narrow: portable)
+    expected = pyguss.select(H, **options)
+    monkeypatch.setattr(engine, "_declared", lambda narrow: portable if narrow else fastest)
+    assert_array_equal(pyguss.select(H, **options).precoder, expected.precoder)
 
 
 def test_a_scheduler_changes_between_small_and_large_channels():

@@ -8,7 +8,7 @@ import pyguss
 from pyguss import FastGUSS, Scheduler
 from pyguss.channels import correlated, rayleigh
 from support import METHODS, UMI, assert_delivers, assert_identical, degenerate_channels
-from test_agreement import on_portable_build
+from test_agreement import on_build
 
 
 @pytest.mark.parametrize("shape", [(15, 10), (64, 16), (300, 7), (5, 90), (17, 17)])
@@ -16,7 +16,7 @@ def test_it_keeps_the_rate_of_guss(shape, tmp_path):
     H = rayleigh(*shape, 400, seed=1)
     exact = pyguss.select(H, snr_db=15).sum_rate.mean()
     options = {"snr_db": 15, "method": "guss-fast"}
-    for fast in (pyguss.select(H, **options), on_portable_build(tmp_path, H, **options)):
+    for fast in (pyguss.select(H, **options), on_build("baseline", tmp_path, H, **options)):
         assert fast.sum_rate.mean() > 0.998 * exact
         assert_allclose(fast.rates, pyguss.precode(H, fast.mask, snr_db=15).rates, atol=1e-10)
 
@@ -33,6 +33,25 @@ def test_on_the_fair_slot(passes, share, subband, umi_slot):
                 totals[at] += pyguss.select(umi_slot, method=method, **posed).objective.sum()
         scheduler.step(umi_slot)
     assert totals[0] > share * totals[1]
+
+
+@pytest.mark.parametrize("passes", [0, 4])
+def test_a_cap_that_leaves_power_free_does_not_fill_every_antenna(passes):
+    spread = 10 ** np.random.default_rng(0).uniform(-1, 1, (200, 16, 1))
+    H, options = rayleigh(16, 16, 200, seed=1) * spread, {"snr_db": 30, "max_rate": 7.4}
+    fast = pyguss.select(H, method=FastGUSS(passes), **options).objective
+    shares = fast / pyguss.select(H, **options).objective
+    assert shares.mean() > 0.997
+    assert shares.min() > 0.95
+
+
+def test_more_passes_than_usual_look_at_every_member():
+    H, weights = rayleigh(64, 32, 100, seed=1), np.random.default_rng(0).uniform(0.5, 1, (100, 64))
+    usual, more = (
+        pyguss.select(H, 1e3, weights=weights, max_users=16, method=FastGUSS(passes)).objective
+        for passes in (4, 5)
+    )
+    assert more.mean() > usual.mean()
 
 
 @pytest.mark.parametrize("snr_db", [-200, -20, 0, 25, 60, 110, 300])

@@ -26,9 +26,9 @@ def _choose_isa() -> str:
 _isa = _choose_isa()
 _build = importlib.import_module(f"pyguss._core_{_isa}")
 globals().update({name: value for name, value in vars(_build).items() if name[0] != "_"})
-_SMALL_ISA = "avx2" if _isa == "avx512" and not os.environ.get("PYGUSS_ISA") else _isa
+_NARROW_ISA = "avx2" if _isa == "avx512" and not os.environ.get("PYGUSS_ISA") else _isa
 
 
-def build_for(small: bool) -> ModuleType:
-    """Small channels leave most of a 512-bit vector empty, and run faster on the next build."""
-    return importlib.import_module(f"pyguss._core_{_SMALL_ISA}") if small else _build
+def build_for(narrow: bool) -> ModuleType:
+    """A `narrow` problem runs on AVX2, unless AVX-512 was asked for by name."""
+    return importlib.import_module(f"pyguss._core_{_NARROW_ISA}") if narrow else _build

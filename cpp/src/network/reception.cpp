@@ -64,6 +64,7 @@ void Reception::gather(const Scene& scene, const ChannelView& channel, Index fir
       const auto entries = [&](Index m) {
         const auto [real, imag] =
             entries_at<decltype(zero)>([&](Index lane) { return rows[lane] + (m * step); });
+        // NOLINTNEXTLINE(misc-redundant-expression): it clears NaN
         return Split<Lanes>{real & (real <= real), imag & (imag <= imag)};
       };
       for (Index m = 0; m < antennas && receivers == 1; ++m)

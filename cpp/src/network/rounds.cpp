@@ -7,8 +7,8 @@
 namespace guss {
 namespace {
 
-const SlotSettings& checked_rules(const Settings& settings, const SlotSettings& rules,
-                                  const Dimensions& size) {
+SlotSettings checked_rules(const Settings& settings, const SlotSettings& rules,
+                           const Dimensions& size) {
   if (rules.threads < 1) throw std::invalid_argument("threads must be at least 1");
   const bool shares_sets = rules.subband != 1 && size.carriers > 1;
   if (coordinates(settings) && (shares_sets || rules.ports > 0 || rules.contiguous ||

@@ -8,6 +8,9 @@
 
 namespace guss {
 
+// Asked for more passes than by default, the fast searches take no short cuts.
+inline constexpr Index kUsualPasses = 4;
+
 // Which moves are tried. A method owns whatever scratch memory it needs.
 class Method {
  public:

@@ -165,13 +165,12 @@ void GridSearch::trade_between_ports(bool afresh) {
 }
 
 bool GridSearch::run(Index passes) {
-  constexpr Index kFastPasses = 4;  // FastGUSS's default
-  constexpr Index kSmall = 300;     // not tuned: so small a slot costs little to search well
+  constexpr Index kSmall = 300;  // not tuned: so small a slot costs little to search well
   const double started = band_.now();
   if (band_.rows() == 0 || !load()) return false;
   reserve_ = 2.0 * (band_.now() - started);  // beams and MCSs take about twice the loading
   const bool is_small = band_.carriers() * band_.rows() * layers_ < kSmall;
-  thorough_ = passes > kFastPasses || (passes > 0 && is_small);
+  thorough_ = passes > kUsualPasses || (passes > 0 && is_small);
   Index port = 0;
   fill(port, has_start_);
   band_.each_subband([this](Index subband, Solver&) {

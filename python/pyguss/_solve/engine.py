@@ -21,8 +21,8 @@ _SMALL_CHANNEL = 512  # entries; on Skylake, AVX-512 loses a fifth at 15 x 10 an
 
 
 @functools.cache
-def _declared(small: bool) -> Any:
-    core = _core.build_for(small)
+def _declared(narrow: bool) -> Any:
+    core = _core.build_for(narrow)
     core.declare(FIELDS, NOT_FOR_THE_CORE, Solution)
     return core
 
@@ -32,7 +32,7 @@ _declared(False)
 
 def progress() -> float:
     """The share of the running batch that has been begun."""
-    return float(max(_declared(small).progress() for small in (False, True)))
+    return float(max(_declared(narrow).progress() for narrow in (False, True)))
 
 
 def thread_count(problem: Problem, work: str) -> int:
@@ -93,7 +93,12 @@ def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
     """Streams, search, power and beams."""
     work = "wmmse" if problem.precoding == "wmmse" else problem.method.name
     threads = thread_count(problem, work) if problem.H.batch else 1
-    core = _declared(problem.H.users * problem.H.antennas < _SMALL_CHANNEL)
+    # A slot's search ranks in single precision, whose rounding differs between the builds. Only
+    # "guss-fast" may choose another set for that.
+    core = _declared(
+        problem.H.users * problem.H.antennas < _SMALL_CHANNEL
+        or (problem.slot_length is not None and problem.method.name != "guss-fast")
+    )
     try:
         solution: Solution = core.select(problem, threads, fit_threads)
     except core.Failure as failure:

@@ -18,7 +18,7 @@ class PlainRanking {
   float score();  // in nats
 
   // This objective needs no price to begin with, and has no floors.
-  void hold_price(Index /*most_members*/) {}
+  static Index hold_price(Index /*most_members*/) { return 0; }
   static bool release_price() { return false; }
   static bool floors_fit() { return true; }
 

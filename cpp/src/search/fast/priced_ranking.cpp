@@ -90,9 +90,9 @@ float PricedRanking::choose_likely_members(Index count, float share) {
 }
 
 // Bisects for the levels at which the likely members would spend the budgets.
-void PricedRanking::hold_price(Index most_members) {
+Index PricedRanking::hold_price(Index most_members) {
   const Index count = std::min(most_members, ((3 * antennas_) + 3) / 4);
-  if (count < 2 || draft_.size() > 0) return;
+  if (count < 2 || draft_.size() > 0) return 0;
   held_ = true;
   // Among independent channels a member keeps (M - n + 1) / M of its gain. Chosen ones keep more.
   const float share =
@@ -122,6 +122,7 @@ void PricedRanking::hold_price(Index most_members) {
                                 : level * std::clamp(std::sqrt(1.0F / demand), 2.0F, 8.0F);
     }
   }
+  return count;
 }
 
 bool PricedRanking::release_price() {

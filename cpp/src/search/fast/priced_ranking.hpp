@@ -39,9 +39,9 @@ class PricedRanking {
   float score();  // in nats
 
   // Power is cheap while the set is small, which lets in users who later prove too dear. So the
-  // first adds are ranked at an estimate of the final price. True if one was held.
-  void hold_price(Index most_members);
-  bool release_price();
+  // first adds are ranked at an estimate of the final price. Returns how many it is meant for.
+  Index hold_price(Index most_members);
+  bool release_price();  // true if one was held
 
   bool floors_fit();
 

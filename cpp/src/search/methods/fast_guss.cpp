@@ -59,7 +59,7 @@ class FastGuss final : public Method {
   template <class Ranking>
   bool draw_up(Search& search, Ranking& ranking);
   template <class Ranking>
-  bool grow(Search& search, Ranking& ranking);
+  bool grow(Search& search, Ranking& ranking, Index most = kMaxAntennas);
   template <class Ranking>
   double pass(Search& search, Ranking& ranking);
   template <class Ranking>
@@ -82,9 +82,9 @@ class FastGuss final : public Method {
 };
 
 template <class Ranking>
-bool FastGuss::grow(Search& search, Ranking& ranking) {
+bool FastGuss::grow(Search& search, Ranking& ranking, Index most) {
   const Index before = draft_.size();
-  while (draft_.room() > 0 && !must_stop(search)) {
+  while (draft_.room() > 0 && draft_.size() < most && !must_stop(search)) {
     const Move move = ranking.best_move(kNobody);
     if (!move.exists()) break;
     draft_.add(move.in);
@@ -106,11 +106,13 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
     if (is_first || std::find(round_.begin(), round_.end(), user) == round_.end())
       order[round_.size++] = user;
   }
-  // Under weights, later members are seldom swapped. Giving up after 7 of 16 in a row keeps 99.6 %
-  // of GUSS's objective on an urban microcell, and saves a seventh of the time. From a start set,
-  // or in a subband, it would lose 1 %.
-  const bool is_hasty =
-      std::is_same_v<Ranking, PricedRanking> && draft_.carriers() == 1 && !search.group.has_roles();
+  // Where `max_users` leaves half the antennas spare, later members are seldom swapped. Giving up
+  // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves a
+  // seventh of the time. From a start set, in a subband or in a fuller set it loses 1 to 2 %.
+  const bool is_roomy =
+      draft_.room() == 0 && 2 * members.size <= search.group[0].state.channels().antennas();
+  const bool is_hasty = std::is_same_v<Ranking, PricedRanking> && passes_ <= kUsualPasses &&
+                        is_roomy && draft_.carriers() == 1 && !search.group.has_roles();
   const Index patience = is_hasty ? std::max<Index>(7, 7 * members.size / 16) : members.size;
   double gain = 0.0;
   for (Index turn = 0;
@@ -162,9 +164,11 @@ bool FastGuss::draw_up(Search& search, Ranking& ranking) {
     }
   }
   while (draft_.size() > group.size() && !ranking.floors_fit()) draft_.remove(draft_.size() - 1);
-  ranking.hold_price(draft_.room());
+  const Index likely = ranking.hold_price(draft_.room());
+  // Under caps the held price lets in too many, whom only a pass would delete.
+  if (likely > 0) grow(search, ranking, passes_ > 0 ? kMaxAntennas : likely);
+  ranking.release_price();
   grow(search, ranking);
-  if (ranking.release_price()) grow(search, ranking);
   exchange(search, ranking);
   return true;
 }
