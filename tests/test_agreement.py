@@ -52,15 +52,13 @@ def test_the_vector_builds_choose_the_same_sets(shape, weighted, tmp_path):
 
 def test_a_slot_with_rules_has_one_build_whatever_the_processor(monkeypatch):
     """The portable build stands in for AVX2, and the fastest for AVX-512."""
-    portable = importlib.import_module("pyguss._core_baseline")
-    portable.declare(engine.FIELDS, engine.NOT_FOR_THE_CORE, engine.Solution)
+    portable = engine._declared(importlib.import_module("pyguss._core_baseline"))
     H = rayleigh(40, 16, 4, seed=0)
     options = {"snr_db": 20, "axes": "subcarrier user tx", "backlog": np.linspace(0, 3, 40)}
-    fastest = engine._declared(False)
-    monkeypatch.setattr(engine, "_declared", lambda narrow: portable)
-    expected = pyguss.select(H, **options)
-    monkeypatch.setattr(engine, "_declared", lambda narrow: portable if narrow else fastest)
-    assert_array_equal(pyguss.select(H, **options).precoder, expected.precoder)
+    monkeypatch.setattr(engine, "_NARROW", portable)
+    beside_the_fastest = pyguss.select(H, **options)
+    monkeypatch.setattr(engine, "_WIDE", portable)
+    assert_array_equal(pyguss.select(H, **options).precoder, beside_the_fastest.precoder)
 
 
 def test_a_scheduler_changes_between_small_and_large_channels():

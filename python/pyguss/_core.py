@@ -3,7 +3,6 @@
 import importlib
 import importlib.util
 import os
-from types import ModuleType
 
 
 def _available() -> list[str]:
@@ -24,11 +23,7 @@ def _choose_isa() -> str:
 
 
 _isa = _choose_isa()
-_build = importlib.import_module(f"pyguss._core_{_isa}")
-globals().update({name: value for name, value in vars(_build).items() if name[0] != "_"})
-_NARROW_ISA = "avx2" if _isa == "avx512" and not os.environ.get("PYGUSS_ISA") else _isa
-
-
-def build_for(narrow: bool) -> ModuleType:
-    """A `narrow` problem runs on AVX2, unless AVX-512 was asked for by name."""
-    return importlib.import_module(f"pyguss._core_{_NARROW_ISA}") if narrow else _build
+wide = narrow = importlib.import_module(f"pyguss._core_{_isa}")
+if _isa == "avx512" and not os.environ.get("PYGUSS_ISA"):
+    narrow = importlib.import_module("pyguss._core_avx2")  # for what AVX-512 does not suit
+globals().update({name: value for name, value in vars(wide).items() if name[0] != "_"})

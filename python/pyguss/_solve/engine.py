@@ -1,6 +1,5 @@
 """Calls the core: chooses the threads, and words its failures for the caller."""
 
-import functools
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,19 +19,17 @@ _EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10, "wmmse": 50}
 _SMALL_CHANNEL = 512  # entries; on Skylake, AVX-512 loses a fifth at 15 x 10 and wins at 64 x 16
 
 
-@functools.cache
-def _declared(narrow: bool) -> Any:
-    core = _core.build_for(narrow)
+def _declared(core: Any) -> Any:
     core.declare(FIELDS, NOT_FOR_THE_CORE, Solution)
     return core
 
 
-_declared(False)
+_WIDE, _NARROW = _declared(_core.wide), _declared(_core.narrow)
 
 
 def progress() -> float:
     """The share of the running batch that has been begun."""
-    return float(max(_declared(narrow).progress() for narrow in (False, True)))
+    return float(max(_WIDE.progress(), _NARROW.progress()))
 
 
 def thread_count(problem: Problem, work: str) -> int:
@@ -91,14 +88,16 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
 
 def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
     """Streams, search, power and beams."""
-    work = "wmmse" if problem.precoding == "wmmse" else problem.method.name
-    threads = thread_count(problem, work) if problem.H.batch else 1
+    H, threads = problem.H, 1
+    if H.batch:
+        work = "wmmse" if problem.precoding == "wmmse" else problem.method.name
+        threads = thread_count(problem, work)
     # A slot's search ranks in single precision, whose rounding differs between the builds. Only
     # "guss-fast" may choose another set for that.
-    core = _declared(
-        problem.H.users * problem.H.antennas < _SMALL_CHANNEL
-        or (problem.slot_length is not None and problem.method.name != "guss-fast")
+    is_narrow = H.users * H.antennas < _SMALL_CHANNEL or (
+        problem.slot_length is not None and problem.method.name != "guss-fast"
     )
+    core = _NARROW if is_narrow else _WIDE
     try:
         solution: Solution = core.select(problem, threads, fit_threads)
     except core.Failure as failure:
