@@ -20,7 +20,8 @@ class NRLink:
 
     Args:
         table: 1 (up to 64-QAM), 2 (up to 256-QAM), 3 (low rates) or 4 (up to 1024-QAM).
-        thresholds_db: The effective SINR that each MCS needs; by default for 10 % block errors.
+        thresholds_db: The effective SINR that each MCS needs, rising with the efficiency. By
+            default for 10 % block errors.
         ports: Pilot (DM-RS) ports. A stream keeps one on all its subcarriers, and no two streams
             share one on a subcarrier.
         contiguous: Each user's subcarriers are one unbroken run.

@@ -16,18 +16,31 @@ _PICKLE_FORMAT = 2
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One method's figures over the slots after the warm-up. Rates are in bit/s/Hz."""
+    """One method's figures over the slots after the warm-up. Rates are in bit/s/Hz.
 
-    throughput: Floats  # (K,), as delivered
+    Attributes:
+        throughput: (K,), as delivered.
+        cells: How many there are.
+        block_errors: The share of blocks that failed; None without a link. Their data returns to
+            the queue when the report arrives.
+        delay: The mean wait in a queue, in slots, by Little's law; None without a load. Under
+            overload it grows with the run.
+        latency: The seconds that each step took.
+        selection: Of the last slot.
+        utilisation: The share of subcarriers in use; None in a pickle of format 1.
+    """
+
+    throughput: Floats
     cells: int
-    block_errors: float | None  # the share of blocks that failed; None without a link
-    delay: float | None  # the mean wait in a queue, in slots; None without a load
-    latency: Floats  # the seconds that each step took
-    selection: Selection  # of the last slot
-    utilisation: float | None = None  # the share of subcarriers in use; format 1 did not store it
+    block_errors: float | None
+    delay: float | None
+    latency: Floats
+    selection: Selection
+    utilisation: float | None = None
 
     @property
     def cell_throughput(self) -> float:
+        """The users' sum, for each cell."""
         return float(self.throughput.sum() / self.cells)
 
     @property

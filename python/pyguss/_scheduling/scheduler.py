@@ -32,7 +32,7 @@ _FIXED_OPTIONS = tuple(name for name in OPTIONS if name not in _FOR_ONE_SLOT)
 
 
 class Scheduler:
-    """Schedules `num_users` users of one cell, one slot at a time.
+    """Schedules `num_users` users, one slot at a time.
 
     Each slot maximises a weighted sum of rates; docs/scheduling.md has the weights. A user's rate
     in a slot is its mean over the slot's subcarriers, in bit/s/Hz. Threads may share a scheduler:

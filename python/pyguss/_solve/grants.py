@@ -26,15 +26,25 @@ _SMALL_SIZES = np.array([
 
 
 class Grant(NamedTuple):
-    """One user's share of a slot."""
+    """One user's share of a slot.
+
+    Attributes:
+        user: Counted from 0.
+        cell: 0 without `serving`.
+        mcs: The index in the link's table.
+        rank: The number of streams.
+        ports: One for each stream; None unless the link has ports.
+        subcarriers: Their indices.
+        bits: The transport block size; above rank 4, the sum of its two codewords'.
+    """
 
     user: int
-    cell: int  # 0 without `serving`
+    cell: int
     mcs: int
     rank: int
-    ports: tuple[int, ...] | None  # one for each stream; None unless the link has ports
+    ports: tuple[int, ...] | None
     subcarriers: tuple[int, ...]
-    bits: int  # the transport block size; above rank 4, the sum of its two codewords'
+    bits: int
 
 
 Grant.__module__ = "pyguss"

@@ -44,7 +44,8 @@ def select(
         max_users: (...), the most streams served at once.
         threads: For batches. By default the usable cores, where the batch is worth it.
         weights: (..., K), at least 0. A user of weight 0 is served only if required.
-        eligible: Who may be served: a boolean mask (..., K), or indices.
+        eligible: Who may be served: a boolean mask (..., K), or indices. The channel of a user who
+            may not can be NaN.
         required: Who must be in the set. Only `min_rate` guarantees them power.
         start: Where the search begins. Whatever does not fit is dropped.
         min_rate: (..., K), a floor on a served stream's rate.

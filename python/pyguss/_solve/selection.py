@@ -43,7 +43,10 @@ def read_only(array: Array) -> Array:
 
 
 class Stats(NamedTuple):
-    """The moves a search made, and the sets an exhaustive one entered. Each has the batch shape."""
+    """A search's `adds`, `deletes` and `swaps`, and the sets `visited` by an exhaustive one.
+
+    Each has the batch shape.
+    """
 
     adds: Any
     deletes: Any
@@ -55,8 +58,8 @@ class Selection:
     """Who is served, and how: ``x = precoder @ symbols`` and ``y = H @ x + noise``.
 
     Below, ``...`` is the batch shape, K counts users, M transmit antennas, N receive antennas,
-    and n the streams of the fullest selection in the batch. A selection is immutable. Indexing or
-    iterating a batch gives selections.
+    and n the streams of the fullest selection in the batch. A selection is immutable and picklable.
+    Indexing or iterating a batch gives selections.
     """
 
     __slots__ = ("_axes", "_noise", "_setting", "_solution", "_streams")
@@ -198,6 +201,7 @@ class Selection:
 
     @property
     def stats(self) -> Stats:
+        """The moves that the search made."""
         return Stats(*map(self._summary, Stats._fields))
 
     def __bool__(self) -> bool:

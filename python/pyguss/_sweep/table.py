@@ -66,9 +66,11 @@ class SweepTable:
         return SweepTable(row for row in self._rows if all(row[k] == v for k, v in values.items()))
 
     def to_pandas(self) -> Any:
+        """As a DataFrame; needs the extra "pandas"."""
         return require("pandas", "to_pandas()").DataFrame(self._rows, columns=COLUMNS)
 
     def to_csv(self, path: PathLike) -> None:
+        """Writes the table, whole or not at all."""
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow([*COLUMNS, "format_version"])
