@@ -116,8 +116,8 @@ void NetworkSelector::Rounds::search(Plan& plan, bool only_members, const Poll& 
 
 // Where a floor or a queue was missed, the same users are planned for what they really heard.
 void NetworkSelector::Rounds::keep_promises(const Poll& poll) {
-  // The others raise their power too. Not tuned: each pass costs as much as a plan.
-  constexpr int kPasses = 3;
+  constexpr int kPasses = 3;  // not tuned: each costs as much as a plan
+  // The others raise their power too. On 21 cells, anything up to 2 delivers about the same.
   constexpr double kHeadroom = 1.05;
   for (int pass = 0; pass < kPasses; ++pass) {
     gains_.setZero();
