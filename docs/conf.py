@@ -13,6 +13,7 @@ release = pyguss.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # the docstrings quote strings and shapes
 default_role = "literal"
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"

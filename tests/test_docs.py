@@ -1,5 +1,7 @@
 """The documentation's Python snippets run, and its example shows what the text claims."""
 
+import inspect
+import itertools
 import re
 import runpy
 from pathlib import Path
@@ -7,8 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pyguss
+from pyguss._problem.methods import REFUSED
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
 
 
 def snippets(page):
@@ -31,6 +40,53 @@ def test_snippets_run_and_print_what_their_comments_say(page, tmp_path, monkeypa
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [name for name in targets if not (page.parent / name).exists()] == []
+
+
+def test_the_tutorials_pictures_are_drawn(tmp_path):
+    runpy.run_path(str(ROOT / "docs/examples/tutorial_figures.py"))["main"](tmp_path)
+    shown = {path.name for path in ROOT.glob("docs/figures/tutorial_*")}
+    assert {path.name for path in tmp_path.iterdir()} == shown
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (?:pyguss\.)?(\w+)", text_of("api.rst"), re.MULTILINE)
+    assert sorted(listed) == sorted(pyguss.__all__)
+
+
+VALUES = {
+    "noise": 2.0, "max_users": 3, "threads": 2, "weights": np.arange(1.0, 6), "eligible": range(4),
+    "required": [0], "start": [1], "min_rate": 0.5, "max_rate": 5, "subband": 2, "csi_error": 0.01,
+    "max_streams_per_user": 1, "antenna_power": 30.0, "deadline": 10.0, "max_scheduled": 3,
+    "backlog": 2.0, "link": pyguss.NRLink(), "serving": "strongest",
+}  # fmt: skip
+RULES = {"ports": 4, "contiguous": True, "bundle": 2}
+CHOICES = {"method": REFUSED, "precoding": ["rzf", "wmmse"]}
+# By the names that the table may call them.
+OPTIONS = {
+    **{(name,): {name: value} for name, value in VALUES.items()},
+    ("antenna_groups", "antenna_power"): {"antenna_groups": 2, "antenna_power": 60.0},
+    **{(name, "link"): {"link": pyguss.NRLink(**{name: value})} for name, value in RULES.items()},
+    **{(f'{name}="{value}"', name): {name: value} for name in CHOICES for value in CHOICES[name]},
+}
+
+
+@pytest.mark.filterwarnings("ignore:H has 2 transmitters")
+def test_the_table_of_options_that_work_together():
+    covered = {"H", "power", "snr_db", "axes"}.union(*OPTIONS.values())
+    assert covered == set(inspect.signature(pyguss.select).parameters)
+    refused = set()
+    for row in re.findall(r"^\| (`\w+=.*) \| (.*) \|$", text_of("interface.md"), re.MULTILINE):
+        refused |= set(map(frozenset, itertools.product(*(re.findall("`(.*?)`", c) for c in row))))
+    H = pyguss.channels.rayleigh(2, 4, (2, 4, 5), seed=0)
+    for (names, one), (others, other) in itertools.combinations(OPTIONS.items(), 2):
+        if one.keys() & other.keys():
+            continue
+        options = {"axes": "cell subcarrier user rx tx", **one, **other}
+        if refused & set(map(frozenset, itertools.product(names, others))):
+            with pytest.raises(ValueError, match=r"cannot honour|takes no"):
+                pyguss.select(H, 100.0, **options)
+        else:
+            assert pyguss.select(H, 100.0, **options).sum_rate.sum() > 0, (names, others)
 
 
 def test_proportional_fair_guss_has_the_best_utility_and_starves_nobody():

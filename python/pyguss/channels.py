@@ -26,7 +26,7 @@ def _shape(size: Any) -> Shape:
 
 
 def rayleigh(num_users: int, num_antennas: int, size: Size = None, seed: Seed = None) -> Complexes:
-    """Channels (*size, num_users, num_antennas) with independent CN(0, 1) entries."""
+    """Channels `(*size, num_users, num_antennas)` with independent CN(0, 1) entries."""
     shape = (
         *_shape(size),
         checks.integer("num_users", num_users, 1),
@@ -53,7 +53,7 @@ def correlated(
     size: Size = None,
     seed: Seed = None,
 ) -> Complexes:
-    """Rayleigh fading over time: (slots, *size, num_users, num_antennas).
+    """Rayleigh fading over time: `(slots, *size, num_users, num_antennas)`.
 
     ``h[t] = correlation * h[t - 1] + sqrt(1 - correlation^2) * innovation``, stationary from the
     first slot, with mean entry power ``10^(-path_loss_db / 10)``. Both are scalars or per user.

@@ -87,8 +87,10 @@ def sweep(
         snr_db: One or several transmit powers, in dB.
         methods: As `select` takes them, or a mapping from labels to those.
         trials: Channels per combination, at least 2. By default 1000, or all of an array.
-        channels: By default Rayleigh. Or an array (trials, ..., K, M), or a function that is
-            called as ``channels(K, M, size=trials, seed=numpy_generator)`` and returns one.
+        channels: By default Rayleigh. Or an array (trials, ..., K, M), whose further batch axes are
+            averaged within a trial. Or a function that returns one, called as
+            ``channels(K, M, size=trials, seed=numpy_generator)``; it must draw from that generator
+            alone, or runs will not repeat.
         seed: For the channels.
         baseline: The label that the columns gain and share compare with; by default the first.
         checkpoint: A file to save progress in, and to resume from if it exists.

@@ -37,8 +37,18 @@ class SweepTable:
     """A row for each number of users, number of antennas, SNR and method.
 
     ``table["sum_rate"]`` is a column, iterating gives the rows as dicts, and `where` filters.
-    A column ending in _ci is the half-width of a 95 % confidence interval. docs/sweeps.md
-    explains every column.
+    The columns are:
+
+    - `users`, `antennas`, `snr_db`, `method`: the row's point.
+    - `trials`, `baseline`: the number of channels; the method that the last two compare with.
+    - `sum_rate`, `objective`: means, in bit/s/Hz.
+    - `streams`, `swaps`: the mean number served, and made.
+    - `with_swap`, `with_delete`: the fraction of channels with such a move.
+    - `gain`: the mean of the sum rate less the baseline's on the same channel.
+    - `share`: the mean sum rate over the baseline's.
+
+    Each result has a column ending in `_ci`: the half-width of its 95 % interval, by Student's t,
+    and for `share` by the delta method.
     """
 
     columns = COLUMNS
@@ -70,7 +80,7 @@ class SweepTable:
         return require("pandas", "to_pandas()").DataFrame(self._rows, columns=COLUMNS)
 
     def to_csv(self, path: PathLike) -> None:
-        """Writes the table, whole or not at all."""
+        """Writes it whole or not at all. A label that starts like a formula gets a leading `'`."""
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow([*COLUMNS, "format_version"])
