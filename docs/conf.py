@@ -33,5 +33,12 @@ def _write_mathml(writer: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _keep_shape_in_text(app: Sphinx, what: str, *details: Any) -> None:
+    """Napoleon would take the shape before a property's first colon for its type."""
+    if what == "property" and (lines := details[-1]):
+        lines[0] = lines[0].replace("):", "),", 1)
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _keep_shape_in_text, priority=400)
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))

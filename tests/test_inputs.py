@@ -110,6 +110,9 @@ def test_pytorch_s_short_floats_and_lists_with_gradients(kind):
     tensor = torch.tensor(H).to(getattr(torch, kind)).requires_grad_()
     for given in (tensor, list(tensor), [tuple(matrix) for matrix in tensor]):
         assert_identical(pyguss.select(given, 5), pyguss.select(H + 0j, 5))
+        slot = pyguss.Scheduler(7, 5).step(given)
+        assert np.allclose(pyguss.evaluate(given, slot), slot.rates, atol=1e-4)
+        assert pyguss.schedule(given, 5, progress=False)["guss"].cell_throughput > 0
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")

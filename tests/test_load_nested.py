@@ -13,6 +13,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyguss
+from pyguss._cli.main import main
 from pyguss._files import netcdf
 from support import run_python
 
@@ -130,3 +131,97 @@ def test_all_real_parts_and_then_all_imaginary_ones(tmp_path):
         pyguss.load(tmp_path / "a.csv")
     for name, columns in (("a.csv", "halves"), ("b.csv", "index+halves"), ("a.npy", "halves")):
         assert_array_equal(pyguss.load(tmp_path / name, columns=columns), H / 8)
+
+
+@pytest.mark.parametrize("form", ["-v4", "-v6", "-v7", "-text"])
+def test_an_appended_variable_replaces_the_old_one(form, octave_folder):
+    script = f"H = [1+2i 3; 4 5i]; save {form} a.mat H\nH = 10 * H; save {form} -append a.mat H"
+    subprocess.run(["octave", "-q", "--eval", script], cwd=octave_folder, capture_output=True)
+    assert_array_equal(pyguss.load(octave_folder / "a.mat"), 10 * H)
+
+
+def test_what_scipy_cannot_read_leaves_the_other_variables(octave_folder):
+    script = "H = [1+2i 3; 4 5i]; c = {sparse([true false]), H}; save -v7 b.mat H c"
+    subprocess.run(["octave", "-q", "--eval", script], cwd=octave_folder, capture_output=True)
+    with pytest.raises(ValueError, match="logical sparse"):
+        pyguss.load(octave_folder / "b.mat")
+    assert_array_equal(pyguss.load(octave_folder / "b.mat", "H"), H)
+
+
+@pytest.mark.parametrize("other", [np.zeros((0, 0)), np.zeros((1, 2))])
+def test_a_cell_of_users_with_a_blocked_one(other, tmp_path, capsys):
+    cell = np.empty(3, object)
+    cell[:] = H, other, -H
+    scipy.io.savemat(tmp_path / "a.mat", {"c": cell})
+    assert_array_equal(pyguss.load(tmp_path / "a.mat"), [H, 0 * H, -H])
+    assert main(["select", str(tmp_path / "a.mat"), "--snr-db", "10"]) == 0
+    assert "--axes 'user rx tx'" in capsys.readouterr().err
+    scipy.io.savemat(tmp_path / "a.mat", {"c": cell[:2]})
+    assert_array_equal(pyguss.load(tmp_path / "a.mat"), H)
+
+
+@pytest.mark.parametrize("form", ["-text", "-hdf5", "-v7"])
+def test_octave_s_empty_users(form, octave_folder):
+    script = f"H = [1+2i 3; 4 5i]; c = {{H, [], -H}}; c{{5}} = H; save {form} c.mat c"
+    subprocess.run(["octave", "-q", "--eval", script], cwd=octave_folder, capture_output=True)
+    assert_array_equal(pyguss.load(octave_folder / "c.mat"), [H, 0 * H, -H, 0 * H, H])
+
+
+def test_a_user_whose_last_axis_matlab_dropped(tmp_path):
+    cell = np.empty(2, object)
+    cell[:] = np.dstack([H, -H, H]), H
+    scipy.io.savemat(tmp_path / "a.mat", {"c": cell})
+    assert_array_equal(pyguss.load(tmp_path / "a.mat"), [cell[0], np.dstack([H, 0 * H, 0 * H])])
+
+
+def test_a_user_block_that_mentions_matlab(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w", userblock_size=512) as file:
+        file["H"] = H
+    with (tmp_path / "a.h5").open("r+b") as file:
+        file.write(b"MATLAB users: transpose H")
+    assert_array_equal(pyguss.load(tmp_path / "a.h5"), H)
+
+
+def test_a_zip_of_arrays_by_a_file_s_name(tmp_path):
+    np.savez(tmp_path / "a.npz", a=H, b=-H)
+    assert_array_equal(pyguss.load((tmp_path / "a.npz").rename(tmp_path / "a.zip"), "b.npy"), -H)
+
+
+def labelled_file(folder, dims):
+    values = pyguss.channels.rayleigh(4, 6, 3, seed=0)
+    with h5py.File(folder / "a.h5", "w") as file:
+        for axis, name in zip(file.create_dataset("H", data=values).dims, dims, strict=True):
+            axis.label = name
+    return pyguss.load(folder / "a.h5")
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda H: H.mean(axis=0),
+        lambda H: 2 * H[:1].squeeze().conj(),
+        lambda H: np.fft.fft(H, axis=0)[0],
+        lambda H: np.concatenate([H, H]),
+        lambda H: H[None],
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_lost_names_are_warned_of_where_they_matter(derive, tmp_path):
+    pyguss.select(derive(labelled_file(tmp_path, ("time", "user", "antenna"))), 10.0)
+    turned = derive(labelled_file(tmp_path, ("time", "antenna", "user")))
+    assert pyguss.select(turned, 10.0, axes="... tx user").rates.shape[-1] == 6
+    with pytest.warns(UserWarning, match="lost those names"):
+        pyguss.select(turned, 10.0)
+
+
+def test_names_that_are_never_the_antennas(tmp_path):
+    assert pyguss.select(labelled_file(tmp_path, ("nUsers", "Nr", "Nt")), 10.0).rates.shape == (3,)
+    with pytest.raises(ValueError, match="do not say clearly"):
+        pyguss.select(labelled_file(tmp_path, ("user", "freq", "time")), 10.0)
+
+
+def test_a_required_user_who_was_skipped(tmp_path, capsys):
+    np.save(tmp_path / "a.npy", H * [[1], [np.nan]])
+    flags = ["--snr-db", "10", "--skip-missing", "--required", "1"]
+    assert main(["select", str(tmp_path / "a.npy"), *flags]) == 1
+    assert "its channel is missing" in capsys.readouterr().err

@@ -52,7 +52,7 @@ inline py::array_t<double> evaluate(py::handle problem, Index threads) {
 }
 
 inline py::array_t<double> gains(const py::object& channels, bool has_rx) {
-  constexpr Index kAtOnce = 8;
+  constexpr Index kAtOnce = 8;  // neighbouring subcarriers that share a cache line
   const Batch batch(channels, has_rx);
   py::array_t<double> result = array_by_user(batch);
   std::array<ChannelView, kAtOnce> views;

@@ -8,7 +8,7 @@ namespace guss::python {
 // Channels in C order. Where the subcarrier axis is the innermost in memory, this is
 // several times as fast as NumPy's copy.
 inline py::array gathered(const py::array& channels, bool has_rx) {
-  constexpr Index kAtOnce = 32;
+  constexpr Index kAtOnce = 32;  // not tuned: several cache lines of neighbouring subcarriers
   const Batch batch(channels, has_rx);
   py::array copy(channels.dtype(), Shape(channels.shape(), channels.shape() + channels.ndim()));
   std::array<ChannelView, kAtOnce> views;

@@ -14,9 +14,9 @@ constexpr double kGapProved = 1e-6;
 // The usual choices of an interior-point method. With them 5 to 8 steps are typical.
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
-constexpr double kToBoundary = 0.995;
-constexpr int kBoldSteps = 30;   // after these, powers and prices take steps of one length
-constexpr int kMostSteps = 200;  // only a bound
+constexpr double kToBoundary = 0.995;     // the usual share of a step; not tuned
+constexpr int kBoldSteps = 30;            // after these, powers and prices take steps of one length
+constexpr int kMostSteps = 200;           // only a bound
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
   return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);

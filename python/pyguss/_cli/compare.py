@@ -20,7 +20,7 @@ from pyguss.channels import rayleigh
 _RAYLEIGH = {"users": 15, "antennas": 10, "trials": 200, "seed": 0}
 _DEFAULT_SNR_DB = 15.0
 _MOST_EXACT_WORK = 2**26  # channels times subsets of the streams: some seconds
-_LAYERS_TRIED = 10
+_LAYERS_TRIED = 10  # not tuned: every count, up to 10 antennas
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

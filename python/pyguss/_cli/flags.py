@@ -161,8 +161,10 @@ def methods(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Me
 def read_channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
     """Also completes `options` with what the file says of its axes and missing users."""
     with working(f"reading {arguments.file}"):
-        H, name = read(arguments.file, arguments.variable, arguments.columns, arguments.parts)
-    notes = [f"variable {name}"] if name else []
+        H, variable = read(arguments.file, arguments.variable, arguments.columns, arguments.parts)
+    notes = [f"variable {variable.name}"] if variable.name else []
+    if variable.is_stack and options.get("axes") is None:
+        notes.append("its elements are taken as channels; for users, pass --axes 'user rx tx'")
     if not H.imag.any():
         notes.append("the channel is real" + _parts_hint(H.shape))
     if notes:
@@ -172,6 +174,9 @@ def read_channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Arr
     if arguments.skip_missing:
         channels = arrange(H, axes)
         arguments.skipped = channels.missing()
+        for user in np.atleast_1d(options.get("required", [])):
+            if 0 <= user < channels.users and arguments.skipped[..., user].any():
+                raise ValueError(f"user {user} is required, but its channel is missing (NaN)")
         return channels.as_given(channels.without_missing())
     return H
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from pyguss import _core
-from pyguss._files.variables import Variable
+from pyguss._files.variables import Variable, in_memory
 from pyguss._types import Array, Shape
 
 Contents = list[Variable]
@@ -23,6 +23,11 @@ def require_shallow(level: int) -> None:
         raise ValueError(f"its cells and structs are nested more than {MOST_LEVELS} deep")
 
 
+def empty(level: int) -> Contents:
+    """`[]`. In a cell it may stand for a user without a channel."""
+    return [in_memory("", np.zeros((0, 0)))] if level else []
+
+
 def named(prefix: str, contents: Iterable[Variable]) -> Contents:
     return [variable._replace(name=prefix + variable.name) for variable in contents]
 
@@ -31,25 +36,38 @@ def struct(fields: Mapping[str, Contents]) -> Contents:
     return [variable for name, held in fields.items() for variable in named(f".{name}", held)]
 
 
+def _widened(shape: Shape, axes: int) -> Shape:
+    return shape + (1,) * (axes - len(shape))  # MATLAB drops last axes of length 1
+
+
 def _common_shape(pieces: Sequence[Variable]) -> Shape | None:
-    """Users may differ in their antennas: along one axis, of at most as many as a user can have."""
-    if any(piece.obstacle or len(piece.shape) != len(pieces[0].shape) for piece in pieces):
+    """Users may differ in their antennas: along one axis, of at most as many as a user can have.
+
+    Among several, one may also be empty, or real zeros.
+    """
+    if any(piece.obstacle for piece in pieces):
         return None
-    lengths = [*zip(*(piece.shape for piece in pieces), strict=True)]
-    uneven = [axis for axis in lengths if min(axis) < max(axis)]
-    if uneven and (
-        len(uneven) > 1
-        or max(uneven[0]) > _core.MAX_RX
-        or len({piece.is_complex for piece in pieces}) > 1
-    ):
+    if len({piece.shape for piece in pieces}) == 1:
+        return pieces[0].shape
+    is_complex = any(piece.is_complex for piece in pieces)
+    present = [piece for piece in pieces if math.prod(piece.shape) > 0]
+    real = [piece for piece in present if is_complex and not piece.is_complex]
+    axes = max(len(piece.shape) for piece in pieces)
+    lengths = [*zip(*(_widened(piece.shape, axes) for piece in present), strict=True)]
+    uneven = [max(axis) for axis in lengths if min(axis) < max(axis)]
+    if len(present) - len(real) < 2 or len(uneven) > 1 or sum(uneven) > _core.MAX_RX:
         return None
-    return tuple(map(max, lengths))
+    return None if any(piece.read().any() for piece in real) else tuple(map(max, lengths))
 
 
 def _stacked(pieces: Sequence[Variable], shape: Shape, common: Shape) -> Array:
     def padded(piece: Variable) -> Array:
-        missing = [(0, whole - own) for whole, own in zip(common, piece.shape, strict=True)]
-        return piece.read() if piece.shape == common else np.pad(piece.read(), missing)
+        if piece.shape == common:
+            return piece.read()
+        if math.prod(piece.shape) == 0:
+            return np.zeros(common, np.float32)
+        own = _widened(piece.shape, len(common))
+        return np.pad(piece.read().reshape(own), [(0, gap) for gap in np.subtract(common, own)])
 
     arrays = np.stack([padded(piece) for piece in pieces])
     axes = len(shape)
@@ -75,6 +93,7 @@ def _elements(elements: Sequence[Contents], shape: Shape, brackets: str) -> Cont
                 any(piece.is_complex for piece in pieces),
                 functools.partial(_stacked, pieces, shape, common),
                 is_piece=pieces[0].is_piece,
+                is_stack=True,
             )
     return [*wholes.values()] + [
         v._replace(name=brackets.format(number) + v.name, is_piece=v.is_piece or v.name in wholes)

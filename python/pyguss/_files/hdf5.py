@@ -78,6 +78,8 @@ class _Matlab:
         if item is None or self.visits_left < 0:
             return [unreadable("", "a link")]
         kind = _text(item.attrs.get("MATLAB_class", "struct" if _is_group(item) else "double"))
+        if "MATLAB_empty" in item.attrs and kind in {*matlab.NUMERIC_CLASSES, "canonical empty"}:
+            return containers.empty(level)
         if kind in matlab.NO_CHANNEL_CLASSES or "MATLAB_empty" in item.attrs:
             return []
         if kind in matlab.NUMERIC_CLASSES:
@@ -109,10 +111,10 @@ def _octave_elements(group: Any, level: int) -> tuple[list[containers.Contents],
 def _from_octave(group: Any, level: int) -> containers.Contents:
     containers.require_shallow(level)
     if octave.NO_CHANNEL.fullmatch(kind := _text(_stored(group["type"])[()])):
-        return []  # some have no value
+        return containers.empty(level) if kind == "null_matrix" else []  # some have no value
     value = group["value"]
     if "OCTAVE_EMPTY_MATRIX" in {*group.attrs, *value.attrs}:
-        return []
+        return containers.empty(level) if octave.NUMERIC.fullmatch(kind) else []
     if octave.NUMERIC.fullmatch(kind):
         return _reversed(value)
     if kind == "cell":
@@ -179,7 +181,7 @@ def _variables(root: Any, is_matlab: bool) -> Iterator[Variable]:
 def read(path: Path, stack: ExitStack) -> Iterator[Variable]:
     h5py = require("h5py", "reading HDF5, NetCDF-4 and MATLAB v7.3 files")
     with path.open("rb") as file:
-        is_matlab = file.read(6) == b"MATLAB"
+        is_matlab = file.read(10) == b"MATLAB 7.3"
     try:
         root = stack.enter_context(h5py.File(path, "r"))
     except OSError as error:

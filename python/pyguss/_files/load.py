@@ -44,6 +44,8 @@ def _variable(
         return in_memory("", table)._replace(dims=getattr(table, "dims", None)), True
     if kind == "xlsx":
         return choose(list(spreadsheet.read(path, stack, columns)), wanted), True
+    if kind == "npz" and wanted is not None:
+        wanted = wanted.removesuffix(".npy")  # as a zip's file
     found = choose(list(_READERS[kind](path, stack)), wanted)
     return found._replace(name="") if kind == "npy" else found, False
 
@@ -73,7 +75,7 @@ def _axis_of_parts(chosen: Variable, columns: str | None, parts: int | None) -> 
 
 def _read(
     path: Path, wanted: str | None, columns: str | None, parts: int | None
-) -> tuple[Array, str]:
+) -> tuple[Array, Variable]:
     with ExitStack() as stack:
         chosen, is_table = _variable(path, wanted, columns, stack)
         axis = None if is_table and parts is None else _axis_of_parts(chosen, columns, parts)
@@ -85,7 +87,7 @@ def _read(
     elif columns in ("pairs", "halves") and not is_table:
         array = text.join_columns(array, columns)
     array = checks.channel_array(array)
-    return labels.labelled(array, dims) if dims and any(dims) else array, chosen.name
+    return labels.labelled(array, dims) if dims and any(dims) else array, chosen
 
 
 def load(
@@ -106,8 +108,8 @@ def load(
         variable: Which array, where there are several; or "real,imaginary" to join two. In a zip
             of several files, "file" or "file:variable".
         columns: What plain real columns are: "real", re,im "pairs", or "halves": all real parts
-            and then all imaginary ones. With "index+" in front, also for "complex", the first
-            column of a text file is dropped.
+            and then all imaginary ones. Both split the last axis. With "index+" in
+            front, also for "complex", the first column of a text file is dropped.
         parts: The axis, of length 2, along which a real array holds the real and imaginary parts.
 
     Raises:
@@ -119,8 +121,8 @@ def load(
 
 def read(
     path: PathLike, variable: str | None, columns: str | None, parts: int | None
-) -> tuple[Array, str]:
-    """The array, and the name of its variable if it has one."""
+) -> tuple[Array, Variable]:
+    """The array, and the variable that it was."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path is a {type(path).__name__}; it must be a string or a path")
     if variable is not None and not isinstance(variable, str):

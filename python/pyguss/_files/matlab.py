@@ -1,11 +1,13 @@
 """The variables of MATLAB files up to v7."""
 
 import struct
+import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -57,6 +59,19 @@ def _contents(value: Any, level: int) -> containers.Contents:
     return []
 
 
+def _last_copy(scipy_io: Any, file: IO[bytes], name: str, copies: int) -> containers.Contents:
+    """Octave's `save -append` leaves the old value in the file, and SciPy would stop at that."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Duplicate variable name")
+            value = scipy_io.loadmat(file, variable_names=[name] if copies == 1 else None)[name]
+    except ValueError as error:
+        if "cannot reshape" not in str(error):
+            raise
+        return [unreadable("", "damaged, or with a logical sparse matrix; try Octave's -hdf5")]
+    return _contents(value, 0)
+
+
 def read(path: Path, stack: ExitStack) -> Iterator[Variable]:
     scipy_io = require("scipy.io", "reading MATLAB files")
     _check_elements(path)
@@ -65,10 +80,10 @@ def read(path: Path, stack: ExitStack) -> Iterator[Variable]:
         listed = scipy_io.whosmat(file)
     except TypeError:  # SciPy cannot list a file that holds an object, though it can read it
         listed = [(name, (), "cell") for name in scipy_io.loadmat(file) if name[:2] != "__"]
-    for name, shape, kind in listed:
+    copies = Counter(name for name, _, _ in listed)
+    for name, shape, kind in {entry[0]: entry for entry in listed}.values():
         if kind in {*NUMERIC_CLASSES, "struct", "cell"} and not name.startswith("__"):
             require_room(name, shape)
-            value = scipy_io.loadmat(file, variable_names=[name])[name]
-            yield from containers.named(name, _contents(value, 0))
+            yield from containers.named(name, _last_copy(scipy_io, file, name, copies[name]))
         elif kind not in NO_CHANNEL_CLASSES and not name.startswith("__"):
             yield unreadable(name, "a sparse matrix" if kind == "sparse" else "an object")

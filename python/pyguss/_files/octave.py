@@ -1,5 +1,6 @@
 """The variables of Octave's text format, which its save writes by default."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ _WITHOUT_VARIABLES = re.compile(r"sparse .*|permutation matrix")  # inside them
 _KEYWORD = re.compile(r"\s*[#%] ([a-z]+): *([^\r\n]*)(?:\r?\n|\Z)")
 _NEXT_VARIABLE = re.compile(r"^[#%] name: ", re.MULTILINE)
 _NEXT_COMMENT = re.compile(r"^[#%]", re.MULTILINE)
-_TEXT_EXPANSION = 40
+_TEXT_EXPANSION = 40  # bytes of memory for each of the file; a cautious guess
 
 
 class _Parser:
@@ -158,6 +159,8 @@ class _Parser:
                 f"a cell or struct in it holds a {kind[:40]!r}, whose end cannot be found; "
                 "save the channel on its own"
             )
+        if kind == "null_matrix":
+            return name, containers.empty(level)
         if kind.endswith("string"):
             self.skip_string()
         elif kind == "function handle":
@@ -167,8 +170,11 @@ class _Parser:
 
 def parse(data: bytes) -> Iterator[Variable]:
     parser = _Parser(data.decode("latin-1"))  # the lengths of strings count bytes
+    found = {}  # after `save -append`, the last of a name holds
     while _NEXT_VARIABLE.search(parser.text, parser.at):
-        yield from containers.named(*parser.variable(0))
+        name, contents = parser.variable(0)
+        found[name] = containers.named(name, contents)
+    return itertools.chain(*found.values())
 
 
 def read(path: Path, stack: ExitStack) -> Iterator[Variable]:

@@ -15,7 +15,7 @@ from pyguss._files.variables import Variable, find_pairs, in_memory, unreadable
 from pyguss._system.extras import require
 from pyguss._system.resources import require_memory
 
-_XML_EXPANSION = 20
+_XML_EXPANSION = 20  # bytes of memory for each of XML; a cautious guess
 
 
 def _as_text(values: Any, formulas: Any) -> bytes:

@@ -20,7 +20,7 @@ _WIRELESS_INSITE = "<Transmitter Set:"
 def join_columns(values: Array, columns: str) -> Array:
     """As "pairs" or as "halves"."""
     if values.ndim == 0 or values.shape[-1] % 2:
-        raise ValueError(f"values of shape {values.shape} cannot be re,im pairs or halves")
+        raise ValueError(f"the last axis of {values.shape} cannot be re,im pairs or halves")
     if "halves" in columns:
         return join_parts(*np.split(values, 2, axis=-1))
     return join_parts(values[..., 0::2], values[..., 1::2])

@@ -17,7 +17,7 @@ _STREAMED_COMPLEX = re.compile(rf"\({_REAL},{_REAL}\)", re.IGNORECASE | re.ASCII
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 SPACES = " "
-_SAMPLE_LINES = 40
+_SAMPLE_LINES = 40  # not tuned
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -27,6 +27,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...] | None = None  # the names of its axes
     is_piece: bool = False  # of another variable, so it is taken only by name
     obstacle: str = ""  # why it cannot be read
+    is_stack: bool = False  # of the elements of a cell or a struct array
 
     def describe(self) -> str:
         if self.obstacle:
@@ -103,7 +104,7 @@ def _pair(name: str, real: Variable, imaginary: Variable) -> Variable:
             raise ValueError(f"its parts have the dimensions {real.dims} and {imaginary.dims}")
         return join_parts(real.read(), imaginary.read())
 
-    return Variable(name, real.shape, True, read, real.dims, real.is_piece)
+    return Variable(name, real.shape, True, read, real.dims, real.is_piece, "", real.is_stack)
 
 
 def _with_pairs_joined(variables: list[Variable]) -> list[Variable]:

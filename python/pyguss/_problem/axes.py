@@ -177,6 +177,11 @@ def _sizes(axes: str, given: Shape) -> Sizes:
     return Sizes(batch, users, rx, antennas, layout)
 
 
+def ndim_of(H: Any) -> int:
+    """NumPy's own fails on a list of tensors that need gradients."""
+    return int((H if hasattr(H, "ndim") else checks.channel_array(H)).ndim)
+
+
 def axes_of(H: Any, given: str | None) -> str | None:
     """The axes that were given, or else those that a labelled array names."""
     return given if given is not None or type(H) is np.ndarray else labels.axes_from(H)

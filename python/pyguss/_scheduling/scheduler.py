@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks
-from pyguss._problem.axes import Channels, arrange, axes_of
+from pyguss._problem.axes import Channels, arrange, axes_of, ndim_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
 from pyguss._scheduling import feedback, stored, weighting
@@ -232,7 +232,7 @@ class Scheduler:
             return
         if type(H) is not np.ndarray:
             problem.axes = axes_of(H, problem.axes)
-        if problem.axes is None and (H.ndim if type(H) is np.ndarray else np.ndim(H)) > 2:
+        if problem.axes is None and (H.ndim if type(H) is np.ndarray else ndim_of(H)) > 2:
             problem.axes = "... subcarrier user tx"
         channels, users = arrange(H, problem.axes), self._users
         if channels.users != users or 0 in channels.batch:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyguss._problem import checks
-from pyguss._problem.axes import Channels, arrange, axes_of, parse_axes
+from pyguss._problem.axes import Channels, arrange, axes_of, ndim_of, parse_axes
 from pyguss._problem.methods import Method, labelled
 from pyguss._scheduling.history import slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS
@@ -27,7 +27,7 @@ _PACKET = checks.Range(1e-6, 1e6, "from 1e-6 to 1e6")
 
 def arrange_series(H: ArrayLike, axes: Any) -> Channels:
     axes = axes_of(H, None if axes is None else parse_axes(axes))
-    return arrange(H, "... subcarrier user tx" if axes is None and np.ndim(H) > 3 else axes)
+    return arrange(H, "... subcarrier user tx" if axes is None and ndim_of(H) > 3 else axes)
 
 
 class Series:

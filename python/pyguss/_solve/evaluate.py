@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyguss import _core
 from pyguss._problem import checks
-from pyguss._problem.axes import Channels, arrange, axes_of, fits, parse_axes
+from pyguss._problem.axes import Channels, arrange, axes_of, fits, ndim_of, parse_axes
 from pyguss._problem.problem import Problem
 from pyguss._solve.engine import thread_count
 from pyguss._solve.selection import Selection
@@ -17,7 +17,7 @@ from pyguss._types import Floats
 def _channels_for(selection: Selection, H: ArrayLike, axes: str | None) -> Channels:
     combiner = selection.combiner
     axes = axes_of(H, axes)
-    if axes is None and selection._axes and fits(selection._axes, np.ndim(H)):
+    if axes is None and selection._axes and fits(selection._axes, ndim_of(H)):
         axes = selection._axes
     elif axes is None and combiner is not None:
         axes = "... user rx tx"

@@ -39,13 +39,14 @@ def select(
         power: (...), the total transmit power, linear.
         snr_db: (...), the same in dB. Give exactly one of the two.
         noise: (..., K), each user's noise power, in the unit of `power`.
-        method: A name from docs/methods.md, or `FastGUSS`, `SUS`, `Correlation`, `Tabu` or
-            `Exhaustive`.
+        method: "guss", "guss-fast", "gus-ns", "zfs", "swf", "sus", "determinant", "decremental",
+            "correlation", "tabu", "exhaustive", "bd" or "wmmse"; or a `FastGUSS`, `SUS`,
+            `Correlation`, `Tabu` or `Exhaustive`.
         max_users: (...), the most streams served at once.
         threads: For batches. By default the usable cores, where the batch is worth it.
         weights: (..., K), at least 0. A user of weight 0 is served only if required.
-        eligible: Who may be served: a boolean mask (..., K), or indices. The channel of a user who
-            may not can be NaN.
+        eligible: Who may be served: a boolean mask (..., K), or indices. The others' channels can
+            be NaN.
         required: Who must be in the set. Only `min_rate` guarantees them power.
         start: Where the search begins. Whatever does not fit is dropped.
         min_rate: (..., K), a floor on a served stream's rate.

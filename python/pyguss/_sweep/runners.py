@@ -15,6 +15,7 @@ Results = Generator[tuple[int, Moments], None, None]
 
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 4  # in flight: enough to hide the network, few enough to keep memory flat
+# None of these is tuned.
 _TASKS_BETWEEN_COUNTS = 16
 _LARGE_BYTES = 1e6
 _RESENDS = 3
