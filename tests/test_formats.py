@@ -82,6 +82,7 @@ def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
     assert_allclose(scheduler.throughput, 10 / 9)
 
 
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
 def test_what_format_3_added():
     stored = pickle.loads((VERSIONS[2] / "objects.pickle").read_bytes())
     grants, scheduler = stored["with_link"].grants(), stored["with_feedback"]
@@ -92,6 +93,14 @@ def test_what_format_3_added():
     assert scheduler.offsets_db[0] < 0
     assert len(set(scheduler.step().ports[0])) <= 2
     assert stored["runs"]["guss"].utilisation == 1
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_format_3_remembers_each_user_s_cell():
+    """It was stored after 20 slots in which cell 1 was 40 dB weaker."""
+    scheduler = pickle.loads((VERSIONS[2] / "cells.pickle").read_bytes())
+    rates = scheduler.step(np.stack([TABLE_ONE, 1.5 * TABLE_ONE])).rates
+    assert (scheduler.slots, rates[0].any(), rates[1].any()) == (21, True, False)
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")

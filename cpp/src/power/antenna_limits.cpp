@@ -16,7 +16,7 @@ constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;     // the usual share of a step; not tuned
 constexpr int kBoldSteps = 30;            // after these, powers and prices take steps of one length
-constexpr int kMostSteps = 200;           // only a bound
+constexpr int kMostNewtonSteps = 200;     // only a bound
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
   return kToBoundary / std::max((-step.head(size) / values.head(size)).maxCoeff(), kToBoundary);
@@ -302,7 +302,7 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
 
   const Index effort = free_ ? work(size_, groups.antennas()) : rows_ * size_ * size_;
   double ceiling = Problem::kUnlimited;  // the lowest yet, since rounding shakes the last prices
-  for (int step = 0; step < kMostSteps; ++step) {
+  for (int step = 0; step < kMostNewtonSteps; ++step) {
     heartbeat.spend(effort);
     if (best_ >= 0.0 && (step + 1) * effort > 2 * Heartbeat::kWorkPerPoll && heartbeat.late())
       break;
