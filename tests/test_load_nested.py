@@ -26,6 +26,11 @@ NEIGHBOURS = [
 ]  # fmt: skip
 
 
+def run_octave(script, folder):
+    (folder / "write.m").write_text(script)
+    subprocess.run(["octave", "--quiet", "write.m"], cwd=folder, check=True, capture_output=True)
+
+
 @pytest.fixture(scope="module")
 def octave_folder(tmp_path_factory):
     if shutil.which("octave") is None:
@@ -44,8 +49,7 @@ def octave_folder(tmp_path_factory):
         f"save -text {number}.text c s\nsave -hdf5 {number}.hdf5 c s\n"
         for number, value in enumerate(NEIGHBOURS)
     )
-    (folder / "write.m").write_text(script)
-    subprocess.run(["octave", "--quiet", "write.m"], cwd=folder, check=True, capture_output=True)
+    run_octave(script, folder)
     return folder
 
 
@@ -136,13 +140,13 @@ def test_all_real_parts_and_then_all_imaginary_ones(tmp_path):
 @pytest.mark.parametrize("form", ["-v4", "-v6", "-v7", "-text"])
 def test_an_appended_variable_replaces_the_old_one(form, octave_folder):
     script = f"H = [1+2i 3; 4 5i]; save {form} a.mat H\nH = 10 * H; save {form} -append a.mat H"
-    subprocess.run(["octave", "-q", "--eval", script], cwd=octave_folder, capture_output=True)
+    run_octave(script, octave_folder)
     assert_array_equal(pyguss.load(octave_folder / "a.mat"), 10 * H)
 
 
 def test_what_scipy_cannot_read_leaves_the_other_variables(octave_folder):
     script = "H = [1+2i 3; 4 5i]; c = {sparse([true false]), H}; save -v7 b.mat H c"
-    subprocess.run(["octave", "-q", "--eval", script], cwd=octave_folder, capture_output=True)
+    run_octave(script, octave_folder)
     with pytest.raises(ValueError, match="logical sparse"):
         pyguss.load(octave_folder / "b.mat")
     assert_array_equal(pyguss.load(octave_folder / "b.mat", "H"), H)
@@ -163,7 +167,7 @@ def test_a_cell_of_users_with_a_blocked_one(other, tmp_path, capsys):
 @pytest.mark.parametrize("form", ["-text", "-hdf5", "-v7"])
 def test_octave_s_empty_users(form, octave_folder):
     script = f"H = [1+2i 3; 4 5i]; c = {{H, [], -H}}; c{{5}} = H; save {form} c.mat c"
-    subprocess.run(["octave", "-q", "--eval", script], cwd=octave_folder, capture_output=True)
+    run_octave(script, octave_folder)
     assert_array_equal(pyguss.load(octave_folder / "c.mat"), [H, 0 * H, -H, 0 * H, H])
 
 

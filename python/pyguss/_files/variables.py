@@ -104,7 +104,7 @@ def _pair(name: str, real: Variable, imaginary: Variable) -> Variable:
             raise ValueError(f"its parts have the dimensions {real.dims} and {imaginary.dims}")
         return join_parts(real.read(), imaginary.read())
 
-    return Variable(name, real.shape, True, read, real.dims, real.is_piece, "", real.is_stack)
+    return real._replace(name=name, is_complex=True, read=read)
 
 
 def _with_pairs_joined(variables: list[Variable]) -> list[Variable]:

@@ -18,13 +18,13 @@ _PATTERNS = {
 _SURELY_BATCH = r"(batch|time|slot|symbol|snapshot|sample|drop|trial|reali[sz]ation)s?"
 
 
-def _means(name: Any, form: str) -> bool:
-    bare = re.sub(r"^(n|num)_|_(index|idx|id)$|[\W_]", "", str(name).lower())
-    return re.fullmatch(form, bare) is not None
+def _bare(name: Any) -> str:
+    return re.sub(r"^(n|num)_|_(index|idx|id)$|[\W_]", "", str(name).lower())
 
 
 def word_for(name: Any) -> str:
-    return next((word for word, form in _PATTERNS.items() if _means(name, form)), "batch")
+    bare = _bare(name)
+    return next((word for word, form in _PATTERNS.items() if re.fullmatch(form, bare)), "batch")
 
 
 def say_something(names: Iterable[Any]) -> bool:
@@ -53,7 +53,7 @@ def axes_from(H: Any) -> str | None:
         usual = len(words) > 1 and words[place] == "batch" and words[-3 - place] == other
         if word not in words and (len(unnamed) == 1 or usual):
             axis = unnamed[-1] if len(unnamed) == 1 else place
-            words[axis] = "batch" if _means(names[axis], _SURELY_BATCH) else word
+            words[axis] = "batch" if re.fullmatch(_SURELY_BATCH, _bare(names[axis])) else word
     named = [word for word in words if word != "batch"]
     if len(set(named)) < len(named) or not {"user", "tx"} <= set(named):
         raise ValueError(
