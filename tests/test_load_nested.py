@@ -189,6 +189,8 @@ def test_a_user_block_that_mentions_matlab(tmp_path):
 def test_a_zip_of_arrays_by_a_file_s_name(tmp_path):
     np.savez(tmp_path / "a.npz", a=H, b=-H)
     assert_array_equal(pyguss.load((tmp_path / "a.npz").rename(tmp_path / "a.zip"), "b.npy"), -H)
+    np.savez(tmp_path / "a.npz", **{"b": H, "b.npy": -H})
+    assert_array_equal(pyguss.load(tmp_path / "a.npz", "b.npy"), -H)
 
 
 def labelled_file(folder, dims):

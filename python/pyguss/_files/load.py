@@ -44,9 +44,10 @@ def _variable(
         return in_memory("", table)._replace(dims=getattr(table, "dims", None)), True
     if kind == "xlsx":
         return choose(list(spreadsheet.read(path, stack, columns)), wanted), True
-    if kind == "npz" and wanted is not None:
+    variables = list(_READERS[kind](path, stack))
+    if kind == "npz" and wanted is not None and all(v.name != wanted for v in variables):
         wanted = wanted.removesuffix(".npy")  # as a zip's file
-    found = choose(list(_READERS[kind](path, stack)), wanted)
+    found = choose(variables, wanted)
     return found._replace(name="") if kind == "npy" else found, False
 
 
