@@ -1,6 +1,7 @@
 """Checks and inputs that several test files share."""
 
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
@@ -88,3 +89,17 @@ def run_python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def on_build(isa, tmp_path, H, **options):
+    path = tmp_path / "exchange.pickle"
+    path.write_bytes(pickle.dumps((H, options)))
+    code = f"""
+        import pathlib, pickle, pyguss
+        path = pathlib.Path({str(path)!r})
+        H, options = pickle.loads(path.read_bytes())
+        path.write_bytes(pickle.dumps(pyguss.select(H, **options)))
+        print(pyguss.build_info()["isa"])
+    """
+    assert run_python(code, PYGUSS_ISA=isa) == isa
+    return pickle.loads(path.read_bytes())

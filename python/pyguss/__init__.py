@@ -4,9 +4,9 @@ from pyguss import _core, channels, plot, reference
 from pyguss._files.load import load
 from pyguss._problem.link import NRLink
 from pyguss._problem.methods import SUS, Correlation, Exhaustive, FastGUSS, Tabu
-from pyguss._scheduling.runs import Run, Runs
 from pyguss._scheduling.scheduler import Scheduler
-from pyguss._scheduling.simulation import schedule
+from pyguss._simulation.runs import Run, Runs
+from pyguss._simulation.simulation import schedule
 from pyguss._solve.capacity import sum_capacity
 from pyguss._solve.evaluate import evaluate
 from pyguss._solve.grants import Grant

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyguss._problem import checks
-from pyguss._scheduling.runs import Runs
+from pyguss._simulation.runs import Runs
 from pyguss._solve.selection import Selection
 from pyguss._sweep.table import KEYS, SweepTable
 from pyguss._system.atomic import PathLike, atomic_writer, require_writable

@@ -11,8 +11,8 @@ from pyguss._cli import flags
 from pyguss._problem import checks
 from pyguss._problem.kinds import numbers
 from pyguss._scheduling.policies import POLICIES
-from pyguss._scheduling.runs import Run, Runs
-from pyguss._scheduling.simulation import arrange_series, schedule
+from pyguss._simulation.runs import Run, Runs
+from pyguss._simulation.simulation import arrange_series, schedule
 from pyguss._solve.grants import COUNTED_ELEMENTS, checked_blocks
 from pyguss._system.tables import format_table
 from pyguss._types import Array

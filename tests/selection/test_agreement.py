@@ -1,7 +1,6 @@
 """The core against the NumPy reference, on every build."""
 
 import importlib
-import pickle
 
 import numpy as np
 import pytest
@@ -11,24 +10,16 @@ import pyguss
 from pyguss import reference
 from pyguss._solve import engine
 from pyguss.channels import rayleigh
-from support import METHODS, PAPER_METHODS, assert_delivers, assert_same_choice, run_python
+from support import (
+    METHODS,
+    PAPER_METHODS,
+    assert_delivers,
+    assert_same_choice,
+    on_build,
+)
 
 SHAPES = [(1, 1), (1, 5), (6, 1), (3, 7), (5, 5), (9, 4), (15, 10), (33, 6)]
 ISA = pyguss.build_info()["isa"]
-
-
-def on_build(isa, tmp_path, H, **options):
-    path = tmp_path / "exchange.pickle"
-    path.write_bytes(pickle.dumps((H, options)))
-    code = f"""
-        import pathlib, pickle, pyguss
-        path = pathlib.Path({str(path)!r})
-        H, options = pickle.loads(path.read_bytes())
-        path.write_bytes(pickle.dumps(pyguss.select(H, **options)))
-        print(pyguss.build_info()["isa"])
-    """
-    assert run_python(code, PYGUSS_ISA=isa) == isa
-    return pickle.loads(path.read_bytes())
 
 
 def on_every_build(tmp_path, H, **options):

@@ -97,7 +97,7 @@ def test_the_dual_bounds_of_rayleigh_channels(shape, layers, bound):
     ("drops", "points", "users", "side", "least"), [(20, 16, 8, 400, 96.5), (12, 8, 48, 283, 253)]
 )
 def test_cell_free(drops, points, users, side, least):
-    drop = runpy.run_path(str(Path(__file__).parents[1] / "docs/examples/cell_free.py"))["drop"]
+    drop = runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/cell_free.py"))["drop"]
     H = [drop(seed, points, users, side) for seed in range(drops)]
     selection = pyguss.select(np.array(H), points, antenna_groups=4, antenna_power=1)
     assert group_loads(selection, np.arange(4 * points) // 4).max() <= 1

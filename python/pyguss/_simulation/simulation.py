@@ -13,8 +13,8 @@ from pyguss._problem.axes import Channels, arrange, axes_of, ndim_of, parse_axes
 from pyguss._problem.methods import Method, labelled
 from pyguss._scheduling.history import slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS
-from pyguss._scheduling.runs import Run, Runs
 from pyguss._scheduling.scheduler import Scheduler
+from pyguss._simulation.runs import Run, Runs
 from pyguss._solve.evaluate import evaluate
 from pyguss._solve.selection import Selection
 from pyguss._system.progress import Progress

@@ -17,7 +17,7 @@ from pyguss._cli.main import main
 from pyguss._files import netcdf
 from support import run_python
 
-OPEN = Path(__file__).resolve().parents[2] / "shared" / "cases" / "open"
+OPEN = Path(__file__).resolve().parents[3] / "shared" / "cases" / "open"
 H = np.array([[1 + 2j, 3], [4, 5j]])
 NEIGHBOURS = [
     "order", "find([0 1 1])", "thing(H)", "inline('x + 1')", "@(x) x + order", "@sin",

@@ -24,7 +24,7 @@ from support import assert_identical
 
 netCDF4 = netcdf._library()
 
-CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+CASES = Path(__file__).resolve().parents[3] / "shared" / "cases"
 H = np.arange(24).reshape(2, 3, 4) + 1j * (np.arange(24).reshape(2, 3, 4) ** 2 - 9.5)
 IN_OCTAVE = "n = permute(reshape(0:23, 4, 3, 2), [3 2 1]); H = n + 1i * (n.^2 - 9.5); clear n;"
 CLUTTER = 's = sprintf("a\\n# name: x"); b = [true false]; r = 1:3; snr = 10; z = [];'

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import pyguss
 from support import TABLE_ONE, assert_delivers
 
-VERSIONS = sorted((Path(__file__).parent / "formats").iterdir())
+VERSIONS = sorted((Path(__file__).parents[1] / "formats").iterdir())
 RATE = np.log2(1 + 50 / np.sum(np.linalg.pinv(TABLE_ONE[[0, 2]])[:, 0] ** 2))  # of users 0 and 2
 
 

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 import pyguss
 from pyguss import FastGUSS, Scheduler
 from pyguss.channels import correlated, rayleigh
-from support import METHODS, UMI, assert_delivers, assert_identical, degenerate_channels
-from test_agreement import on_build
+from support import METHODS, UMI, assert_delivers, assert_identical, degenerate_channels, on_build
 
 
 @pytest.mark.parametrize("shape", [(15, 10), (64, 16), (300, 7), (5, 90), (17, 17)])

@@ -1,0 +1,1 @@
+"""`schedule`: a scheduler run over a series of channels, and the record of that run."""
