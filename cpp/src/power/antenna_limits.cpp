@@ -46,7 +46,7 @@ double AntennaLimits::bytes(const Dimensions& size) {
 }
 
 // False if no stream can rise above its floor.
-bool AntennaLimits::scale_problem(const Streams& streams) {
+bool AntennaLimits::scale_problem(const WaterFilling& streams) {
   unit_ = 0.0;
   for (Index i = 0; i < size_; ++i) {
     const double cost = streams.cost[i];
@@ -107,16 +107,16 @@ double AntennaLimits::room_to_scale() const {
   return ((1.0 - floor_loads_.head(rows_)) / free_loads_.head(rows_).max(1e-300)).minCoeff();
 }
 
-void AntennaLimits::record_if_best(Carrier& carrier, const double* y) {
+void AntennaLimits::record_if_best(Subcarrier& subcarrier, const double* y) {
   add_up_loads(y);
   const double factor = room_to_scale();
   const double value = factor >= 0.0 ? value_of(y, factor) : -1.0;
   if (!(value > best_)) return;
   best_ = value;
   for (Index i = 0; i < size_; ++i) best_y_[i] = std::min(y[i] * factor, 1.0);
-  carrier.has_own_beams = leant_;
+  subcarrier.has_own_beams = leant_;
   for (Index i = 0; i < size_ && leant_; ++i)
-    assign(carrier.own_beams[i], 1.0, beams_.beams()[i], carrier.antennas.antennas());
+    assign(subcarrier.own_beams[i], 1.0, beams_.beams()[i], subcarrier.antennas.antennas());
 }
 
 // From the water-filling. Where the beams are free, a load falls about as the square of its price,
@@ -130,15 +130,15 @@ void AntennaLimits::begin_inside(const AntennaGroups& groups) {
   y *= kInside / std::max(y.maxCoeff(), free_ ? 1.0 : row_loads.maxCoeff());
   slack_.segment(rows_ + size_, size_) = 1.0 - y;
   const auto growth = s_.head(size_) * y;
-  const double worth = std::max((u_.head(size_) * growth / (1.0 + growth)).sum(), 1e-3);
+  const double weighted_rate = std::max((u_.head(size_) * growth / (1.0 + growth)).sum(), 1e-3);
   const Index all = rows_ + (2 * size_);
-  const double target = (free_ ? 0.3 : 1.0) * worth / static_cast<double>(all);
+  const double target = (free_ ? 0.3 : 1.0) * weighted_rate / static_cast<double>(all);
   if (free_) {
     for (Index group = 0; group < groups.count(); ++group)
       prices[group] = groups.size(group) * std::sqrt(std::max(row_loads[group], 1e-4));
-    prices.head(groups.count()) *= worth / prices.head(groups.count()).sum();
+    prices.head(groups.count()) *= weighted_rate / prices.head(groups.count()).sum();
     prices[rows_ - 1] =
-        worth * std::max(row_loads[rows_ - 1], 0.1) / static_cast<double>(groups.count());
+        weighted_rate * std::max(row_loads[rows_ - 1], 0.1) / static_cast<double>(groups.count());
     slack_.head(rows_) = target / prices;
   } else {
     add_up_loads(y.data());
@@ -250,17 +250,17 @@ void AntennaLimits::newton_step(const AntennaGroups& groups, double gap, bool bo
   centring_ = length > 0.9 ? kLeastCentring : kMostCentring;
 }
 
-bool AntennaLimits::write(Carrier& carrier, double gap) {
-  Streams& streams = carrier.served;
+bool AntennaLimits::write(Subcarrier& subcarrier, double gap) {
+  WaterFilling& streams = subcarrier.served;
   // An interior point never reaches zero; the prices tell who belongs there.
   const double negligible = std::clamp(100.0 * gap, 1e-9, 1e-5) * best_;
   for (Index i = 0; i < size_; ++i) {
     if (wanted_[i] == 0.0 && u_[i] * std::log1p(s_[i] * best_y_[i]) < negligible) best_y_[i] = 0.0;
   }
   double factor = 1.0;
-  if (carrier.has_own_beams) {
-    beams_.purify(carrier.own_beams);
-    measure_loads(carrier.antennas, carrier.own_beams);
+  if (subcarrier.has_own_beams) {
+    beams_.purify(subcarrier.own_beams);
+    measure_loads(subcarrier.antennas, subcarrier.own_beams);
     add_up_loads(best_y_.data());
     factor = room_to_scale();
   }
@@ -271,10 +271,10 @@ bool AntennaLimits::write(Carrier& carrier, double gap) {
   return factor >= 0.0;
 }
 
-bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
-  const Streams& streams = carrier.served;
-  const AntennaGroups& groups = carrier.antennas;
-  SelectedSet& selected = carrier.state.selected();
+bool AntennaLimits::fit(Subcarrier& subcarrier, double least, StopCheck& stop_check) {
+  const WaterFilling& streams = subcarrier.served;
+  const AntennaGroups& groups = subcarrier.antennas;
+  SelectedSet& selected = subcarrier.state.selected();
   size_ = streams.size;
   rows_ = groups.count() + 1;
   proved_ = true;
@@ -291,11 +291,11 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
   free_ = heard < groups.live_antennas();
   coupled_ = free_ && rows_ <= PriceSystem::kMostCoupled;
   double floors = 0.0;
-  for (Index i = 0; carrier.has_floors && i < size_; ++i)
+  for (Index i = 0; subcarrier.has_floors && i < size_; ++i)
     floors += streams.weight[i] * std::log1p(streams.floor[i]);
   shares() = best_y_.head(size_);
   best_ = -1.0;
-  record_if_best(carrier, shares().data());
+  record_if_best(subcarrier, shares().data());
   shares() += 0.1 / static_cast<double>(size_);
   wanted_.setOnes();
   begin_inside(groups);
@@ -303,12 +303,12 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
   const Index effort = free_ ? work(size_, groups.antennas()) : rows_ * size_ * size_;
   double ceiling = Problem::kUnlimited;  // the lowest yet, since rounding shakes the last prices
   for (int step = 0; step < kMostNewtonSteps; ++step) {
-    heartbeat.spend(effort);
-    if (best_ >= 0.0 && (step + 1) * effort > 2 * Heartbeat::kWorkPerPoll && heartbeat.late())
+    stop_check.count_work(effort);
+    if (best_ >= 0.0 && (step + 1) * effort > 2 * StopCheck::kWorkPerPoll && stop_check.late())
       break;
     if (free_ && step == 0) beams_.prepare(selected);
     if (free_ && !follow_prices(groups)) break;
-    record_if_best(carrier, shares().data());
+    record_if_best(subcarrier, shares().data());
     const double bound = dual_bound();
     if (std::isnan(bound)) break;
     ceiling = std::min(ceiling, bound);
@@ -318,7 +318,7 @@ bool AntennaLimits::fit(Carrier& carrier, double least, Heartbeat& heartbeat) {
   }
   proved_ = best_ >= 0.0 &&
             (!can_rise || (ceiling - best_) * unit_ <= kGapProved * ((best_ * unit_) + floors));
-  return best_ >= 0.0 && write(carrier, 1.0 - (best_ / std::max(ceiling, 1e-300)));
+  return best_ >= 0.0 && write(subcarrier, 1.0 - (best_ / std::max(ceiling, 1e-300)));
 }
 
 }  // namespace guss

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "power/carrier.hpp"
 #include "power/price_system.hpp"
+#include "power/subcarrier.hpp"
 
 namespace guss {
 
@@ -15,9 +15,9 @@ class AntennaLimits {
  public:
   explicit AntennaLimits(const Dimensions& size);
 
-  // Replaces the water-filling in `carrier.served`, and the beams, if that breaks a limit. False if
-  // the floors do, or as soon as the value is known to fall below `least`.
-  bool fit(Carrier& carrier, double least, Heartbeat& heartbeat);
+  // Replaces the water-filling in `subcarrier.served`, and the beams, if that breaks a limit. False
+  // if the floors do, or as soon as the value is known to fall below `least`.
+  bool fit(Subcarrier& subcarrier, double least, StopCheck& stop_check);
 
   // Whether the last answer is proved to a millionth.
   [[nodiscard]] bool is_proved() const { return proved_; }
@@ -33,18 +33,18 @@ class AntennaLimits {
   Columns loads() { return {loads_.data(), padded<Pack>(size_ + 1)}; }
   auto shares() { return slack_.segment(rows_, size_); }  // y
 
-  bool scale_problem(const Streams& streams);
+  bool scale_problem(const WaterFilling& streams);
   void measure_loads(const AntennaGroups& groups, const Rows& beams);
   void add_up_loads(const double* y);
   [[nodiscard]] double value_of(const double* y, double factor) const;
   [[nodiscard]] double room_to_scale() const;
-  void record_if_best(Carrier& carrier, const double* y);
+  void record_if_best(Subcarrier& subcarrier, const double* y);
   void begin_inside(const AntennaGroups& groups);
   bool follow_prices(const AntennaGroups& groups);
   double dual_bound();
   void add_curvature(const AntennaGroups& groups);
   void newton_step(const AntennaGroups& groups, double gap, bool bold);
-  bool write(Carrier& carrier, double gap);
+  bool write(Subcarrier& subcarrier, double gap);
 
   PricedBeams beams_;
   PriceSystem system_;

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "state/products.hpp"
+#include "simd/products.hpp"
 
 namespace guss {
 
@@ -19,19 +19,19 @@ PricedBeams::PricedBeams(const Dimensions& size)
 void PricedBeams::begin(const SelectedSet& selected) {
   selected_ = &selected;
   size_ = selected.size();
-  for (Index slot = 0; slot < size_; ++slot) {
-    const bool is_silent = selected.norms()[slot] == 0.0;
-    assign(beams_[slot], is_silent ? 0.0 : std::sqrt(selected.gains()[slot]), selected.beam(slot),
-           antennas_);
+  for (Index position = 0; position < size_; ++position) {
+    const bool is_silent = selected.norms()[position] == 0.0;
+    assign(beams_[position], is_silent ? 0.0 : std::sqrt(selected.gains()[position]),
+           selected.beam(position), antennas_);
   }
 }
 
 void PricedBeams::prepare(SelectedSet& selected) {
   selected.update_basis();
   leaning_.clear(size_, 4);
-  for (Index slot = 0; slot < size_; ++slot) {
+  for (Index position = 0; position < size_; ++position) {
     for (Index i = 0; i < size_; ++i)
-      coordinates_[slot].set(i, dot(beams_[slot], selected.basis(i), antennas_));
+      coordinates_[position].set(i, dot(beams_[position], selected.basis(i), antennas_));
   }
 }
 
@@ -73,11 +73,11 @@ bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) 
 // `along(i)` meets vector i of the basis, and no other.
 template <class Along>
 void PricedBeams::correct(Rows& beams, const Along& along) {
-  for (Index slot = 0; slot < size_; ++slot) {
+  for (Index position = 0; position < size_; ++position) {
     for (Index i = 0; i < size_; ++i) {
-      const Complex found = dot(beams[slot], selected_->basis(i), antennas_);
-      const Complex wanted = coordinates_[slot][i];
-      subtract(beams[slot], {found.re - wanted.re, found.im - wanted.im}, along(i), antennas_);
+      const Complex found = dot(beams[position], selected_->basis(i), antennas_);
+      const Complex wanted = coordinates_[position][i];
+      subtract(beams[position], {found.re - wanted.re, found.im - wanted.im}, along(i), antennas_);
     }
   }
 }

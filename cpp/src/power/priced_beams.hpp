@@ -1,7 +1,7 @@
 #pragma once
 
-#include "power/antenna_groups.hpp"
-#include "state/selected_set.hpp"
+#include "model/antenna_groups.hpp"
+#include "zf/selected_set.hpp"
 
 namespace guss {
 

@@ -5,7 +5,7 @@
 
 namespace guss {
 
-Streams::Streams(Index capacity)
+WaterFilling::WaterFilling(Index capacity)
     : cost(Reals::Ones(padded(capacity + 1))),
       weight(Reals::Zero(cost.size())),
       floor(weight),
@@ -17,7 +17,7 @@ Streams::Streams(Index capacity)
 // Gives the free streams, in snr, their power above the floor at one common level, limits
 // ignored, and returns that level. Levels are measured from the heaviest stream's threshold: at
 // low SNR, or with very unequal weights, the level itself has too few digits.
-double Streams::spread_over_free(Index free, double budget) {
+double WaterFilling::spread_over_free(Index free, double budget) {
   Index anchor = free_[0];
   for (Index i = 1; i < free; ++i) {
     if (weight[free_[i]] > weight[anchor]) anchor = free_[i];
@@ -37,21 +37,23 @@ double Streams::spread_over_free(Index free, double budget) {
 
 // Variable fixing: if clipping the free streams to their limits overspends, the level must fall,
 // so those at their floor stay there; if it underspends, those at their cap stay.
-bool Streams::water_fill() {
+bool WaterFilling::water_fill() {
   double budget = 1.0;
   Index free = 0;
-  for (Index slot = 0; slot < size; ++slot) {
-    budget -= cost[slot] * floor[slot];
-    if (weight[slot] > 0.0) {
-      threshold_[slot] = cost[slot] * (1.0 + floor[slot]) / weight[slot];
-      free_[free++] = slot;
+  for (Index position = 0; position < size; ++position) {
+    budget -= cost[position] * floor[position];
+    if (weight[position] > 0.0) {
+      threshold_[position] = cost[position] * (1.0 + floor[position]) / weight[position];
+      free_[free++] = position;
     } else {
-      snr[slot] = floor[slot];
+      snr[position] = floor[position];
     }
   }
   if (budget < 0.0) return false;
 
-  const auto headroom = [this](Index slot) { return cost[slot] * (cap[slot] - floor[slot]); };
+  const auto headroom = [this](Index position) {
+    return cost[position] * (cap[position] - floor[position]);
+  };
   price = 0.0;
   while (free > 0) {
     const double level = spread_over_free(free, budget);
@@ -76,14 +78,14 @@ bool Streams::water_fill() {
     if (falls) price = 1.0 / level;
     Index still_free = 0;
     for (Index i = 0; i < free; ++i) {
-      const Index slot = free_[i];
-      if (falls && snr[slot] < 0.0) {
-        snr[slot] = floor[slot];
-      } else if (!falls && snr[slot] > headroom(slot)) {
-        snr[slot] = cap[slot];
-        budget = std::max(budget - headroom(slot), 0.0);
+      const Index position = free_[i];
+      if (falls && snr[position] < 0.0) {
+        snr[position] = floor[position];
+      } else if (!falls && snr[position] > headroom(position)) {
+        snr[position] = cap[position];
+        budget = std::max(budget - headroom(position), 0.0);
       } else {
-        free_[still_free++] = slot;
+        free_[still_free++] = position;
       }
     }
     free = still_free;
@@ -92,7 +94,7 @@ bool Streams::water_fill() {
 }
 
 // False, with snr spoilt, unless the budget clearly covers every cap.
-bool Streams::fill_to_caps() {
+bool WaterFilling::fill_to_caps() {
   constexpr double kClearlyFits = 1.0 - 1e-9;
   Pack powers = 0.0;
   for (Index first = 0; first < size; first += Pack::kSize) {
@@ -109,7 +111,7 @@ bool Streams::fill_to_caps() {
 
 // Newton's method ends exactly, since the power spent is piecewise linear in the level. But it
 // need not end, and it loses digits at a low SNR.
-bool Streams::water_fill_near(double guess) {
+bool WaterFilling::water_fill_near(double guess) {
   constexpr int kMostSteps = 4;           // not tuned; the exact method follows
   constexpr double kHighestLevel = 30.0;  // times the free streams' weights, in budgets
   if (guess == 0.0 && fill_to_caps()) return true;
@@ -141,11 +143,12 @@ bool Streams::water_fill_near(double guess) {
   return water_fill();
 }
 
-double Streams::value() const {
+double WaterFilling::value() const {
   Pack total = 0.0;
-  for (Index slot = 0; slot < size; slot += Pack::kSize) {
-    const Pack in_use = Pack::count_from(slot) < static_cast<double>(size);
-    total = total + (in_use & (Pack::load(&weight[slot]) * log_one_plus(Pack::load(&snr[slot]))));
+  for (Index position = 0; position < size; position += Pack::kSize) {
+    const Pack in_use = Pack::count_from(position) < static_cast<double>(size);
+    total = total +
+            (in_use & (Pack::load(&weight[position]) * log_one_plus(Pack::load(&snr[position]))));
   }
   return sum(total);
 }

@@ -2,14 +2,14 @@
 
 #include <algorithm>
 
-#include "state/lanes.hpp"
+#include "simd/lanes.hpp"
 
 namespace guss {
 
 // A power allocation: maximise the sum of weight log(1 + snr), with the sum of cost snr at most 1
-// and each snr between its floor and its cap. Arrays are by slot.
-struct Streams {
-  explicit Streams(Index capacity);
+// and each snr between its floor and its cap. Arrays are by position.
+struct WaterFilling {
+  explicit WaterFilling(Index capacity);
 
   // Finds snr and price. False if the floors alone exceed the budget.
   bool water_fill();

@@ -1,0 +1,69 @@
+#include "power/float_water_filling.hpp"
+
+#include <cmath>
+
+namespace guss {
+
+FloatWaterFilling::FloatWaterFilling(Index streams)
+    : cost(Floats::Ones(padded<Singles>(streams + 1))),
+      weight(Floats::Zero(cost.size())),
+      floor(weight),
+      cap(weight),
+      nats(weight),
+      weighted_rate(weight) {}
+
+bool FloatWaterFilling::floors_fit() const {
+  constexpr float kSurelyFits = 1.0F - 1e-4F;
+  Few needed = 0.0F;
+  for (Index first = 0; first < size; first += Few::kSize) {
+    needed = needed + (Few::load(&cost[first]) * Few::load(&floor[first]));
+  }
+  return sum(needed) < kSurelyFits;
+}
+
+// Newton's method on the power spent, which is piecewise linear in the level, within a bracket.
+bool FloatWaterFilling::water_fill(float top) {
+  constexpr int kMostSteps = 24;   // 2 to 4 are usual
+  constexpr float kClose = 1e-3F;  // the error in the objective is about its square
+  if (!floors_fit()) return false;
+  float low = 1e-12F;
+  float high = 2.0F * top;
+  level = std::min(level, top);
+  for (int step = 0; step < kMostSteps; ++step) {
+    Few powers = 0.0F;
+    Few slopes = 0.0F;
+    for (Index first = 0; first < size; first += Few::kSize) {
+      const Few own = Few::load(&cost[first]);
+      const Few wanted = (Few::load(&weight[first]) * level) - own;
+      const Few power =
+          min(max(wanted, own * Few::load(&floor[first])), own * Few::load(&cap[first]));
+      powers = powers + power;
+      slopes = slopes + ((power == wanted) & Few::load(&weight[first]));
+    }
+    const float missing = 1.0F - sum(powers);
+    if (std::abs(missing) < kClose || (missing > 0.0F && level == top)) break;
+    (missing > 0.0F ? low : high) = level;
+    const float next = std::min(level + (missing / sum(slopes)), top);
+    level = low < next && next < high
+                ? next
+                : std::min(std::sqrt(std::max(low, high / 16.0F) * high), top);
+  }
+  return true;
+}
+
+void FloatWaterFilling::settle() {
+  Few powers = 0.0F;
+  for (Index first = 0; first < size; first += Few::kSize) {
+    const Few own = Few::load(&cost[first]);
+    const Few weights = Few::load(&weight[first]);
+    const Few snr =
+        min(max((weights * level / own) - 1.0F, Few::load(&floor[first])), Few::load(&cap[first]));
+    const Few rate = rough_log(snr + 1.0F);
+    rate.store(&nats[first]);
+    (weights * rate).store(&weighted_rate[first]);
+    powers = powers + (snr * own);
+  }
+  spent = sum(powers);
+}
+
+}  // namespace guss

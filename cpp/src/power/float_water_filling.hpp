@@ -1,0 +1,41 @@
+#pragma once
+
+#include "power/subcarrier.hpp"
+#include "zf/float_zf_state.hpp"
+
+namespace guss {
+
+// Streams and Demand in single precision: what each stream takes at a water level, and is worth.
+struct FloatWaterFilling {
+  explicit FloatWaterFilling(Index streams);
+
+  // Finds the level at which the budget is spent, but none above `top`, starting from the last one.
+  // False if the floors do not fit.
+  bool water_fill(float top);
+
+  // Sets `nats`, `worth` and `spent` for the level as it is.
+  void settle();
+
+  [[nodiscard]] bool floors_fit() const;
+
+  Index size = 0;
+  float level = 1.0F;
+  float spent = 0.0F;
+  // By stream. Past the last one, up to a whole pack, weight and floor must be 0 and cost positive.
+  Floats cost;
+  Floats weight;
+  Floats floor;
+  Floats cap;
+  Floats nats;
+  Floats weighted_rate;  // those, weighted
+};
+
+// The weighted rate that a stream of this gain would take, less the price of its power.
+template <class V>
+EIGEN_ALWAYS_INLINE V rough_surplus(const V& gain, const V& cost, const V& weight, const V& floor,
+                                    const V& cap, float level) {
+  const V snr = min(max((weight * gain * level) - 1.0F, floor), min(cap, gain));
+  return (weight * rough_log(snr + 1.0F)) - (snr * cost * (1.0F / level));
+}
+
+}  // namespace guss

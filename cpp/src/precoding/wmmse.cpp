@@ -1,0 +1,242 @@
+#include "guss/wmmse.hpp"
+
+#include <cmath>
+#include <stdexcept>
+#include <utility>
+
+#include "model/limits.hpp"
+#include "precoding/wmmse_step.hpp"
+#include "threads/stop_check.hpp"
+
+namespace guss {
+
+class Wmmse::Iteration {
+ public:
+  explicit Iteration(const NetworkSize& size)
+      : size_(size),
+        step_(size, stop_check_),
+        point_(size.users * size.streams, size.antennas),
+        next_(point_),
+        last_(point_),
+        best_(point_),
+        values_(size.users * size.streams),
+        ranked_(size.users * size.streams) {}
+
+  bool improve(const Network& network, const WmmseSettings& settings, const Beams& beams,
+               const Poll& poll) {
+    stop_check_.use_poll(poll);
+    late_ = false;
+    if (settings.deadline != Problem::kUnlimited) last_look_ = steady_seconds();
+    read(network, beams);
+    climb(settings, settings.most_iterations);
+    // The others settle a little after each drop, and fully after the last.
+    while (drop_excess(network))
+      climb(settings, has_excess(network) ? 2 : settings.most_iterations);
+    drop_negligible(false);
+    step_.keep_budgets(point_);
+    step_.receive(point_);
+    step_.measure(point_);
+    write(network, beams);
+    return !late_;
+  }
+
+ private:
+  using Stream = WmmseStep::Stream;
+
+  void read(const Network& network, const Beams& beams);
+  void write(const Network& network, const Beams& beams) const;
+  void climb(const WmmseSettings& settings, Index iterations);
+  bool must_stop(double deadline);
+  void extrapolate(double momentum);
+  void drop_negligible(bool only_fading);
+  [[nodiscard]] bool has_excess(const Network& network) const;
+  bool drop_excess(const Network& network);
+
+  void copy(Rows& to, const Rows& from) const {
+    for (const Stream& stream : step_.streams())
+      assign(to[stream.row], 1.0, from[stream.row], size_.antennas);
+  }
+
+  NetworkSize size_;
+  StopCheck stop_check_;
+  WmmseStep step_;
+  Rows point_;  // where the receivers are found
+  Rows next_;
+  Rows last_;  // the `next_` before
+  Rows best_;
+  Reals values_;  // by row: in the iteration before
+  std::vector<double> ranked_;
+  double last_look_ = 0.0;  // at the clock
+  bool late_ = false;
+};
+
+void Wmmse::Iteration::read(const Network& network, const Beams& beams) {
+  const auto is_in = [](double value, double lowest) {
+    return value >= lowest && value < Problem::kUnlimited;
+  };
+  for (Index cell = 0; cell < size_.cells; ++cell) {
+    if (!is_in(network.power[cell], 0.0))
+      throw std::invalid_argument("power must be finite and not negative");
+  }
+  for (Index row = 0; row < size_.users * size_.streams; ++row) {
+    const Index user = row / size_.streams;
+    const Index cell = network.serving[user];
+    if (cell < 0 || cell >= size_.cells || !is_in(network.noise[user], 0.0) ||
+        network.noise[user] == 0.0 || !is_in(network.weights[user], 0.0) ||
+        !(network.max_rate[user] >= 0.0)) {
+      throw std::invalid_argument(
+          "a user needs a cell, positive noise, and a weight and a max_rate from 0");
+    }
+    const double scale = network.power[cell] > 0.0 ? 1.0 / std::sqrt(network.power[cell]) : 0.0;
+    for (Index m = 0; m < size_.antennas; ++m) {
+      const std::complex<double> entry = beams.precoder[(row * size_.antennas) + m];
+      point_[row].set(m, {entry.real() * scale, -entry.imag() * scale});
+    }
+  }
+  step_.load(network, point_);
+}
+
+void Wmmse::Iteration::write(const Network& network, const Beams& beams) const {
+  const Index rows = size_.users * size_.streams;
+  const Index receivers = size_.receive_antennas;
+  std::fill_n(beams.precoder, rows * size_.antennas, 0.0);
+  std::fill_n(beams.combiner, rows * receivers, 0.0);
+  std::fill_n(beams.sinr, rows, 0.0);
+  for (const Stream& stream : step_.streams()) {
+    double norm = 0.0;
+    for (Index i = 0; i < receivers; ++i) norm += step_.receiver(stream, i).norm();
+    if (!(norm > 0.0)) continue;
+    for (Index i = 0; i < receivers; ++i) {
+      const Complex entry = step_.receiver(stream, i).scaled(1.0 / std::sqrt(norm));
+      beams.combiner[(stream.row * receivers) + i] = {entry.re, entry.im};
+    }
+    const double scale = std::sqrt(network.power[stream.cell]);
+    for (Index m = 0; m < size_.antennas; ++m) {
+      const Complex entry = point_[stream.row][m];
+      beams.precoder[(stream.row * size_.antennas) + m] = {entry.re * scale, -entry.im * scale};
+    }
+    beams.sinr[stream.row] = stream.sinr;
+  }
+}
+
+// By their worth at the last receive().
+void Wmmse::Iteration::drop_negligible(bool only_fading) {
+  constexpr double kNegligibleWorth = 1e-3;  // of the worthiest stream
+  constexpr double kNegligibleSinr = 1e-2;   // 0.014 bit/s/Hz; neither is tuned
+  double most = 0.0;
+  for (const Stream& stream : step_.streams()) most = std::max(most, stream.value);
+  step_.drop_if([&](const Stream& stream) {
+    const bool fading = stream.value <= std::exchange(values_[stream.row], stream.value);
+    return stream.value <= kNegligibleWorth * most && stream.sinr < kNegligibleSinr &&
+           (fading || !only_fading);
+  });
+}
+
+void Wmmse::Iteration::extrapolate(double momentum) {
+  for (const Stream& stream : step_.streams()) {
+    const Row point = point_[stream.row];
+    assign(point, 1.0 + momentum, next_[stream.row], size_.antennas);
+    if (momentum > 0.0) subtract(point, {momentum, 0.0}, last_[stream.row], size_.antennas);
+  }
+  std::swap(next_, last_);
+  step_.keep_budgets(point_);
+}
+
+// One more iteration and the last measurements take about as long as two.
+bool Wmmse::Iteration::must_stop(double deadline) {
+  if (late_ || deadline == Problem::kUnlimited) return late_;
+  const double now = steady_seconds();
+  return late_ = now + (2.0 * (now - std::exchange(last_look_, now))) >= deadline;
+}
+
+// Nesterov's momentum, begun anew whenever it overshoots. Leaves the best precoder in `point_`.
+void Wmmse::Iteration::climb(const WmmseSettings& settings, Index iterations) {
+  constexpr int kPatience = 3;  // iterations that gain too little
+  step_.keep_budgets(point_);
+  values_.setZero();
+  double record = -1.0;
+  double before = 0.0;
+  double run = 0.0;
+  for (int idle = 0;; --iterations) {
+    const double value = step_.receive(point_);
+    if (std::isnan(value)) break;
+    idle = value > record * (1.0 + settings.tolerance) ? 0 : idle + 1;
+    if (value > record) {
+      record = value;
+      copy(best_, point_);
+    }
+    if (idle == kPatience || iterations <= 0 || must_stop(settings.deadline)) break;
+    run = settings.plain || value < std::exchange(before, value) ? 0.0 : run + 1.0;
+    copy(next_, point_);
+    step_.transmit(next_, settings.plain ? 1e-9 : 0.05);
+    if (!settings.plain) drop_negligible(true);
+    extrapolate(std::max(run - 1.0, 0.0) / (run + 1.0));
+  }
+  if (record >= 0.0) copy(point_, best_);
+  step_.receive(point_);
+}
+
+bool Wmmse::Iteration::has_excess(const Network& network) const {
+  Index cell = -1;
+  Index count = 0;
+  return std::any_of(step_.streams().begin(), step_.streams().end(), [&](const Stream& stream) {
+    count = std::exchange(cell, stream.cell) == stream.cell ? count + 1 : 1;
+    return count > network.max_streams[cell];
+  });
+}
+
+// Takes from each cell the least worthy quarter of its streams above the limit, or all of them if
+// time is up.
+bool Wmmse::Iteration::drop_excess(const Network& network) {
+  if (!has_excess(network)) return false;
+  const std::vector<Stream>& streams = step_.streams();
+  values_.setOnes();
+  for (auto begin = streams.begin(), end = begin; begin != streams.end(); begin = end) {
+    end = std::find_if(begin, streams.end(),
+                       [&](const Stream& other) { return other.cell != begin->cell; });
+    const Index excess = (end - begin) - std::max<Index>(network.max_streams[begin->cell], 0);
+    if (excess <= 0) continue;
+    Index count = late_ ? excess : (excess + 3) / 4;
+    const auto last = std::transform(begin, end, ranked_.begin(),
+                                     [](const Stream& stream) { return stream.value; });
+    std::nth_element(ranked_.begin(), ranked_.begin() + count - 1, last);
+    const double highest = ranked_[count - 1];
+    for (auto stream = begin; stream != end && count > 0; ++stream) {
+      if (stream->value > highest) continue;
+      values_[stream->row] = 0.0;
+      --count;
+    }
+  }
+  return step_.drop_if([this](const Stream& stream) { return values_[stream.row] == 0.0; }) > 0;
+}
+
+namespace {
+
+NetworkSize checked_network(const NetworkSize& size) {
+  checked(
+      Dimensions{size.users, size.antennas, size.cells, 0, size.receive_antennas, size.streams});
+  if (size.streams > kMaxReceiveAntennas)
+    throw std::invalid_argument("too many streams for a user");
+  return size;
+}
+
+}  // namespace
+
+Wmmse::Wmmse(const NetworkSize& size)
+    : iteration_(std::make_unique<Iteration>(checked_network(size))) {}
+Wmmse::Wmmse(Wmmse&&) noexcept = default;
+Wmmse& Wmmse::operator=(Wmmse&&) noexcept = default;
+Wmmse::~Wmmse() = default;
+
+bool Wmmse::improve(const Network& network, const WmmseSettings& settings, const Beams& beams,
+                    const Poll& poll) {
+  return iteration_->improve(network, settings, beams, poll);
+}
+
+double Wmmse::workspace_bytes(const NetworkSize& size) {
+  const Index by_stream = 64 * (size.antennas + (2 * kBlock) + 2);
+  return WmmseStep::bytes(size) +
+         (static_cast<double>(size.users * size.streams) * static_cast<double>(by_stream));
+}
+
+}  // namespace guss

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "guss/wmmse.hpp"
+#include "simd/storage.hpp"
+#include "threads/stop_check.hpp"
+
+namespace guss {
+
+// A network at unit noise and unit budgets, with the two halves of a WMMSE iteration. Users without
+// a live stream are left out, and the rest stand side by side in lanes. Precoders are Rows, one for
+// each user and stream, conjugated as in SelectedSet.
+class WmmseStep {
+ public:
+  struct Stream {
+    Index row;  // in a precoder: user * streams + its number
+    Index cell;
+    Index lane;
+    double weight;
+    double cap;              // the SINR beyond which it gains nothing
+    double restraint = 1.0;  // on its weight, to hold it there
+    double sinr = 0.0;
+    double value = 0.0;  // its weighted rate in nats
+  };
+
+  WmmseStep(const NetworkSize& size, StopCheck& stop_check);
+
+  // Takes the streams that have power in `precoder`.
+  void load(const Network& network, const Rows& precoder);
+
+  // Drops streams, and returns how many. They must be zero in every precoder from then on.
+  template <class Predicate>
+  Index drop_if(const Predicate& predicate) {
+    const auto kept = std::remove_if(streams_.begin(), streams_.end(), predicate);
+    const Index dropped = streams_.end() - kept;
+    streams_.erase(kept, streams_.end());
+    if (dropped > 0) tighten();
+    return dropped;
+  }
+
+  // Finds every stream's best receiver and SINR, and returns the objective.
+  double receive(const Rows& precoder);
+
+  // Sets the SINRs to what those receivers really get. With several antennas, receive() loses a
+  // digit for each 10 dB of the interference that they cancel.
+  void measure(const Rows& precoder);
+
+  // The precoder that is best for those receivers, with each cell's power within `tolerance`.
+  void transmit(Rows& precoder, double tolerance);
+
+  // Turns down the cells that are above their budget; a lone cell always spends it.
+  void keep_budgets(Rows& precoder);
+
+  [[nodiscard]] const std::vector<Stream>& streams() const { return streams_; }  // by cell
+  [[nodiscard]] Complex receiver(const Stream& stream, Index antenna) const;
+
+  static double bytes(const NetworkSize& size);
+
+ private:
+  void tighten();
+  void lay_out();
+  void copy_channel(Index cell, Index user, Index lane);
+  void hear(const Stream& stream, const Rows& precoder);
+  void add_up_interference(const Rows& precoder);
+  void find_receiver(Stream& stream);
+  void weigh_channels(Index cell);
+  double solve_at(double price, const Stream* begin, const Stream* end, Rows& precoder);
+  void transmit_from(Index cell, const Stream* begin, const Stream* end, Rows& precoder,
+                     double tolerance);
+  [[nodiscard]] Index mode(const Stream& stream) const { return stream.row % size_.streams; }
+
+  NetworkSize size_;
+  StopCheck* stop_check_;
+  const Network* network_ = nullptr;
+  std::vector<Stream> streams_;
+  Index lanes_ = 0;   // a whole number of packs
+  Rows channels_;     // by cell and antenna: conjugated, along receive antennas and lanes
+  Rows heard_;        // one stream, likewise
+  Rows signals_;      // by precoder row: what its own user hears of it
+  Rows covariances_;  // of noise and other users' streams: by two receive antennas, along lanes
+  Rows receivers_;  // by stream number and receive antenna, along lanes; with the root of a weight
+  Reals demands_;   // by precoder row: that root
+  Reals disturbances_;  // by precoder row
+  Rows weighted_;       // by antenna: one cell's channels behind those receivers
+  Rows gram_;
+  Rows inverse_;  // of that plus a price, times -1 / inverse_scale_
+  double inverse_scale_ = 1.0;
+  Rows scratch_;
+  Reals prices_;  // by cell
+  double receiver_noise_ = 0.0;
+};
+
+}  // namespace guss

@@ -1,0 +1,57 @@
+#include "selection/antenna_refinement.hpp"
+
+#include <algorithm>
+
+namespace guss {
+
+// Raises `value` to that of the move it returns.
+Move AntennaRefinement::best_neighbour(Search& search, const BestMoves& shortlist, double& value) {
+  constexpr double kAllocationError = 1e-7;  // three times the gap that AntennaLimits leaves
+  Subband& subband = search.subband;
+  const double unlimited = search.scorer().score();
+  Move best;
+  for (const Move& move : shortlist) {
+    if (unlimited + move.metric <= value || subband.late()) break;
+    if (move.out != kNone) subband.remove(move.out);
+    if (move.in == kNone || subband.try_add(move.in)) {
+      const double limited = subband.value_if_valid(value);
+      if (limited > value * (1.0 + kAllocationError)) {
+        value = limited;
+        best = move;
+      }
+    }
+    subband.move_to(home_);
+  }
+  return best;
+}
+
+void AntennaRefinement::run(Search& search, bool only_deletes) {
+  if (!search.subband.antenna_limited() || search.subband.late()) return;
+  // One user is a small part of a large set, and that takes long to solve. So many neighbours are
+  // all that 8 x 4 has, and so much work leaves 24 streams on 64 antennas with none: one gains them
+  // 0.1 %.
+  constexpr Index kMostNeighbours = 24;
+  constexpr Index kWork = 120'000;
+  const Index work =
+      AntennaLimits::work(search.subband.size() + 1, search.subband[0].antennas.antennas());
+  const Index neighbours = std::min(kWork / std::max<Index>(work, 1), kMostNeighbours);
+  if (neighbours == 0) return;
+  search.settle();
+  double value = search.subband.value();
+  while (true) {
+    search.subband.save(home_);
+    std::array<Move, kMostNeighbours> places;
+    BestMoves shortlist(value - search.scorer().score(), places.data(), neighbours);
+    search.allow_idle(true);  // one budget may leave a user without power that the limits have over
+    if (only_deletes && search.subband.size() > 0) {
+      search.scorer().scan_deletes(shortlist);
+    } else {
+      search.scan_all_moves(shortlist);
+    }
+    search.allow_idle(false);
+    const Move move = best_neighbour(search, shortlist, value);
+    if (!move.exists() || !search.make(move)) return;
+  }
+}
+
+}  // namespace guss

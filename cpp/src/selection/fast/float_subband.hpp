@@ -1,0 +1,116 @@
+#pragma once
+
+#include <vector>
+
+#include "selection/best_moves.hpp"
+#include "selection/subband.hpp"
+#include "zf/float_zf_state.hpp"
+
+namespace guss {
+
+// The place of the highest value if that is above `least`, the lowest among equals, or kNone.
+inline Index highest_above(const Floats& values, Index count, float least) {
+  constexpr float kNowhere = std::numeric_limits<float>::infinity();
+  Singles highest = least;
+  Singles places = 0.0F;
+  for (Index first = 0; first < count; first += Singles::kSize) {
+    const Singles value = Singles::load(&values[first]);
+    const Singles higher = highest < value;
+    places = where(higher, Singles::count_from(first), places);
+    highest = where(higher, value, highest);
+  }
+  if (!any(least < highest)) return kNone;
+  return static_cast<Index>(smallest(where(highest == largest(highest), places, kNowhere)));
+}
+
+// A subband's set as the fast search holds it: a tableau for each subcarrier.
+class FloatSubband {
+ public:
+  // With less of its channel outside the members' span, a user is beyond single precision.
+  static constexpr float kLeastResidual = 1e-4F;
+  static constexpr float kInfeasible = -std::numeric_limits<float>::infinity();
+
+  explicit FloatSubband(const Dimensions& size)
+      : metrics(padded<Singles>(size.users)),
+        open_(metrics.size()),
+        positions_(Indices::Zero(size.users)),
+        members_(padded<Few>(size.capacity() + 1)) {
+    members_.users.setZero();
+    states_.reserve(size.carriers);
+    for (Index f = 0; f < size.carriers; ++f) states_.emplace_back(size.users, size.capacity());
+  }
+
+  // Leaves the set empty.
+  void load(const Subband& subband, Correlations* correlations) {
+    subcarriers_ = subband.subcarriers();
+    users_ = subband.users();
+    limit_ = subband.size() + subband.room();
+    members_.size = 0;
+    ++moves_;
+    open_ = subband.open().cast<float>();
+    for (Index f = 0; f < subcarriers_; ++f) states_[f].clear(correlations[f]);
+  }
+
+  void add(Index user) {
+    for (Index f = 0; f < subcarriers_; ++f) states_[f].add(user);
+    positions_[user] = members_.size;
+    members_.users[members_.size++] = user;
+    open_[user] = 0.0F;
+    ++moves_;
+  }
+
+  void remove(Index position) {
+    for (Index f = 0; f < subcarriers_; ++f) states_[f].remove(position);
+    open_[member(position)] = 1.0F;
+    ++moves_;
+    members_.users[position] = members_.users[--members_.size];
+    positions_[member(position)] = position;
+  }
+
+  [[nodiscard]] bool can_resolve(Index user) const {
+    return std::all_of(
+        states_.begin(), states_.begin() + subcarriers_,
+        [user](const FloatZfState& on) { return on.residual(user) > kLeastResidual; });
+  }
+
+  [[nodiscard]] Index favourite(float least) const { return highest_above(metrics, users_, least); }
+
+  // The entries of an array by user for a pack of positions, with zeros past the last member.
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const Floats& values, Index first) const {
+    return of_members(values.data(), first);
+  }
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const float* values, Index first) const {
+    std::array<float, Few::kSize> picked;
+    for (Index i = 0; i < Few::kSize; ++i) picked[i] = values[member(first + i)];
+    return (Few::count_from(first) < static_cast<float>(size())) & Few::load(picked.data());
+  }
+
+  [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
+  FloatZfState& operator[](Index subcarrier) { return states_[subcarrier]; }
+  [[nodiscard]] Singles open(Index first) const { return 0.0F < Singles::load(&open_[first]); }
+  [[nodiscard]] bool is_open(Index user) const { return open_[user] > 0.0F; }
+  [[nodiscard]] bool has(Index user) const {
+    return positions_[user] < size() && member(positions_[user]) == user;
+  }
+  [[nodiscard]] const UserList& members() const { return members_; }
+  [[nodiscard]] Index member(Index position) const { return members_.users[position]; }
+  [[nodiscard]] Index position(Index member) const { return positions_[member]; }
+  [[nodiscard]] Index size() const { return members_.size; }
+  [[nodiscard]] Index room() const { return limit_ - members_.size; }
+  [[nodiscard]] Index users() const { return users_; }
+  [[nodiscard]] Index subcarriers() const { return subcarriers_; }
+
+  Floats metrics;  // by user, from the last scan
+
+ private:
+  std::vector<FloatZfState> states_;
+  Floats open_;
+  Indices positions_;
+  UserList members_;
+  Index subcarriers_ = 0;
+  Index users_ = 0;
+  Index limit_ = 0;
+  Index moves_ = 0;
+};
+
+}  // namespace guss

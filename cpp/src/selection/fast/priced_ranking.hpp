@@ -1,0 +1,129 @@
+#pragma once
+
+#include "power/float_water_filling.hpp"
+#include "selection/fast/float_subband.hpp"
+
+namespace guss {
+
+// Ranks moves by GeneralScorer's objective: every newcomer by its surplus at the current price of
+// power, less the harm that it does, and the best few by water-filling.
+//
+// Power always has a small price here, so that among equal objectives the cheaper set wins.
+class PricedRanking {
+ public:
+  static constexpr float kLightestWeight = 1e-9F;  // of the heaviest; lighter ones only keep order
+
+  // What a newcomer would bring, summed over the subcarriers.
+  template <class T>
+  struct Offer {
+    T metric;         // its worth, less the price of its power and its harm to the others
+    T weighted_rate;  // the weighted rate
+    T nats;           // the rate
+  };
+
+  // By user: caps on the SNR beside the subband's, and the nats that a newcomer has to send.
+  struct Queues {
+    const float* member_caps = nullptr;
+    const float* newcomer_caps = nullptr;
+    const float* left = nullptr;
+  };
+
+  PricedRanking(const Dimensions& size, FloatSubband& draft);
+
+  void load(Subband& subband);
+
+  // The best move that helps and takes out the member in this position, or for kNone none.
+  // Its `out` is a position too, and its metric about the gain in nats.
+  Move best_move(Index out);
+
+  float score();  // in nats
+
+  // Power is cheap while the set is small, which lets in users who later prove too dear. So the
+  // first adds are ranked at an estimate of the final price. Returns how many it is meant for.
+  Index hold_price(Index most_members);
+  bool release_price();  // true if one was held
+
+  bool floors_fit();
+
+  // The rest is for a search over many subbands, which makes the choices itself (offers.cpp).
+
+  // Turns the held price into the least that power costs, or with false lets it fall freely.
+  void keep_price_up(bool wanted);
+
+  void heed(const Queues& queues) { queues_ = queues; }
+  void reconsider() { studied_ = -1; }  // after a change of the members' caps
+
+  // Every user's offer for the place of the member in position `out`, that member's too, or for
+  // kNone for a new place. Worths and metrics are multiplied by `scale`.
+  void offer(Index out, float scale, const Offer<float*>& offers);
+
+  // Corrects one of the last offers, or for kNone that of leaving the place empty, by
+  // water-filling.
+  void verify(Index out, Index in, float scale, Offer<float>& offer);
+
+  // The nats that each member would carry at this price if it had no queue, in whole packs.
+  void potentials(float* by_position);
+
+  const FloatWaterFilling& members(Index subcarrier) {
+    study();
+    return terms_[subcarrier].members;
+  }
+
+ private:
+  // One subcarrier.
+  struct Terms {
+    explicit Terms(const Dimensions& size);
+
+    FloatWaterFilling users;  // each as if served alone
+    Floats strengths;
+    FloatWaterFilling members;
+    Floats weaknesses;  // by position
+    Floats slopes;      // by position: the surplus lost for a unit of a_i
+    float softness = 0.0F;
+    float top_level = 1.0F;
+    float ceiling = 1.0F;  // on that
+    float low = 0.0F;      // these two bracket the level to hold; 0 for not yet
+    float high = 0.0F;
+  };
+
+  void study();
+  bool floors_allow(Index user);
+  float expose(Index subcarrier, Index out);
+  template <bool IsSwap>
+  void scan(float base, float least);
+  template <bool IsSwap>
+  [[nodiscard]] Singles zf_loss(Index subcarrier, Index first) const;
+  template <bool IsSwap>
+  void scan_offers(float scale, const Offer<float*>& offers);
+  Offer<float> offer_of_member(Index position);
+  void describe_trial(Index subcarrier, Index out, Index in);
+  float gain_of(Index out, Index in);
+  float choose_likely_members(Index count, float share);
+
+  FloatSubband& set_;
+  std::vector<Terms> terms_;
+  FloatWaterFilling trial_;
+  Queues queues_;
+  Offer<float> tried_{};  // by the newcomer of the last gain_of()
+  float base_ = 0.0F;     // what expose() summed to for the last offers
+  Index studied_ = -1;
+  Index antennas_;
+  bool held_ = false;
+  bool has_floors_ = false;
+};
+
+// What each user of a block would cost the members, as last exposed.
+template <bool IsSwap>
+EIGEN_ALWAYS_INLINE Singles PricedRanking::zf_loss(Index subcarrier, Index first) const {
+  const Terms& terms = terms_[subcarrier];
+  const Singles inverse = 1.0F / set_[subcarrier].residuals<IsSwap>(first);
+  Singles total = 0.0F;
+  const float* slopes = terms.slopes.data();
+  set_[subcarrier].each_square<IsSwap>(first, [&](Index position, const Singles& square) {
+    total = total + (square * slopes[position]);
+  });
+  total = total * inverse;
+  return total / ((total * terms.softness) + 1.0F);
+}
+
+}  // namespace guss

@@ -1,0 +1,140 @@
+#include "selection/general/scorer.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "selection/general/blocks.hpp"
+
+namespace guss {
+
+GeneralScorer::GeneralScorer(const Dimensions& size, Subband& subband)
+    : Scorer(subband),
+      bounds_(padded(size.users)),
+      spending_(bounds_.size()),
+      standings_(size.carriers, Standing(size)),
+      trial_(size.capacity()),
+      best_snr_(trial_.snr),
+      delete_bounds_(trial_.snr),
+      leavers_(size.capacity()),
+      passed_(padded(size.users) + 1) {}
+
+void GeneralScorer::study() {
+  if (studied_ == subband_.moves()) return;
+  studied_ = subband_.moves();
+  const Index size = subband_.size();
+  spent_ = 0.0;
+  saturated_ = true;
+  for (Index f = 0; f < subband_.subcarriers(); ++f) {
+    Standing& standing = standings_[f];
+    WaterFilling& streams = standing.streams;
+    subband_[f].describe_members(streams);
+    if (!streams.water_fill_near(streams.price))
+      streams.snr = streams.floor;  // over budget by a rounding at most
+    spent_ += streams.spent();
+    saturated_ &= streams.price == 0.0 && subband_[f].has_caps;
+    for (Index first = 0; first <= size; first += Pack::kSize) {
+      const Pack rate = log_one_plus(Pack::load(&streams.snr[first]));
+      (is_before(first, size) & rate).store(&standing.rate[first]);
+    }
+  }
+  delete_bounds_.setConstant(kInfeasible);
+}
+
+double GeneralScorer::score() {
+  study();
+  double total = 0.0;
+  for (Index f = 0; f < subband_.subcarriers(); ++f) {
+    total += (standings_[f].streams.weight * standings_[f].rate).head(subband_.size()).sum();
+  }
+  return total;
+}
+
+// The gain is summed member by member, so that one who stays at its cap adds exactly nothing,
+// however heavy it is, to the gain or to the noise.
+void GeneralScorer::confirm(Index out, Index in, BestMoves& best_moves) {
+  const Index size = subband_.size();
+  const Index changed = out == kNone ? size : out;
+  const Index positions = std::max(size, changed + 1);
+  Pack gain = 0.0;
+  Pack scale = 0.0;
+  double conditioning = 1.0;
+  double spent = 0.0;
+  best_snr_.setZero();
+  for (Index f = 0; f < subband_.subcarriers(); ++f) {
+    Subcarrier& subcarrier = subband_[f];
+    const Standing& standing = standings_[f];
+    if (!subcarrier.state.costs_after(out, in, trial_.cost.data())) return;
+    trial_.size = positions;
+    trial_.weight = standing.streams.weight;
+    trial_.floor = standing.streams.floor;
+    trial_.cap = standing.streams.cap;
+    if (in == kNone) {
+      trial_.weight[out] = trial_.floor[out] = 0.0;
+    } else {
+      subcarrier.describe(in, changed, trial_);
+    }
+    if (!trial_.water_fill_near(standing.streams.price)) return;
+    spent += trial_.spent();
+
+    for (Index first = 0; first < positions; first += Pack::kSize) {
+      const Pack snr = is_before(first, positions) & Pack::load(&trial_.snr[first]);
+      const Pack after = Pack::load(&trial_.weight[first]) * log_one_plus(snr);
+      const Pack before =
+          Pack::load(&standing.streams.weight[first]) * Pack::load(&standing.rate[first]);
+      const Pack moved = where(after < before, before, (before < after) & after);
+      gain = gain + ((0.0 < moved) & (after - before));
+      scale = scale + where(is_position(first, changed), max(before, after), moved);
+      max(Pack::load(&best_snr_[first]), snr).store(&best_snr_[first]);
+    }
+    conditioning = std::max(conditioning, subcarrier.state.selected().conditioning());
+  }
+  subband_.count_work(subband_.subcarriers() * positions * kBlock);
+
+  for (Index position = 0; position < positions && !allow_idle_; ++position) {
+    if (best_snr_[position] > 0.0) continue;
+    if (position == changed ? in != kNone : !subband_.is_required(subband_.member(position)))
+      return;
+  }
+  const double noise = kTie * sum(scale) * (1.0 + (0.01 * std::sqrt(conditioning)));
+  const bool thrifty = std::abs(sum(gain)) <= noise && spends_less(spent, spent_);
+  best_moves.offer({user_in(out), in, sum(gain), noise, spent, thrifty});
+}
+
+void GeneralScorer::scan_adds(BestMoves& best_moves) {
+  study();
+  scan_newcomers(kNone, best_moves);
+}
+
+void GeneralScorer::scan_deletes(BestMoves& best_moves) {
+  study();
+  for (Index out = 0; out < subband_.size(); ++out) {
+    if (!may_leave(out, best_moves)) continue;
+    consider(out, kNone, delete_bound(out) + kBoundSlack, best_moves);
+  }
+}
+
+// The members who would be missed least come first, since a good move raises the bar for the rest.
+void GeneralScorer::scan_swaps(BestMoves& best_moves) {
+  study();
+  const bool sieved = !saturated_ && SwapSieve::pays(subband_[0].state.selected());
+  for (Index f = 0; sieved && f < subband_.subcarriers(); ++f)
+    standings_[f].sieve.prepare(subband_[f], standings_[f].streams, subband_.open());
+  Index count = 0;
+  for (Index out = 0; out < subband_.size(); ++out) {
+    if (!may_leave(out, best_moves)) continue;
+    const double bound = delete_bound(out);
+    Index place = count++;
+    for (; place > 0 && delete_bounds_[leavers_[place - 1]] < bound; --place)
+      leavers_[place] = leavers_[place - 1];
+    leavers_[place] = out;
+  }
+  for (Index i = 0; i < count && !subband_.late(); ++i) {
+    if (sieved) {
+      sieve_newcomers(leavers_[i], best_moves);
+    } else {
+      scan_newcomers(leavers_[i], best_moves);
+    }
+  }
+}
+
+}  // namespace guss

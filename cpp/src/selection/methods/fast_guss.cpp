@@ -1,0 +1,226 @@
+// GUSS's moves on a single-precision draft, which the exact state then takes over. Where single
+// precision cannot be trusted, the exact search does the work or finishes it.
+#include <type_traits>
+
+#include "selection/antenna_refinement.hpp"
+#include "selection/fast/plain_ranking.hpp"
+#include "selection/fast/priced_ranking.hpp"
+#include "selection/method.hpp"
+
+namespace guss {
+namespace {
+
+// The limits are cautious, not tuned: beyond them the exact search only takes longer.
+bool suits_single_precision(Search& search) {
+  constexpr double kLowSnr = 0.5;
+  constexpr double kHighSnr = 1e12;
+  constexpr double kLightWeight = PricedRanking::kLightestWeight;
+  constexpr double kLowCap = 1e-2;
+  Subband& subband = search.subband;
+  for (Index f = 0; f < subband.subcarriers(); ++f) {
+    if (!search.input.correlations[f].usable()) return false;
+    const Subcarrier& subcarrier = subband[f];
+    Lanes strongest = 0.0;
+    Lanes highest_cap = 0.0;
+    Lanes too_light = 0.0;
+    for (Index first = 0; first < subband.users(); first += kBlock) {
+      const Lanes norm = Lanes::load(subcarrier.state.channels().norms() + first);
+      const Lanes weight = Lanes::load(&subcarrier.weight[first]);
+      const Lanes open = 0.0 < Lanes::load(&subband.open()[first]);
+      if (any(kHighSnr < norm)) return false;
+      strongest = max(strongest, open & (norm * weight));
+      highest_cap = max(highest_cap, open & Lanes::load(&subcarrier.cap[first]));
+      too_light = max(too_light, open & (0.0 < weight) & (weight < kLightWeight) & 1.0);
+    }
+    if (largest(strongest) < kLowSnr || largest(highest_cap) < kLowCap || any(0.0 < too_light))
+      return false;
+  }
+  return true;
+}
+
+class FastGuss final : public Method {
+ public:
+  FastGuss(const Dimensions& size, Index passes)
+      : set_(size),
+        plain_(size, set_),
+        priced_(size, set_),
+        refinement_(size),
+        round_(size.capacity()),
+        passes_(passes) {}
+
+  bool run(Search& search) override;
+
+  [[nodiscard]] std::optional<Index> slot_passes() const override { return passes_; }
+  [[nodiscard]] Needs needs() const override {
+    return {/*idle_members=*/false, /*scans=*/false, /*scores=*/true, /*correlations=*/true};
+  }
+
+ private:
+  template <class Ranking>
+  bool draw_up(Search& search, Ranking& ranking);
+  template <class Ranking>
+  bool grow(Search& search, Ranking& ranking, Index most = kMaxAntennas);
+  template <class Ranking>
+  double pass(Search& search, Ranking& ranking);
+  template <class Ranking>
+  void exchange(Search& search, Ranking& ranking);
+  bool hand_over(Search& search);
+  bool overlooked_somebody(Subband& subband);
+
+  bool must_stop(Search& search) {
+    search.subband.count_work(set_.subcarriers() * set_.users() * (set_.size() + kBlock));
+    return set_.size() > 0 && search.subband.late();
+  }
+
+  FloatSubband set_;
+  PlainRanking plain_;
+  PricedRanking priced_;
+  AntennaRefinement refinement_;
+  UserList round_;
+  Index settled_ = 0;  // members looked at since the last move
+  Index passes_;
+};
+
+template <class Ranking>
+bool FastGuss::grow(Search& search, Ranking& ranking, Index most) {
+  const Index before = set_.size();
+  while (set_.room() > 0 && set_.size() < most && !must_stop(search)) {
+    const Move move = ranking.best_move(kNone);
+    if (!move.exists()) break;
+    set_.add(move.in);
+    ++search.stats.adds;
+  }
+  return set_.size() > before;
+}
+
+// Makes each member's best swap or delete at once, and returns the gain. Those who joined first
+// come first, since they were chosen with the least known.
+template <class Ranking>
+double FastGuss::pass(Search& search, Ranking& ranking) {
+  const UserList& members = set_.members();
+  Index* const order = round_.users.data();
+  const bool is_first = round_.size == 0;
+  round_.size = std::remove(order, order + round_.size, kNone) - order;
+  for (const Index user : members) {
+    if (round_.size == members.size) break;
+    if (is_first || std::find(round_.begin(), round_.end(), user) == round_.end())
+      order[round_.size++] = user;
+  }
+  // Where `max_users` leaves half the antennas spare, later members are seldom swapped. Giving up
+  // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves a
+  // seventh of the time. From a start set, in a subband or in a fuller set it loses 1 to 2 %.
+  const bool is_roomy =
+      set_.room() == 0 && 2 * members.size <= search.subband[0].state.channels().antennas();
+  const bool is_hasty = std::is_same_v<Ranking, PricedRanking> && passes_ <= kUsualPasses &&
+                        is_roomy && set_.subcarriers() == 1 && !search.subband.has_roles();
+  const Index patience = is_hasty ? std::max<Index>(7, 7 * members.size / 16) : members.size;
+  double gain = 0.0;
+  for (Index turn = 0;
+       turn < round_.size && settled_ < std::min(patience, set_.size()) && !must_stop(search);
+       ++turn) {
+    ++settled_;
+    if (search.subband.is_required(order[turn])) continue;
+    const Move move = ranking.best_move(set_.position(order[turn]));
+    if (!move.exists()) continue;
+    set_.remove(move.out);
+    if (move.in != kNone) set_.add(move.in);
+    ++(move.in == kNone ? search.stats.deletes : search.stats.swaps);
+    order[turn] = move.in;
+    settled_ = move.in == kNone ? 0 : 1;
+    gain += move.metric;
+  }
+  return gain;
+}
+
+template <class Ranking>
+void FastGuss::exchange(Search& search, Ranking& ranking) {
+  constexpr double kWorthAnother = 0.004;  // of a subcarrier's score
+  round_.size = settled_ = 0;
+  for (Index done = 0; done < passes_; ++done) {
+    const double gain = pass(search, ranking);
+    if (gain == 0.0) return;
+    if (grow(search, ranking)) {
+      settled_ = 0;
+    } else if (gain * static_cast<double>(set_.subcarriers()) < kWorthAnother * ranking.score()) {
+      return;
+    }
+  }
+}
+
+// False if the required users are too alike for it.
+template <class Ranking>
+bool FastGuss::draw_up(Search& search, Ranking& ranking) {
+  Subband& subband = search.subband;
+  set_.load(subband, search.input.correlations);
+  ranking.load(subband);
+  for (Index position = 0; position < subband.size(); ++position) {
+    if (!set_.can_resolve(subband.member(position))) return false;
+    set_.add(subband.member(position));
+  }
+  for (Index user = 0; subband.has_roles() && user < subband.users() && set_.room() > 0; ++user) {
+    if (subband.starts(user) && set_.is_open(user) && set_.can_resolve(user) &&
+        !must_stop(search)) {
+      set_.add(user);
+    }
+  }
+  while (set_.size() > subband.size() && !ranking.floors_fit()) set_.remove(set_.size() - 1);
+  const Index likely = ranking.hold_price(set_.room());
+  // Under caps the held price lets in too many, whom only a pass would delete.
+  if (likely > 0) grow(search, ranking, passes_ > 0 ? kMaxAntennas : likely);
+  ranking.release_price();
+  grow(search, ranking);
+  exchange(search, ranking);
+  return true;
+}
+
+// A user that the draft could not resolve may still be worth serving, at a high SNR.
+bool FastGuss::overlooked_somebody(Subband& subband) {
+  const Index antennas = subband[0].state.channels().antennas();
+  if (set_.room() == 0 || set_.size() == antennas) return false;
+  for (Index f = 0; f < subband.subcarriers(); ++f) {
+    const double* norms = subband[f].state.channels().norms();
+    for (Index user = 0; user < subband.users(); ++user) {
+      const bool unresolved = !(set_[f].residual(user) > FloatSubband::kLeastResidual);
+      if (norms[user] * FloatSubband::kLeastResidual > 1.0 && unresolved && set_.is_open(user))
+        return true;
+    }
+  }
+  return false;
+}
+
+// False unless the exact state bears the draft out.
+bool FastGuss::hand_over(Search& search) {
+  constexpr double kSameCost = 5e-2;  // not tuned; beyond it the exact search takes over
+  Subband& subband = search.subband;
+  bool agrees = subband.try_add_all(set_.members());
+  for (Index f = 0; f < subband.subcarriers() && agrees; ++f) {
+    const SelectedSet& selected = subband[f].state.selected();
+    for (Index position = 0; position < set_.size(); ++position) {
+      const Index exact = subband.position(set_.member(position));
+      const double cost = selected.costs()[exact] * selected.norms()[exact];
+      agrees &= cost == 0.0 || std::abs(set_[f].costs()[position] - cost) < kSameCost * cost;
+    }
+  }
+  return agrees && subband.size() > 0 && !overlooked_somebody(subband);
+}
+
+bool FastGuss::run(Search& search) {
+  Subband& subband = search.subband;
+  const bool plain = subband.subcarriers() == 1 && subband[0].plain && !subband.has_required();
+  const bool drafted = suits_single_precision(search) &&
+                       (plain ? draw_up(search, plain_) : draw_up(search, priced_));
+  if (!drafted || !hand_over(search)) {
+    search.take_start();
+    (passes_ > 0 ? run_guss : run_zfs)(search);
+  }
+  if (passes_ > 0) refinement_.run(search);
+  return false;
+}
+
+}  // namespace
+
+std::unique_ptr<Method> make_fast_guss(const Dimensions& size, const Settings& settings) {
+  return std::make_unique<FastGuss>(size, settings.fast_passes);
+}
+
+}  // namespace guss

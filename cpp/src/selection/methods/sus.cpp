@@ -1,0 +1,59 @@
+// Semi-orthogonal user selection (Yoo and Goldsmith).
+#include <cmath>
+
+#include "selection/methods/ranking.hpp"
+
+namespace guss {
+namespace {
+
+// Alpha mostly decides how many users are served. On Rayleigh channels a user fails one test with
+// probability (1 - alpha^2)^(M - 1), and at 15 dB it is best if the pool lasts for about 0.6 M
+// picks. With very few users, or enough to fill every antenna well, a loose test is better.
+double default_alpha(double users, double antennas) {
+  const double picks = 0.6 * antennas;
+  if (antennas < 2.0 || users <= picks) return 1.0;
+  const double fails = 1.0 - std::pow(picks / users, 1.0 / picks);
+  const double alpha = std::sqrt(1.0 - std::pow(fails, 1.0 / (antennas - 1.0)));
+  return 2.0 * users >= antennas * antennas ? std::max(alpha, 0.7) : alpha;
+}
+
+class Sus final : public Method {
+ public:
+  explicit Sus(double alpha) : alpha_(alpha) {}
+
+  bool run(Search& search) override {
+    Subband& subband = search.subband;
+    const SelectedSet& selected = subband[0].state.selected();
+    const RemainingSet& remaining = subband[0].state.remaining();
+    const double* norms = subband[0].state.channels().norms();
+    const double alpha = alpha_ > 0.0 ? alpha_
+                                      : default_alpha(subband.open().sum(),
+                                                      static_cast<double>(selected.antennas()));
+    // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added. For those who
+    // were there at the start, nu stands in for g.
+    const auto bar_along = [&](Index position) {
+      for (Index user = 0; user < subband.users(); ++user) {
+        const double along =
+            remaining.coordinates().lane(user)[position].norm() * selected.gains()[position];
+        if (along >= alpha * alpha * norms[user]) subband.bar(user);
+      }
+    };
+    for (Index position = 0; position < subband.size(); ++position) bar_along(position);
+    while (add_largest_residual(search)) bar_along(subband.size() - 1);
+    return false;
+  }
+
+  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
+
+ private:
+  double alpha_;
+};
+
+}  // namespace
+
+std::unique_ptr<Method> make_sus(const Dimensions& size, const Settings& settings) {
+  require_one_subcarrier(size, settings);
+  return std::make_unique<Sus>(settings.sus_alpha);
+}
+
+}  // namespace guss

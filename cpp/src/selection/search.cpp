@@ -1,0 +1,198 @@
+#include "selection/search.hpp"
+
+#include <algorithm>
+
+namespace guss {
+namespace {
+
+[[noreturn]] void reject_required(Index user) {
+  throw Unsolvable(Unsolvable::Cause::kRequired, "the required users cannot be served together",
+                   user);
+}
+
+}  // namespace
+
+Search::Search(const Dimensions& size, bool equal_power, StopCheck& stop_check)
+    : subband(size, equal_power, stop_check), sum_rate_(size, subband), general_(size, subband) {}
+
+void Search::begin(const SubbandInput& problems, const Needs& needs) {
+  input = problems;
+  needs_ = needs;
+  subband.load(problems);
+  warm_ = false;
+  proven_at_ = -1;
+  general_.restart();
+  general_.allow_idle(needs_.idle_members);
+  if (subband.has_roles()) {
+    take_required();
+    if (!needs_.correlations) take_start();
+  }
+  stats = {};
+  choose_scorer();
+  // Every move gains more than its rounding, or saves power, so none should repeat; this ends the
+  // search if one does. Real searches make fewer than three moves per member.
+  constexpr Index kMovesPerMember = 100;
+  moves_left_ = kMovesPerMember * (subband.size() + subband.room() + 1);
+}
+
+void Search::choose_scorer() {
+  scorer_ = suits_sum_rate_scorer() ? static_cast<Scorer*>(&sum_rate_) : &general_;
+}
+
+// Asked for while the set is empty, a remaining set follows the first members as they join.
+void Search::prepare_scans() {
+  for (Subcarrier& subcarrier : subband) {
+    if (is_plain()) {
+      subcarrier.state.screening();
+    } else {
+      subcarrier.state.remaining();
+    }
+  }
+}
+
+void Search::take_required() {
+  if (needs_.scans) prepare_scans();
+  for (Index user = 0; user < subband.users(); ++user) {
+    if (!subband.is_required(user)) continue;
+    const bool audible =
+        std::any_of(subband.begin(), subband.end(), [user](const Subcarrier& subcarrier) {
+          return subcarrier.state.channels().norms()[user] > 0.0;
+        });
+    if (!audible || !subband.try_add(user)) reject_required(user);
+  }
+}
+
+void Search::take_start() {
+  for (Index user = 0; user < subband.users(); ++user) {
+    if (subband.starts(user) && subband.open()[user] > 0.0 && !must_stop()) subband.try_add(user);
+  }
+  settle();
+  for (Index position = 0; position < subband.size(); ++position) {
+    warm_ |= !needs_.idle_members && !subband.is_required(subband.member(position));
+  }
+  choose_scorer();
+}
+
+bool Search::is_plain() const {
+  return !needs_.idle_members && subband.subcarriers() == 1 && subband.begin()->plain &&
+         !subband.has_required();
+}
+
+bool Search::suits_sum_rate_scorer() {
+  if (!is_plain()) return false;
+  const ChannelState& state = subband[0].state;
+  if (subband.size() == 0) {
+    const Eigen::Map<const Reals> norms(state.channels().norms(), subband.users());
+    return (norms * subband.open().head(subband.users()) >= SumRateScorer::kLeastSnr).any();
+  }
+  return state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
+}
+
+// The optional member whose floor takes the most power.
+Index Search::neediest_member() const {
+  Index neediest = kNone;
+  double most = -1.0;
+  for (Index position = 0; position < subband.size(); ++position) {
+    const Index user = subband.member(position);
+    for (const Subcarrier& subcarrier : subband) {
+      const double need = subcarrier.state.selected().costs()[position] * subcarrier.floor[user];
+      if (need > most && !subband.is_required(user)) {
+        most = need;
+        neediest = user;
+      }
+    }
+  }
+  if (neediest == kNone) reject_required(kNone);
+  return neediest;
+}
+
+void Search::settle() {
+  while (true) {
+    for (Subcarrier& subcarrier : subband) {
+      if (subcarrier.state.selected().is_ill_conditioned())
+        subcarrier.state.selected().polish_beams();
+    }
+    const Index leaver = subband.allocate() ? subband.idle_member() : neediest_member();
+    if (leaver == kNone) return;
+    make({leaver, kNone});
+  }
+}
+
+void Search::finish() {
+  if (!needs_.scores && !subband.antenna_limited() && subband.water_fill()) {
+    const auto is_ill_conditioned = [](const Subcarrier& on) {
+      return on.state.selected().is_ill_conditioned();
+    };
+    if (subband.idle_member() == kNone &&
+        std::none_of(subband.begin(), subband.end(), is_ill_conditioned))
+      return;
+    for (Subcarrier& subcarrier : subband) subcarrier.state.coast();
+    drop_idle();
+    for (Subcarrier& subcarrier : subband) subcarrier.state.refresh();
+  }
+  settle();
+}
+
+void Search::drop_idle() {
+  while (subband.water_fill() && subband.idle_member() != kNone)
+    make({subband.idle_member(), kNone});
+}
+
+bool Search::make(const Move& move) {
+  if (move.out != kNone) subband.remove(move.out);
+  if (move.in == kNone) {
+    ++stats.deletes;
+    return true;
+  }
+  if (subband.try_add(move.in)) {
+    ++(move.out == kNone ? stats.adds : stats.swaps);
+    return true;
+  }
+  subband.bar(move.in);
+  if (move.out != kNone) subband.restore(move.out);
+  return false;
+}
+
+// A start set may hold users so weak or light that a far better newcomer takes all their power.
+// By (54) it could then never join, so from a start set such moves count too.
+Move Search::best_gain(void (Scorer::*scan)(BestMoves&)) {
+  BestMoves best_moves(0.0);
+  if (proven_at_ == subband.moves()) best_moves.proven = proven_;
+  general_.allow_idle(needs_.idle_members || warm_);
+  (scorer_->*scan)(best_moves);
+  general_.allow_idle(needs_.idle_members);
+  if (!warm_ || !best_moves.refused_for_idling()) return best_moves.winner();
+  scorer_ = &general_;
+  return best_gain(scan);
+}
+
+bool Search::improve(void (Scorer::*scan)(BestMoves&)) {
+  while (moves_left_ > 0 && !must_stop()) {
+    if (subband[0].state.has_outgrown_screening()) {
+      subband[0].state.drop_screening();
+      scorer_ = &general_;
+    }
+    const Move move = best_gain(scan);
+    if (!move.exists()) break;
+    if (make(move)) {
+      --moves_left_;
+      proven_ = move.in;
+      proven_at_ = warm_ ? -1 : subband.moves();
+      if (warm_ && scorer_ == &general_) drop_idle();
+      return true;
+    }
+  }
+  return false;
+}
+
+bool Search::add_if_it_helps() { return subband.room() > 0 && improve(&Scorer::scan_adds); }
+bool Search::delete_if_it_helps() { return improve(&Scorer::scan_deletes); }
+bool Search::swap_if_it_helps() { return improve(&Scorer::scan_swaps); }
+
+void Search::scan_all_moves(BestMoves& best_moves) {
+  if (subband.room() > 0) scorer_->scan_adds(best_moves);
+  scorer_->scan_deletes(best_moves);
+  scorer_->scan_swaps(best_moves);
+}
+
+}  // namespace guss

@@ -1,0 +1,77 @@
+#pragma once
+
+#include "guss/result.hpp"
+#include "selection/general/scorer.hpp"
+#include "selection/sum_rate_scorer.hpp"
+
+namespace guss {
+
+// What a search must know of its method.
+struct Needs {
+  bool idle_members = false;  // sets that leave a member without power are candidates on the way
+  bool scans = true;          // it looks at the users outside the set
+  bool scores = true;         // it chooses by the objective
+  bool correlations = false;  // it works from those, and takes up the start set itself
+
+  static constexpr Needs none() { return {false, false, false}; }
+  static constexpr Needs nor_start() { return {false, false, false, true}; }
+  static constexpr Needs geometry() { return {false, true, false}; }
+};
+
+// What a method works with: a subband, the objective that suits it, and a count of moves.
+class Search {
+ public:
+  Search(const Dimensions& size, bool equal_power, StopCheck& stop_check);
+
+  // Starts from the required users and whatever still fits of the start set.
+  void begin(const SubbandInput& problems, const Needs& needs);
+  void take_start();
+
+  // Removes members until the floors can be met and nobody optional is idle, and leaves the final
+  // allocation in the subcarriers.
+  void settle();
+  void finish();  // the same, when no search follows
+
+  // Each makes the best move of its kind if that helps, and says whether it did.
+  bool add_if_it_helps();
+  bool delete_if_it_helps();
+  bool swap_if_it_helps();
+
+  void scan_all_moves(BestMoves& best_moves);
+  void allow_idle(bool allowed) { general_.allow_idle(allowed || needs_.idle_members); }
+
+  // False if the newcomer turns out not to fit; it is then barred, and the set unchanged.
+  bool make(const Move& move);
+  bool add(Index user) { return make({kNone, user}); }
+
+  // However late it is, somebody is served.
+  bool must_stop() { return subband.size() > 0 && subband.late(); }
+
+  Scorer& scorer() { return *scorer_; }
+
+  Subband subband;
+  SubbandInput input{};
+  Stats stats;
+
+ private:
+  Move best_gain(void (Scorer::*scan)(BestMoves&));
+  bool improve(void (Scorer::*scan)(BestMoves&));
+  void drop_idle();
+  void take_required();
+  void choose_scorer();
+  void prepare_scans();
+  [[nodiscard]] Index neediest_member() const;
+  [[nodiscard]] bool is_plain() const;
+  bool suits_sum_rate_scorer();
+
+  SumRateScorer sum_rate_;
+  GeneralScorer general_;
+  Scorer* scorer_ = &general_;
+  Index moves_left_ = 0;
+  Index proven_ = kNone;  // see BestMoves
+  Index proven_at_ = -1;
+  Needs needs_;
+  bool warm_ = false;  // the search began from a start set
+};
+
+}  // namespace guss

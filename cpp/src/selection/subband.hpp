@@ -1,0 +1,118 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "power/antenna_limits.hpp"
+#include "power/subcarrier.hpp"
+
+namespace guss {
+
+// What a subband is loaded from: arrays by subcarrier. `correlations` may be null.
+struct SubbandInput {
+  const Problem* problems;
+  Correlations* correlations;
+  Index subcarriers;
+};
+
+// A set of users to come back to.
+struct UserList {
+  explicit UserList(Index capacity) : users(capacity) {}
+
+  [[nodiscard]] const Index* begin() const { return users.data(); }
+  [[nodiscard]] const Index* end() const { return users.data() + size; }
+
+  Indices users;
+  Index size = 0;
+};
+
+// The subcarriers that share one user set, and who may or must be in it.
+// A member has the same position on every subcarrier.
+class Subband {
+ public:
+  Subband(const Dimensions& size, bool equal_power, StopCheck& stop_check);
+
+  // Leaves the set empty.
+  void load(const SubbandInput& input);
+
+  // False, with nothing changed, if the set is full, the user is dependent on some subcarrier, or
+  // the rate floors could no longer be met.
+  bool try_add(Index user);
+  bool try_add_all(const UserList& list);  // false if any does not fit; the others are added
+  void remove(Index user);
+  void restore(Index user);  // adds a user that is known to fit
+  void bar(Index user) { open_[user] = 0.0; }
+  void save(UserList& list) const;
+  void move_to(const UserList& list);
+
+  // Solves `served` on every subcarrier, antenna limits included. False if floors cannot be met,
+  // and perhaps if the value is below `least`.
+  bool allocate(double least = -Problem::kUnlimited);
+  bool water_fill();                        // the same without antenna limits
+  [[nodiscard]] double value() const;       // of that allocation, in nats
+  [[nodiscard]] double spent() const;       // by it, in budgets
+  [[nodiscard]] Index idle_member() const;  // the weakest optional one without power, or kNone
+
+  // The value of the set, or minus infinity if it is infeasible or has an idle member, and
+  // perhaps if it is below `least`.
+  double value_if_valid(double least = -Problem::kUnlimited);
+
+  [[nodiscard]] Index size() const { return subcarriers_[0].state.selected().size(); }
+  [[nodiscard]] Index room() const { return limit_ - size(); }
+  [[nodiscard]] Index users() const { return position_.size(); }
+  [[nodiscard]] Index member(Index position) const {
+    return subcarriers_[0].state.selected().user(position);
+  }
+  [[nodiscard]] Index position(Index user) const { return position_[user]; }
+  [[nodiscard]] bool is_required(Index user) const { return (roles_[user] & kRequired) != 0; }
+  [[nodiscard]] bool starts(Index user) const { return (roles_[user] & kStarts) != 0; }
+  [[nodiscard]] bool has_roles() const { return all_roles_ != 0; }
+  [[nodiscard]] bool has_required() const { return (all_roles_ & kRequired) != 0; }
+  [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
+  [[nodiscard]] bool is_proved() const { return proved_; }  // every allocation since the load
+  [[nodiscard]] double weight_scale() const { return weight_scale_; }  // what a weight of 1 is
+  [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
+
+  // By user: 1 for those outside the set who may join, else 0.
+  [[nodiscard]] const Reals& open() const { return open_; }
+
+  // The subcarriers in use.
+  Subcarrier* begin() { return subcarriers_.data(); }
+  Subcarrier* end() { return subcarriers_.data() + active_; }
+  [[nodiscard]] const Subcarrier* begin() const { return subcarriers_.data(); }
+  [[nodiscard]] const Subcarrier* end() const { return subcarriers_.data() + active_; }
+  Subcarrier& operator[](Index subcarrier) { return subcarriers_[subcarrier]; }
+  [[nodiscard]] Index subcarriers() const { return active_; }
+
+  void count_work(Index multiplications) { stop_check_->count_work(multiplications); }
+  bool late() { return stop_check_->late(); }
+  [[nodiscard]] bool was_late() const { return stop_check_->was_late(); }
+  [[nodiscard]] bool has_deadline() const { return stop_check_->has_end(); }
+
+ private:
+  static constexpr std::uint8_t kRequired = 1;
+  static constexpr std::uint8_t kStarts = 2;
+
+  void assign_roles(const Problem* problems);
+  void commit(Index user);
+  [[nodiscard]] bool floors_fit() const;
+
+  std::vector<Subcarrier> subcarriers_;
+  AntennaLimits antenna_limits_;
+  StopCheck* stop_check_;
+  Indices position_;
+  Reals open_;
+  std::vector<std::uint8_t> roles_;
+  Index capacity_;
+  Index active_ = 0;
+  Index limit_ = 0;
+  Index moves_ = 0;
+  Index allocated_at_ = -1;  // under antenna limits
+  double weight_scale_ = 0.0;
+  bool equal_power_;
+  std::uint8_t all_roles_ = 0;
+  bool antenna_limited_ = false;
+  bool proved_ = true;
+};
+
+}  // namespace guss

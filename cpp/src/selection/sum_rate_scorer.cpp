@@ -1,0 +1,175 @@
+#include "selection/sum_rate_scorer.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/limits.hpp"
+
+namespace guss {
+
+SumRateScorer::SumRateScorer(const Dimensions& size, Subband& subband)
+    : Scorer(subband),
+      state_(subband[0].state),
+      screen_(size),
+      bounds_(padded<Singles>(size.users)),
+      shares_(padded(size.capacity())),
+      relative_costs_(shares_.size()),
+      costs_(Reals::Zero(padded(size.capacity() + 1))),
+      kept_product_(costs_),
+      kept_total_(costs_) {}
+
+// For the empty set any positive level gives the same ratios.
+double SumRateScorer::level() const {
+  const SelectedSet& selected = state_.selected();
+  return (1.0 + selected.total_cost()) / static_cast<double>(std::max<Index>(selected.size(), 1));
+}
+
+double SumRateScorer::score() {
+  constexpr double kRoomForOneMore = 1e200;
+  const double mu = level();
+  double logarithm = 0.0;
+  double product = 1.0;
+  for (Index position = 0; position < subband_.size(); ++position) {
+    product *= mu * state_.selected().gains()[position];
+    if (product > kRoomForOneMore) {
+      logarithm += std::log(product);
+      product = 1.0;
+    }
+  }
+  return logarithm + std::log(product);
+}
+
+double SumRateScorer::metric_of(double gain) const { return std::expm1(gain); }
+
+void SumRateScorer::confirm(Index out, Index in, BestMoves& best_moves) {
+  if (!state_.costs_after(out, in, costs_.data())) return;
+  const SelectedSet& selected = state_.selected();
+  const Index size = selected.size();
+  const Index newcomer = out == kNone ? size : out;
+  const double newcomer_cost = in == kNone ? 0.0 : costs_[newcomer];
+  Pack totals = 0.0;
+  Pack highest = newcomer_cost;
+  Pack growths = 1.0;
+  for (Index position = 0; position < size; position += Pack::kSize) {
+    const Pack stays = where(is_position(position, out), 0.0, is_before(position, size));
+    const Pack cost = stays & Pack::load(&costs_[position]);
+    totals = totals + cost;
+    highest = max(highest, cost);
+    growths = growths * where(stays, cost * Pack::load(selected.gains() + position), 1.0);
+  }
+  double growth = product(growths);
+  const Index staying = out == kNone ? size : size - 1;
+  const Index after = in == kNone ? staying : staying + 1;
+  const double mu = level();
+  const double new_mu = (1.0 + newcomer_cost + sum(totals)) / static_cast<double>(after);
+  if (!(new_mu > largest(highest))) {
+    best_moves.refuse_for_idling();
+    return;
+  }
+
+  double gained = integer_power(new_mu / mu, staying);
+  if (in != kNone) {
+    gained *= new_mu;
+    growth *= newcomer_cost;
+  }
+  if (out != kNone) growth *= mu * selected.gains()[out];
+  constexpr double kHuge = 1e300;
+  const double ratio = std::min(gained / growth, kHuge);
+  // An error in the ratio is absolute in the rate; ten nats stand for a typical one.
+  const double noise =
+      kTie * (10.0 + (0.01 * static_cast<double>(size) * std::sqrt(selected.conditioning())));
+  if (!std::isnan(ratio)) best_moves.offer({user_in(out), in, ratio - 1.0, noise * ratio});
+}
+
+// (46) and (55), with every cost at the least that the sketch's error allows. That, and skipping
+// the members' half of (54), can only raise the ratio. Costs are in units of the level.
+void SumRateScorer::scan_adds(BestMoves& best_moves) {
+  const ScreeningSet& screening = state_.screening();
+  const SelectedSet& selected = state_.selected();
+  const Index size = selected.size();
+  const double mu = level();
+  const double per_level = 1.0 / mu;
+  for (Index position = 0; position < size; position += Pack::kSize) {
+    selected.shares(position).store_as(&shares_[position]);
+    (Pack::load(selected.costs() + position) * per_level).store_as(&relative_costs_[position]);
+  }
+  const float per_user = 1.0F / static_cast<float>(size + 1);
+  const auto budget = static_cast<float>(std::max<Index>(size, 1));
+  const float cost_unit = screening.cost_unit(mu);
+  const float error = screening.coordinate_error(size);
+  const float residual_error = screening.residual_error();
+  for (Index first = 0; first < subband_.users(); first += Singles::kSize) {
+    const auto c = screening.coordinates().block(first);
+    const Singles inverse = 1.0F / (Singles::load(screening.residuals() + first) + residual_error);
+    const Singles own = Singles::load(screening.weaknesses() + first) * cost_unit * inverse;
+    Singles rise = 0.0F;
+    Singles growth = 1.0F;
+    for (Index position = 0; position < size; ++position) {
+      const Singles square = c[position].norm() * shares_[position];
+      rise = rise + (square * relative_costs_[position]);
+      growth = growth * ((square * inverse) + 1.0F);
+    }
+    const Singles level = ((rise * inverse) + own + budget) * per_user * allowance(error, inverse);
+    const Singles ratio = integer_power(level, size + 1) / (own * min(growth, kLargestFloat));
+    const Singles open = 0.0F < Singles::load_narrowed(&subband_.open()[first]);
+    metric_bound(open & (own < level), ratio).store(&bounds_[first]);
+  }
+  consider_all<Singles>(kNone, bounds_.data(), best_moves);
+}
+
+void SumRateScorer::study_deletes() {
+  if (studied_ == subband_.moves()) return;
+  studied_ = subband_.moves();
+  SelectedSet& selected = state_.selected();
+  selected.update_kept();
+  for (Index out = 0; out < selected.size(); out += Pack::kSize) {
+    Pack product = 1.0;
+    Pack total = 0.0 - Pack::load(selected.costs() + out);
+    for (Index position = 0; position < selected.size(); ++position) {
+      const Pack kept = Pack::load(selected.kept(position) + out);
+      product = product * kept;
+      total = total + (kept * selected.costs()[position]);
+    }
+    product.store(&kept_product_[out]);
+    total.store(&kept_total_[out]);
+  }
+}
+
+void SumRateScorer::scan_deletes(BestMoves& best_moves) {
+  const SelectedSet& selected = state_.selected();
+  const Index size = selected.size();
+  if (size < 2) return;
+  study_deletes();
+  const double mu = level();
+  const double per_level = 1.0 / (mu * static_cast<double>(size - 1));
+  for (Index first = 0; first < size; first += Pack::kSize) {
+    const Pack rise = (Pack::load(&kept_total_[first]) + 1.0) * per_level;
+    const Pack lost = Pack::load(&kept_product_[first]) * Pack::load(selected.gains() + first) * mu;
+    const auto bounds = ((integer_power(rise, size - 1) / lost) - 1.0).values();
+    for (Index out = first; out < std::min(size, first + Pack::kSize); ++out) {
+      consider(out, kNone, bounds[out - first], best_moves);
+    }
+  }
+}
+
+void SumRateScorer::scan_swaps(BestMoves& best_moves) {
+  if (subband_.size() == (best_moves.proven == kNone ? 0 : 1)) return;
+  state_.screening();
+  study_deletes();
+  screen_.prepare(state_, level(), kept_product_, kept_total_);
+  if (best_moves.proven != kNone) screen_.keep(subband_.position(best_moves.proven));
+  screen_.aim(1.0 + best_moves.bar());
+  while (!subband_.late() && screen_.gather(state_.screening(), subband_.open())) {
+    subband_.count_work(kBlock * subband_.size() * subband_.size());
+    for (Index out = screen_.next_promising(0); out < subband_.size();
+         out = screen_.next_promising(out + 1)) {
+      const double bar = best_moves.bar();
+      for (Index lane = 0; lane < screen_.gathered(); ++lane) {
+        consider(out, screen_.user(lane), screen_.bound(lane), best_moves);
+      }
+      if (best_moves.bar() > bar) screen_.aim(1.0 + best_moves.bar());
+    }
+  }
+}
+
+}  // namespace guss

@@ -1,0 +1,207 @@
+#include "selection/swap_screen.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/limits.hpp"
+
+namespace guss {
+
+SwapScreen::SwapScreen(const Dimensions& size)
+    : stride_(padded(size.capacity())),
+      users_(size.users),
+      roots_(Reals::Zero(stride_)),
+      scales_(stride_),
+      hurdles_(roots_),
+      least_gains_(stride_),
+      leavers_(stride_),
+      pairs_(3 * stride_ * size.capacity()),
+      coordinates_(2 * kLanes * size.capacity()),
+      tallies_(size.capacity()),
+      order_(size.capacity()) {}
+
+void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_product,
+                         const Reals& kept_total) {
+  const ScreeningSet& screening = state.screening();
+  const SelectedSet& selected = state.selected();
+  const Index size = size_ = selected.size();
+  cost_unit_ = screening.cost_unit(level);
+  residual_error_ = 1.5F * screening.residual_error();  // the leaver's component adds its own
+  // A term below has the errors of two coordinates, and of both members' parts of the residual.
+  const double coordinate_error = 6.0 * screening.coordinate_error(size);
+  gathered_ = waiting_ = next_block_ = 0;
+  for (Index position = 0; position < size; position += Pack::kSize) {
+    sqrt(Pack::load(selected.gains() + position)).store(&roots_[position]);
+    sqrt(selected.shares(position)).store_as(&scales_[position]);
+  }
+
+  const double per_level = 1.0 / level;
+  budget_ = static_cast<float>(per_level);
+  for (Index out = 0; out < size; ++out) {
+    const ConstRow gram = selected.gram(out);
+    const double* kept = selected.kept(out);
+    const double* roots = roots_.data();
+    const double root = roots[out];
+    float* pair = &pairs_[3 * stride_ * out];
+    Pack least = 1.0;
+    for (Index position = 0; position < size; position += Pack::kSize) {
+      const Split<Pack> correlation =
+          gram.pack(position).scaled(Pack::load(roots + position) * root);
+      const Pack share = Pack::load(kept + position);
+      correlation.re.store_as(pair + position);
+      correlation.im.store_as(pair + stride_ + position);
+      share.store_as(pair + (2 * stride_) + position);
+      least = min(least, share);
+    }
+
+    const double lost = kept_product[out] * level * selected.gains()[out];
+    // Partial products of a growth are at least the product of the shares kept.
+    const double most_growth = kept_product[out] * kLargestFloat;
+    Leaver& leaver = leavers_[out];
+    leaver.most_growth = most_growth < 1.0 ? 0.0F : static_cast<float>(most_growth);
+    leaver.error = static_cast<float>(coordinate_error / std::sqrt(smallest(least)));
+    leaver.cost = static_cast<float>(selected.costs()[out] * per_level);
+    leaver.share = scales_[out] * scales_[out];
+    const double freed = (selected.total_cost() - kept_total[out]) * per_level;
+    hurdles_[out] = lost * (1.0 + freed + (0.5 * freed * freed));
+  }
+}
+
+// At the old level, a newcomer with z = level * residual > 1 adds at most log(z) - 1 + 1/z (see
+// Demand), and z exp(1/z) <= z + 1 + (e - 2) / z. The hurdle is e times what the leaver takes away,
+// as a ratio; exp() in it is replaced by a lower bound.
+void SwapScreen::aim(double ratio) {
+  constexpr double kE = 2.7183;  // rounded up, which is the safe side here
+  constexpr double kSafety = 1.0 - 1e-5;
+  constexpr double kSmallest = 1e-30;  // lower ratios are out of single precision's reach
+  aim_ = ratio > kSmallest ? static_cast<float>(ratio * kSafety) : 0.0F;
+  for (Index out = 0; out < size_; out += Pack::kSize) {
+    const Pack hurdle = Pack::load(&hurdles_[out]) * static_cast<double>(aim_);
+    const Pack rough = hurdle - (kE - 1.0);
+    const Pack least = (kE < hurdle) & ((hurdle - 1.0 - ((kE - 2.0) / rough)) * kSafety);
+    min(least, 1.0 / kSmallest).store_as(&least_gains_[out]);
+  }
+}
+
+void SwapScreen::sieve_next_block(const ScreeningSet& screening, const Reals& open) {
+  const Index first = next_block_;
+  next_block_ += Singles::kSize;
+  const auto c = screening.coordinates().block(first);
+  const Singles own_cost = Singles::load(screening.weaknesses() + first) * cost_unit_;
+  Singles best = -kLargestFloat;
+  for (Index out = 0; out < size_; ++out) {
+    best = max(best, (c[out].norm() * leavers_[out].share) - (own_cost * least_gains_[out]));
+  }
+  const Singles passes = -residual_error_ <= (best + Singles::load(screening.residuals() + first));
+  const auto passed = (passes & Singles::load_narrowed(&open[first])).values();
+  Index waiting = waiting_;
+  for (Index lane = 0; lane < Singles::kSize; ++lane) {
+    queue_[waiting] = first + lane;
+    waiting += passed[lane] > 0.0F ? 1 : 0;
+  }
+  waiting_ = waiting;
+}
+
+bool SwapScreen::gather(const ScreeningSet& screening, const Reals& open) {
+  std::copy(queue_.begin() + gathered_, queue_.begin() + waiting_, queue_.begin());
+  waiting_ -= gathered_;
+  while (waiting_ < kLanes && next_block_ < users_) sieve_next_block(screening, open);
+  gathered_ = std::min(waiting_, kLanes);
+  if (gathered_ == 0) return false;
+
+  std::array<const float*, kLanes> sources{};
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    const Index user = queue_[std::min(lane, gathered_ - 1)];
+    sources[lane] = screening.coordinates().lane(user).values;
+    residuals_[lane] = screening.residuals()[user] + residual_error_;
+    own_costs_[lane] = screening.weaknesses()[user] * cost_unit_;
+  }
+  for (Index row = 0; row < 2 * size_; ++row) {
+    std::array<float, kLanes> entries;
+    for (Index lane = 0; lane < kLanes; ++lane) entries[lane] = sources[lane][row * Singles::kSize];
+    (Few::load(entries.data()) * scales_[row / 2]).store(&coordinates_[row * kLanes]);
+  }
+  fill_tallies(open_tallies());
+  return true;
+}
+
+// Returns how many members some newcomer might replace.
+Index SwapScreen::open_tallies() {
+  const BlockView<const Few> c{coordinates_.data()};
+  const Few own_cost = Few::load(own_costs_.data());
+  const Few outside = Few::load(residuals_.data());
+  Index leavers = 0;
+  Index last_free = size_ - 1;
+  for (Index out = 0, size = size_; out < size; ++out) {
+    const Few residual = outside + c[out].norm();
+    const Few passes = own_cost * least_gains_[out] <= residual;
+    tallies_[out] = {residual, 1.0F / residual, passes, own_cost, 1.0F};
+    const Index might_leave = any(passes) ? 1 : 0;
+    order_[leavers] = order_[last_free] = out;
+    leavers += might_leave;
+    last_free -= 1 - might_leave;
+  }
+  return leavers;
+}
+
+// (56)-(58). When k leaves and l joins, member i's cost is multiplied by e / r', where r' is l's
+// residual without k, and e = kept(k, i) r' + |c_i - c_k rho_ki|^2. That e is l's residual without
+// both k and i, times kept(k, i), so it serves for i leaving as well.
+void SwapScreen::fill_tallies(Index leavers) {
+  const Index size = size_;
+  const Index stride = stride_;
+  const BlockView<const Few> c{coordinates_.data()};
+  const Index* order = order_.data();
+  const Leaver* members = leavers_.data();
+  Tally* tallies = tallies_.data();
+  for (Index i = 0; i < leavers; ++i) {
+    const Index out = order[i];
+    const float* pair = &pairs_[3 * stride * out];
+    const Split<Few> along = c[out];
+    const Few cost = members[out].cost;
+    Tally own = tallies[out];
+    const auto count = [&](Index position) {
+      const Split<Few> moved = c[position].minus(along, {pair[position], pair[stride + position]});
+      const Few e = ((own.residual * pair[(2 * stride) + position]) + (moved.re * moved.re)) +
+                    (moved.im * moved.im);
+      own.total = own.total + (e * members[position].cost);
+      own.growth = own.growth * (e * own.inverse);
+      return e;
+    };
+    for (Index next = i + 1; next < leavers; ++next) {
+      Tally& other = tallies[order[next]];
+      const Few e = count(order[next]);
+      other.total = other.total + (e * cost);
+      other.growth = other.growth * (e * other.inverse);
+    }
+    for (Index next = leavers; next < size; ++next) count(order[next]);
+    tallies[out].total = own.total;
+    tallies[out].growth = own.growth;
+  }
+}
+
+Index SwapScreen::next_promising(Index out) {
+  const Index size = size_;
+  const Few own_cost = Few::load(own_costs_.data());
+  const Few own_gain = 1.0F / own_cost;
+  const float per_user = 1.0F / static_cast<float>(size);
+  for (; out < size; ++out) {
+    const Tally& tally = tallies_[out];
+    if (!any(tally.passes)) continue;
+    const Leaver& leaver = leavers_[out];
+    const Few own = own_cost * tally.inverse;
+    const Few level = ((tally.total * tally.inverse) + budget_) * per_user *
+                      allowance(leaver.error, tally.inverse);
+    const Few raised = max(integer_power(level, size), 1.0F / kLargestFloat);
+    const Few ratio =
+        raised / min(tally.growth, leaver.most_growth) * (tally.residual * own_gain * leaver.cost);
+    const Few valid = tally.passes & (own < level);
+    if (any(valid & less_or_nan(aim_, ratio))) {
+      metric_bound(valid, ratio).store(bounds_.data());
+      break;
+    }
+  }
+  return out;
+}
+
+}  // namespace guss

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "selection/single_precision.hpp"
+#include "zf/channel_state.hpp"
+
+namespace guss {
+
+// Upper bounds on the ratio that a swap multiplies 2^R by, for SumRateScorer. Swaps are most of
+// the work of a search, so they pass two sieves: a test of the newcomer's residual alone, then
+// the full ratio from the sketch, with a margin for its error. Wherever single precision
+// overflows, the pair passes.
+class SwapScreen {
+ public:
+  explicit SwapScreen(const Dimensions& size);
+
+  // Starts a scan. The two arrays are SumRateScorer's.
+  void prepare(ChannelState& state, double level, const Reals& kept_product,
+               const Reals& kept_total);
+
+  // In this scan, pairs that take out the member in this position may be skipped.
+  void keep(Index position) { hurdles_[position] = kLargestFloat; }
+
+  // From now on, pairs with a lower ratio may be skipped.
+  void aim(double ratio);
+
+  // Takes the next block of newcomers that pass the first sieve. False when none is left.
+  bool gather(const ScreeningSet& screening, const Reals& open);
+
+  // The first leaving position from `out` on for which one of them might reach the aim, or the
+  // size.
+  Index next_promising(Index out);
+
+  [[nodiscard]] Index gathered() const { return gathered_; }
+  [[nodiscard]] Index user(Index lane) const { return queue_[lane]; }
+  [[nodiscard]] double bound(Index lane) const { return bounds_[lane]; }  // for that position
+
+ private:
+  using Few = Wide<float, 1>;  // few newcomers pass the first sieve, so they go in short blocks
+  static constexpr Index kLanes = Few::kSize;
+
+  // What the kernel needs of a leaving member.
+  struct Leaver {
+    float most_growth;  // what a growth that overflowed on its way is at least
+    float error;        // of the others' coordinates once it has left
+    float cost;
+    float share;  // lambda / |h|^2
+  };
+
+  // A block of newcomers against one leaver.
+  struct Tally {
+    Few residual;  // once the leaver is gone
+    Few inverse;
+    Few passes;
+    Few total;   // of all costs after the swap, times the residual
+    Few growth;  // the product of what the newcomer multiplies the stayers' costs by
+  };
+
+  Index open_tallies();
+  void fill_tallies(Index leavers);
+  void sieve_next_block(const ScreeningSet& screening, const Reals& open);
+
+  Index stride_;
+  Index size_ = 0;
+  Index users_;
+  float budget_ = 0.0F;
+  float aim_ = 0.0F;
+  float cost_unit_ = 0.0F;
+  float residual_error_ = 0.0F;
+  // Costs are in units of the level, and coordinates are scaled to the members' unit beams.
+  Reals roots_;
+  Floats scales_;
+  Reals hurdles_;
+  Floats least_gains_;  // by leaving position: the first sieve
+  std::vector<Leaver> leavers_;
+  Floats pairs_;  // per leaving position, three rows: the two parts of the beams' correlation and
+                  // the share of cost kept
+  Floats coordinates_;
+  std::vector<Tally> tallies_;  // by position
+  Indices order_;               // positions, first those that some newcomer might replace
+  std::array<float, kLanes> residuals_{};
+  std::array<float, kLanes> own_costs_{};
+  std::array<float, kLanes> bounds_{};
+  std::array<Index, kLanes + Singles::kSize> queue_{};
+  Index gathered_ = 0;
+  Index waiting_ = 0;
+  Index next_block_ = 0;
+};
+
+}  // namespace guss

@@ -1,0 +1,147 @@
+#include "threads/thread_pool.hpp"
+
+#include <chrono>
+#include <condition_variable>
+#include <system_error>
+#include <thread>
+#include <vector>
+
+#include "threads/job.hpp"
+
+#ifndef _WIN32
+#include <unistd.h>
+#endif
+
+namespace guss {
+
+using Time = std::chrono::steady_clock;
+
+// Waking from sleep takes about as long as a subband does, so short waits are spent awake.
+constexpr std::chrono::microseconds kAwake(1000);
+
+// Yielding takes as long as one move of a slot's search, so a waiter first looks for a while.
+template <class State>
+static void wait_briefly(const std::atomic<State>& state, State present) {
+  constexpr int kLooks = 20'000;  // some ten microseconds
+  for (int look = 0; look < kLooks; ++look) {
+    if (state.load(std::memory_order_relaxed) != present) return;
+  }
+  std::this_thread::yield();
+}
+
+class alignas(64) Helper {
+ public:
+  // If no thread can be started, the others share its work.
+  void ask(Job& job, Index worker) {
+    job_ = &job;
+    State idle = State::kIdle;
+    if (state_.compare_exchange_strong(idle, State::kAsked)) return;
+    if (thread_.joinable()) thread_.join();
+    state_ = State::kAsked;
+    try {
+      thread_ = std::thread([this, worker] { serve(worker); });
+    } catch (const std::system_error&) {
+      state_ = State::kGone;
+    }
+  }
+
+  // A helper that has not begun by now is not waited for.
+  void wait(Job& job) {
+    State asked = State::kAsked;
+    if (state_.compare_exchange_strong(asked, State::kIdle)) return;
+    const auto patience = Time::now() + kAwake;
+    while (state_ == State::kWorking && Time::now() < patience)
+      wait_briefly(state_, State::kWorking);
+    constexpr std::chrono::milliseconds kPollEvery(20);
+    while (state_ == State::kWorking) {
+      job.cancelled();
+      std::unique_lock lock(mutex_);
+      done_.wait_for(lock, kPollEvery, [this] { return state_ != State::kWorking; });
+    }
+  }
+
+  void dismiss() {
+    state_ = State::kGone;
+    if (thread_.joinable()) thread_.join();
+  }
+
+ private:
+  enum class State : std::uint8_t { kGone, kIdle, kAsked, kWorking };
+
+  void serve(Index worker) {
+    auto patience = Time::now() + kAwake;
+    for (State state = state_; state != State::kGone; state = state_) {
+      if (state == State::kAsked && state_.compare_exchange_strong(state, State::kWorking)) {
+        job_->work(worker);
+        const std::lock_guard lock(mutex_);
+        state_ = State::kIdle;
+        done_.notify_one();
+        patience = Time::now() + kAwake;
+      } else if (state == State::kIdle && Time::now() > patience &&
+                 state_.compare_exchange_strong(state, State::kGone)) {
+        return;
+      } else {
+        wait_briefly(state_, state);
+      }
+    }
+  }
+
+  std::atomic<State> state_{State::kGone};
+  Job* job_ = nullptr;
+  std::thread thread_;
+  std::mutex mutex_;
+  std::condition_variable done_;
+};
+
+static long this_process() {
+#ifdef _WIN32
+  return 0;  // there is no fork
+#else
+  return getpid();
+#endif
+}
+
+struct ThreadPool::Helpers {
+  explicit Helpers(Index count) : list(count) {}
+
+  std::vector<Helper> list;
+  long process = this_process();
+};
+
+ThreadPool::ThreadPool(Index threads) : threads_(threads) {}
+
+ThreadPool::~ThreadPool() { dismiss(); }
+
+// After a fork those threads do not exist, and their handles can be neither joined nor destroyed.
+void ThreadPool::leave_parents_helpers() {
+  if (helpers_ && helpers_->process != this_process()) {
+    [[maybe_unused]] const Helpers* const abandoned = helpers_.release();
+  }
+}
+
+void ThreadPool::dismiss() {
+  leave_parents_helpers();
+  if (!helpers_) return;
+  for (Helper& helper : helpers_->list) helper.dismiss();
+}
+
+void ThreadPool::run(Index count, const Task& task, const Poll& poll) {
+  const Index threads = std::min(threads_, count);
+  if (threads <= 1) {
+    for (Index item = 0; item < count; ++item) task(item, 0, poll);
+    return;
+  }
+  leave_parents_helpers();
+  if (!helpers_) helpers_ = std::make_unique<Helpers>(threads_ - 1);
+  Job job(count, threads, task, poll);
+  for (Index worker = 1; worker < threads; ++worker) helpers_->list[worker - 1].ask(job, worker);
+  job.work(0);
+  for (Index worker = 1; worker < threads; ++worker) helpers_->list[worker - 1].wait(job);
+  job.rethrow();
+}
+
+void parallel_for(Index count, Index threads, const Task& task, const Poll& poll) {
+  ThreadPool(std::min(threads, count)).run(count, task, poll);
+}
+
+}  // namespace guss

@@ -1,0 +1,93 @@
+#pragma once
+
+#include "threads/stop_check.hpp"
+#include "zf/correlations.hpp"
+#include "zf/remaining_set.hpp"
+#include "zf/screening_set.hpp"
+#include "zf/selected_set.hpp"
+
+namespace guss {
+
+// One channel's selected and remaining sets, kept in step and kept accurate.
+class ChannelState {
+ public:
+  ChannelState(const Dimensions& size, StopCheck& stop_check);
+
+  // With `correlations`, rows are read from the problem only when they are needed.
+  void load(const Problem& problem, double power, Correlations* correlations);
+
+  // False if the user depends on the members. commit() completes the add, and needs a free
+  // position.
+  bool stage(Index user);
+  void commit(Index user);
+  void remove(Index position);
+
+  // All these users into the empty set, if that is safe to do at once.
+  bool fill(const Index* users, Index count);
+  void clear() { selected_.clear(); }  // undoes that
+
+  // The costs by position if the member in `out` left and user `in` joined; either may be kNone.
+  // The newcomer takes the freed position, or the next one. False if it would be dependent.
+  // Writes whole packs; what lies past the last position means nothing.
+  bool costs_after(Index out, Index in, double* costs);
+
+  // Following moves is most of a search's work, so each form of the remaining set does so only
+  // from the first time it is asked for, until the next load.
+  const RemainingSet& remaining() {
+    if (!has_remaining_) begin_remaining();
+    return remaining_;
+  }
+  const ScreeningSet& screening() {
+    if (!has_screening_) begin_screening();
+    return screening_;
+  }
+  void drop_screening() { has_screening_ = false; }
+
+  // For a run of removals that need only a few digits: nothing follows them, and the errors that
+  // they leave are mended once, by refresh().
+  void coast() {
+    has_remaining_ = has_screening_ = false;
+    coasting_ = true;
+  }
+  void refresh();
+
+  // The sketch's errors grow with the size, until following it costs more than it rules out.
+  [[nodiscard]] bool has_outgrown_screening() const {
+    return has_remaining_ && has_screening_ && is_large();
+  }
+
+  BlockView<Lanes> g(Index first) { return remaining_.g(channels_, selected_, first); }
+
+  SelectedSet& selected() { return selected_; }
+  [[nodiscard]] const SelectedSet& selected() const { return selected_; }
+  [[nodiscard]] const Channels& channels() const { return channels_; }
+
+ private:
+  static constexpr Index kSplitsPerAdd = 4;  // not tuned; it moves only the time
+
+  [[nodiscard]] bool is_large() const {
+    return channels_.antennas() > 600 && selected_.size() > 150;
+  }
+  void begin_remaining();
+  void begin_screening();
+  void rebuild();
+  void copy_coordinates(Index user);
+  double split(Index user);
+
+  Channels channels_;
+  SelectedSet selected_;
+  RemainingSet remaining_;
+  ScreeningSet screening_;
+  StopCheck* stop_check_;
+  Indices members_;
+  Floats scratch_;
+  double wear_ = 0.0;  // rounding errors gathered since the last rebuild, in units of one rounding
+  Index staged_ = kNone;
+  Index splits_left_ = 0;
+  bool staged_fits_ = false;
+  bool has_remaining_ = false;
+  bool has_screening_ = false;
+  bool coasting_ = false;
+};
+
+}  // namespace guss

@@ -1,0 +1,146 @@
+#include "zf/channels.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "guss/errors.hpp"
+#include "model/limits.hpp"
+#include "simd/reading.hpp"
+
+namespace guss {
+namespace {
+
+double checked_noise(double noise) {
+  if (std::isfinite(noise) && noise > 0.0) return noise;
+  throw std::invalid_argument("noise must be finite and positive");
+}
+
+}  // namespace
+
+Channels::Channels(Index users, Index antennas)
+    : users_(users),
+      antennas_(antennas),
+      rows_(users, antennas),
+      norms_(Reals::Zero(padded(users))) {}
+
+// Lanes past the last user are scaled to zero.
+void Channels::copy_block(const ChannelView& channel, Index first, const Lanes& scale) {
+  const auto block = rows_.block(first);
+  Lanes norm = 0.0;
+  read_block(channel, first, users_, antennas_, [&](Index m, const Split<Lanes>& raw) {
+    const Split<Lanes> entries = raw.scaled(scale);
+    block.store(m, entries);
+    norm = norm + entries.norm();
+  });
+  norm.store(&norms_[first]);
+}
+
+void Channels::load(const Problem& problem, double power) {
+  const ChannelView& channel = problem.channel;
+  const Values<double>& noise = problem.noise;
+  source_ = nullptr;
+  if (!std::isfinite(power) || power < 0.0) {
+    throw std::invalid_argument("power must be finite and not negative");
+  }
+  if (antennas_ == 0) return;
+  if (channel.data == nullptr) {
+    if (users_ == 0) return;
+    throw std::invalid_argument("the channel has no data");
+  }
+  const double amplitude = std::sqrt(power);
+  const bool one_noise = noise.data == nullptr || noise.stride == 0;
+  Lanes scale = users_ > 0 ? amplitude / std::sqrt(checked_noise(noise[0])) : 0.0;
+  Lanes strongest = 0.0;
+  for (Index first = 0; first < users_; first += kBlock) {
+    if (!one_noise) {
+      std::array<double, kBlock> noises;
+      for (Index lane = 0; lane < kBlock; ++lane) {
+        noises[lane] = checked_noise(noise[std::min(first + lane, users_ - 1)]);
+      }
+      scale = amplitude / sqrt(Lanes::load(noises.data()));
+    }
+    const Lanes is_user = Lanes::count_from(first) < static_cast<double>(users_);
+    copy_block(channel, first, is_user & scale);
+    const Lanes norm = Lanes::load(&norms_[first]);
+    if (any(less_or_nan(kHighestSnr, norm)) || any(is_user & (norm < kLowestSnr))) {
+      handle_extreme_rows(first, problem);
+    }
+    strongest = max(strongest, Lanes::load(&norms_[first]));
+  }
+  strongest_ = largest(strongest);
+}
+
+void Channels::refer_to(const Problem& problem, double power, const double* raw_norms) {
+  source_ = &problem;
+  power_ = power;
+  const bool one_noise = problem.noise.data == nullptr;
+  double gain = power / problem.noise.constant;
+  bool ordinary = power >= 0.0;
+  for (Index user = 0; user < users_; ++user) {
+    if (!one_noise) gain = power / problem.noise[user];
+    const double norm = norms_[user] = raw_norms[user] * gain;
+    ordinary &= gain > 0.0 && norm < 0.5 * kHighestSnr &&
+                (norm > 2.0 * kLowestSnr || raw_norms[user] == 0.0);
+  }
+  if (!ordinary) complete();
+  common_scale_ = std::sqrt(power) / std::sqrt(problem.noise.constant);
+}
+
+void Channels::read(Index user, Row row) const {
+  const Index antennas = antennas_;
+  if (source_ == nullptr) {
+    const auto h = rows_.lane(user);
+    for (Index m = 0; m < antennas; ++m) row.set(m, h[m]);
+    return;
+  }
+  const ChannelView channel = source_->channel;
+  const double scale = source_->noise.data == nullptr
+                           ? common_scale_
+                           : std::sqrt(power_) / std::sqrt(source_->noise[user]);
+  const char* entries = row_of(channel, user);
+  in_precision_of(channel, [&](auto zero) {
+    using Real = decltype(zero);
+    const auto copy = [&](auto step) {
+      Index m = 0;
+      for (; m + kBlock <= antennas; m += kBlock)
+        row.store(
+            m, entries_at<Real>([&](Index i) { return entries + ((m + i) * step); }).scaled(scale));
+      for (; m < antennas; ++m) {
+        const Split<Real> entry = entry_at<Real>(entries + (m * step));
+        row.set(m, {entry.re * scale, entry.im * scale});
+      }
+    };
+    in_steps_of<Real>(channel, copy);
+  });
+}
+
+bool Channels::has_nan(const ChannelView& channel, Index user) const {
+  bool found = false;
+  in_precision_of(channel, [&](auto zero) {
+    for (Index m = 0; m < antennas_; ++m) {
+      const auto entry =
+          entry_at<decltype(zero)>(row_of(channel, user) + (m * channel.antenna_stride));
+      found |= std::isnan(entry.re) || std::isnan(entry.im);
+    }
+  });
+  return found;
+}
+
+void Channels::handle_extreme_rows(Index first, const Problem& problem) {
+  for (Index user = first; user < std::min(first + kBlock, users_); ++user) {
+    if (std::isnan(norms_[user]) && !problem.eligible[user] && has_nan(problem.channel, user))
+      norms_[user] = 0.0;
+    if (std::isnan(norms_[user]) || norms_[user] > kHighestSnr) {
+      throw Unsolvable(Unsolvable::Cause::kBadChannel,
+                       "the channel of user " + std::to_string(user) +
+                           " is not finite, or its SNR is above 1000 dB",
+                       user);
+    }
+    if (norms_[user] >= kLowestSnr) continue;
+    norms_[user] = 0.0;
+    for (Index m = 0; m < antennas_; ++m) rows_.lane(user).set(m, {0.0, 0.0});
+  }
+}
+
+}  // namespace guss

@@ -1,0 +1,196 @@
+#include "zf/correlations.hpp"
+
+#include <cmath>
+
+#include "simd/reading.hpp"
+#include "simd/shorts.hpp"
+
+namespace guss {
+namespace {
+
+using Pairs = Wide<float, 4>;  // a block of users' entries, real and imaginary parts in turn
+
+constexpr Index kWidth = Singles::kSize;
+
+Singles sum_of_parts(const Pairs& pairs) {
+  const auto parts = pairs.values();
+  std::array<float, kWidth> sums;
+  for (Index lane = 0; lane < kWidth; ++lane) sums[lane] = parts[2 * lane] + parts[(2 * lane) + 1];
+  return Singles::load(sums.data());
+}
+
+Pairs for_both_parts(const Singles& singles) {
+  const auto values = singles.values();
+  std::array<float, 2 * kWidth> pairs;
+  for (Index lane = 0; lane < kWidth; ++lane)
+    pairs[2 * lane] = pairs[(2 * lane) + 1] = values[lane];
+  return Pairs::load(pairs.data());
+}
+
+}  // namespace
+
+Index Correlations::columns_kept(Index users) {
+  constexpr Index kMostUsers = 256;  // beyond it, few columns are asked for twice
+  return users <= kMostUsers ? users : 1;
+}
+
+Correlations::Correlations(Index users, Index antennas)
+    : users_(users),
+      antennas_(antennas),
+      stride_(padded<Singles>(users)),
+      entries_(2 * stride_ * antennas),
+      turned_(2 * antennas),
+      scales_(stride_),
+      norms_(stride_),
+      columns_(2 * stride_ * columns_kept(users)),
+      known_(users) {}
+
+double Correlations::bytes(Index users, Index antennas) {
+  const Index by_user = (4 * antennas) + (8 * columns_kept(users)) + 16;
+  return static_cast<double>(sizeof(Correlations) + (padded<Singles>(users) * by_user) +
+                             (8 * antennas));
+}
+
+// Lanes past the last user repeat its row.
+void Correlations::gather(const ChannelView& channel, Index first, float* block) const {
+  constexpr Index kRows = std::min<Index>(kWidth, 8);  // a cache line of the block
+  const Index antennas = antennas_;
+  const Index step = channel.antenna_stride;
+  const Index ahead = kWidth * channel.user_stride;  // in a batch, into the next channel
+  in_precision_of(channel, [&](auto zero) {
+    using Real = decltype(zero);
+    for (Index lane = 0; lane < kWidth; lane += kRows) {
+      std::array<const char*, kRows> rows{};
+      for (Index i = 0; i < kRows; ++i)
+        rows[i] = row_of(channel, std::min(first + lane + i, users_ - 1));
+      Index m = 0;
+      for (; step == sizeof(Split<float>) && sizeof(Real) == sizeof(float) &&
+             m + Pack::kSize <= antennas;
+           m += Pack::kSize) {
+        for (Index part = 0; part < kRows; part += Pack::kSize) {
+          transpose_entries(
+              [&](Index i) { return rows[part + i] + (m * step); },
+              [&](Index i) { return block + (2 * ((kWidth * (m + i)) + lane + part)); });
+        }
+        for (const char* row : rows) prefetch(row + (m * step), ahead);
+      }
+      for (; m < antennas; ++m) {
+        if (m % (64 / sizeof(Split<Real>)) == 0) {
+          for (const char* row : rows) prefetch(row + (m * step), ahead);
+        }
+        for (Index i = 0; i < kRows; ++i) {
+          const Split<Real> entry = entry_at<Real>(rows[i] + (m * step));
+          const Split<float> narrow{static_cast<float>(entry.re), static_cast<float>(entry.im)};
+          std::memcpy(block + (2 * ((kWidth * m) + lane + i)), &narrow, sizeof(narrow));
+        }
+      }
+    }
+  });
+}
+
+// False if a row is out of range. Such a row stands as zero.
+bool Correlations::round_block(Index first, const float* block) {
+  constexpr float kWidest = 1e30F;
+  constexpr float kLength = 32'000.0F;  // no sum of products then passes 2^31
+  const Index end = 2 * kWidth * antennas_;
+  Pairs squares = 0.0F;
+  for (Index at = 0; at < end; at += 2 * kWidth) {
+    squares = squares + (Pairs::load(block + at) * Pairs::load(block + at));
+  }
+  const Singles norm = sum_of_parts(squares);
+  const auto norms = norm.values();
+  std::copy(norms.begin(), norms.end(), &norms_[first]);
+  const Singles in_range = (1.0F / kWidest < norm) & (norm < kWidest);
+  const Pairs scale = for_both_parts(in_range & (kLength / sqrt(norm)));
+  const Pairs kept = 0.0F < scale;
+  std::int16_t* to = &entries_[2 * first * antennas_];
+  squares = 0.0F;
+  for (Index at = 0; at < end; at += 2 * kWidth) {
+    // Adding 1.5 * 2^23 leaves no digits for a fraction.
+    constexpr float kNoFraction = 12'582'912.0F;
+    const Pairs rounded = kept & (((Pairs::load(block + at) * scale) + kNoFraction) - kNoFraction);
+    squares = squares + (rounded * rounded);
+    const auto values = rounded.values();
+    for (Index i = 0; i < 2 * kWidth; ++i)
+      to[at + i] = static_cast<std::int16_t>(static_cast<std::int32_t>(values[i]));
+  }
+  (in_range & (1.0F / sqrt(sum_of_parts(squares)))).store(&scales_[first]);
+  return !any(where(in_range, 0.0F, 0.0F < Singles(1.0F)));
+}
+
+bool Correlations::is_zero(const ChannelView& channel, Index user) const {
+  bool zero = true;
+  in_precision_of(channel, [&](auto real) {
+    for (Index m = 0; m < antennas_; ++m) {
+      const auto entry =
+          entry_at<decltype(real)>(row_of(channel, user) + (m * channel.antenna_stride));
+      zero &= entry.re == 0 && entry.im == 0;
+    }
+  });
+  return zero;
+}
+
+bool Correlations::load(const ChannelView& channel, float* scratch) {
+  if (loaded_) return usable_;
+  loaded_ = true;
+  usable_ = channel.data != nullptr && antennas_ > 0;
+  known_.setConstant(false);
+  start_ = static_cast<const char*>(channel.data);
+  fetched_ = users_ * channel.user_stride;
+  for (Index first = 0; first < users_ && usable_; first += kWidth) {
+    gather(channel, first, scratch);
+    if (round_block(first, scratch)) continue;
+    for (Index user = first; user < std::min(first + kWidth, users_); ++user) {
+      usable_ &= scales_[user] > 0.0F || std::isnan(norms_[user]) || is_zero(channel, user);
+    }
+  }
+  return usable_;
+}
+
+RowView<const float> Correlations::column(Index user) {
+  const bool kept = columns_kept(users_) > 1;
+  float* re = &columns_[kept ? 2 * stride_ * user : 0];
+  float* im = re + stride_;
+  if (known_[user]) return {re, im};
+  known_[user] = kept;
+  const Index antennas = antennas_;
+  const Index lane = user % kWidth;
+  const std::int16_t* row = &entries_[2 * (((user - lane) * antennas) + lane)];
+  std::int16_t* turned = turned_.data();
+  for (Index m = 0; m < antennas; ++m) std::memcpy(turned + (2 * m), row + (2 * kWidth * m), 4);
+  for (Index m = 0; m < antennas; ++m) {
+    // Both parts in one store, or the load that follows would stall. Under the other byte order
+    // this conjugates every correlation, which changes no cost.
+    std::uint32_t parts = 0;
+    std::memcpy(&parts, turned + (2 * m), sizeof(parts));
+    parts = (parts << 16U) | ((0U - (parts >> 16U)) & 0xFFFFU);
+    std::memcpy(turned + (2 * m), &parts, sizeof(parts));
+  }
+  for (Index first = 0; first < users_; first += kWidth) {
+    const std::int16_t* block = &entries_[2 * first * antennas];
+    // In a batch the next channel follows. Reading it a little at a time hides the memory's delay.
+    for (Index line = 0; line < 4 && fetched_ != kNoFetch; ++line, fetched_ += 64)
+      prefetch(start_, fetched_);
+    std::array<ShortSums, 4> sums;
+    const auto add = [&](Index m) {
+      const Index at = 2 * kWidth * m;
+      sums[0].add(block + at, row + at);
+      sums[1].add(block + at + kWidth, row + at);
+      sums[2].add(block + at, turned + (2 * m));
+      sums[3].add(block + at + kWidth, turned + (2 * m));
+    };
+    Index m = 0;
+    for (; m + 4 <= antennas; m += 4) {
+      for (Index step = 0; step < 4; ++step) add(m + step);
+    }
+    for (; m < antennas; ++m) add(m);
+    std::array<float, 2 * kWidth> parts;
+    for (Index i = 0; i < 4; ++i) sums[i].store(&parts[i * ShortSums::kSize]);
+    const Singles scale = Singles::load(&scales_[first]) * scales_[user];
+    (Singles::load(parts.data()) * scale).store(re + first);
+    (Singles::load(&parts[kWidth]) * scale).store(im + first);
+  }
+  return {re, im};
+}
+
+}  // namespace guss

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+
+#include "simd/storage.hpp"
+
+namespace guss {
+
+// The Gram matrix of one subcarrier's channels, taken at unit length and rounded to 16 bits, which
+// turns each by about 1e-4. A column is computed when it is first asked for. Nothing here depends
+// on power, noise or weights, so it lasts as long as the channel does.
+class Correlations {
+ public:
+  Correlations(Index users, Index antennas);
+
+  // Reads the channel, unless it has since the last forget(). False if single precision cannot
+  // hold it. A row with a NaN stands as zero, with a NaN for its norm. `scratch` has scratch_size()
+  // floats.
+  bool load(const ChannelView& channel, float* scratch);
+  void forget() { loaded_ = false; }
+  void stop_fetching() { fetched_ = kNoFetch; }  // until the next load; see column()
+  [[nodiscard]] bool usable() const { return usable_; }
+
+  [[nodiscard]] const double* norms() const { return norms_.data(); }  // squared, to 1e-6
+
+  // u_l conj(u_user) for every l. Valid until the next call.
+  RowView<const float> column(Index user);
+
+  static Index scratch_size(Index antennas) { return 2 * Singles::kSize * antennas; }
+  static double bytes(Index users, Index antennas);
+
+ private:
+  using Shorts = Eigen::Array<std::int16_t, Eigen::Dynamic, 1>;
+
+  static constexpr Index kNoFetch = std::numeric_limits<Index>::min();
+
+  static Index columns_kept(Index users);
+  void gather(const ChannelView& channel, Index first, float* block) const;
+  bool round_block(Index first, const float* block);
+  [[nodiscard]] bool is_zero(const ChannelView& channel, Index user) const;
+
+  Index users_;
+  Index antennas_;
+  Index stride_;
+  Shorts entries_;  // by block of users, antenna, user and part
+  Shorts turned_;   // one user's, times i
+  Floats scales_;   // from those to unit length
+  Reals norms_;
+  Floats columns_;
+  Eigen::Array<bool, Eigen::Dynamic, 1> known_;
+  const char* start_ = nullptr;  // of the channel; only for prefetching
+  Index fetched_ = 0;
+  bool loaded_ = false;
+  bool usable_ = false;
+};
+
+}  // namespace guss

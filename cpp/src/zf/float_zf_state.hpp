@@ -1,0 +1,86 @@
+#pragma once
+
+#include "zf/correlations.hpp"
+
+namespace guss {
+
+using Few = Wide<float, 1>;  // along the members
+
+// Both sets in one single-precision table, for channels of unit length, with nothing as long as a
+// channel in it. An outsider's lane holds its coordinates c, and a member's lane minus its row of
+// A. Held like that, one rank-one update follows a move for all of them.
+class FloatZfState {
+ public:
+  FloatZfState(Index users, Index capacity);
+
+  void clear(Correlations& correlations);
+  void add(Index user);
+  void remove(Index position);  // the last member moves into it
+
+  // Rounding errors feed on each other over many moves. This builds the table anew if the last add
+  // has shown them, with every member in its position.
+  void refresh();
+
+  // Sets what the functions below assume: that this member has left, or for kNone that none has.
+  void suppose_gone(Index position);
+
+  // By position: the costs a_i now, and those that are left on that assumption. Zero past the end.
+  [[nodiscard]] const float* costs() const { return costs_.data(); }
+  [[nodiscard]] const float* costs_left() const { return gone_ < 0 ? costs_.data() : left_.data(); }
+
+  // Writes the costs once `user` has joined as well, and returns its own.
+  float costs_with(Index user, float* costs) const;
+
+  [[nodiscard]] float residual(Index user) const { return residuals_[user]; }
+
+  template <bool IsSwap>
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals(Index first) const {
+    return IsSwap ? residuals_without(first, gone_, gain_of_gone_)
+                  : Singles::load(&residuals_[first]);
+  }
+
+  // Without an assumption. `gain` is 1 / a_i of that position.
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals_without(Index first, Index position,
+                                                              float gain) const {
+    return Singles::load(&residuals_[first]) + (table_.block(first)[position].norm() * gain);
+  }
+
+  // Calls body(position, square) for a block of users. Each would raise the cost in that position
+  // by its square over its residual.
+  template <bool IsSwap, class Body>
+  EIGEN_ALWAYS_INLINE void each_square(Index first, const Body& body) const {
+    const auto c = table_.block(first);
+    const Split<Singles> along = c[IsSwap ? gone_ : 0];
+    const RowView<const float> q{shift_.data(), shift_.data() + positions_};
+    for (Index position = 0, size = size_; position < size; ++position) {
+      body(position,
+           (IsSwap ? c[position].minus(along, q[position].to<Singles>()) : c[position]).norm());
+    }
+  }
+
+ private:
+  static RowView<float> parts(Floats& values) {
+    return {values.data(), values.data() + (values.size() / 2)};
+  }
+
+  [[nodiscard]] Split<Few> along_positions(Index user, Index first) const;
+
+  Index users_;
+  Index positions_;
+  Index size_ = 0;
+  Index gone_ = -1;
+  Index removals_ = 0;
+  bool has_drifted_ = false;
+  float gain_of_gone_ = 0.0F;
+  Correlations* correlations_ = nullptr;
+  Blocks<Singles> table_;
+  Floats residuals_;
+  Floats outside_;  // by user: 1 or 0
+  Indices members_;
+  Floats costs_;
+  Floats left_;
+  Floats shift_;  // q_i = A_ki / a_k
+  Floats overlaps_;
+};
+
+}  // namespace guss

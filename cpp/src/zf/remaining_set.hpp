@@ -1,0 +1,36 @@
+#pragma once
+
+#include "zf/channels.hpp"
+#include "zf/selected_set.hpp"
+
+namespace guss {
+
+// Every user's channel, split against the members: h_l = sum of c_li h_i + g_l, with g_l (19)
+// orthogonal to them. Scans need only the coordinates c and the residual r = |g|^2, so those
+// follow every move and g is formed on demand. Members have r = 0.
+class RemainingSet {
+ public:
+  RemainingSet(Index users, Index antennas, Index capacity);
+
+  // Back to an empty selected set.
+  void clear(const Channels& channels);
+
+  // Follow the move that `selected` has just made.
+  void follow_add(const Channels& channels, SelectedSet& selected);
+  void follow_remove(const SelectedSet& selected, Index position, double gain);
+
+  // g, by antenna, for the block of users from `first`. Valid until the next call or move.
+  BlockView<Lanes> g(const Channels& channels, SelectedSet& selected, Index first);
+
+  [[nodiscard]] const Blocks<Lanes>& coordinates() const { return coordinates_; }
+  [[nodiscard]] const double* residuals() const { return residuals_.data(); }
+
+ private:
+  Index users_;
+  Blocks<Lanes> coordinates_;
+  Blocks<Lanes> g_;
+  Reals residuals_;
+  Reals peaks_;  // the largest residual since it was last computed from g: the scale of its error
+};
+
+}  // namespace guss

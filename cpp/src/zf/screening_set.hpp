@@ -1,0 +1,56 @@
+#pragma once
+
+#include "zf/channels.hpp"
+#include "zf/selected_set.hpp"
+
+namespace guss {
+
+// The remaining set in single precision: half the work, and good enough to rule candidates out.
+//
+// To stay in range, every channel is taken at unit length. So the coordinate c_li stands here as
+// c_li |h_i| / |h_l|, and the residual r_l as r_l / |h_l|^2.
+class ScreeningSet {
+ public:
+  ScreeningSet(Index users, Index antennas, Index capacity);
+
+  void load(const Channels& channels);
+  void clear();  // back to an empty selected set
+
+  // Follow the move that `selected` has just made. `wear` is what SelectedSet::remove returned.
+  void follow_add(const SelectedSet& selected);
+  void follow_remove(const SelectedSet& selected, Index position, double gain, double wear);
+
+  [[nodiscard]] const Blocks<Singles>& coordinates() const { return coordinates_; }
+  [[nodiscard]] const float* residuals() const { return residuals_.data(); }
+
+  // At most 1 / |h_l|^2 when multiplied by cost_unit(), and in units of the water level.
+  [[nodiscard]] const float* weaknesses() const { return weaknesses_.data(); }
+  [[nodiscard]] float cost_unit(double level) const;
+
+  // How far a residual may be off, and a component along a member's unit beam on average over
+  // the members.
+  [[nodiscard]] float residual_error() const { return residual_error_ * wear_; }
+  [[nodiscard]] float coordinate_error(Index members) const {
+    return coordinate_errors_[members] * wear_;
+  }
+
+ private:
+  void set_factors(ConstRow factors, double scale, Index count);
+
+  Index users_;
+  Index antennas_;
+  Blocks<Singles> directions_;
+  Blocks<Singles> coordinates_;
+  Floats residuals_;
+  Floats weaknesses_;
+  Reals lengths_;         // |h| by user
+  Reals member_lengths_;  // by position
+  Floats beam_;           // real parts, then imaginary parts
+  Floats factors_;        // likewise
+  double strongest_ = 0.0;
+  Floats coordinate_errors_;  // by the number of members
+  float residual_error_;
+  float wear_ = 1.0F;  // what removals have multiplied the errors by
+};
+
+}  // namespace guss
