@@ -92,14 +92,16 @@ if(GUSS_PYTHON)
     install(TARGETS _cpu DESTINATION pyguss)
   endif()
 
-  # The bindings, and the sources that use no vector type, are compiled once for all modules.
+  # The bindings, and these sources without vector code, are compiled once for all modules.
   add_library(guss_bindings OBJECT cpp/bindings/module.cpp)
   target_include_directories(guss_bindings PRIVATE cpp/include)
   target_link_libraries(guss_bindings PRIVATE pybind11::module)
   target_compile_options(guss_bindings PRIVATE ${GUSS_CHEAPLY})
-  set(common ${GUSS_SOURCES})
-  list(FILTER common INCLUDE REGEX "/(multicell/[a-z_]*|thread_pool|antenna_groups|mutual_information|nr_link|allocation|slot_input|power_control|mcs_selection|rate_control|evaluator).cpp$")
-  list(FILTER common EXCLUDE REGEX "/reception.cpp$")
+  set(common
+    link/evaluator link/mutual_information link/nr_link link/rate_control model/antenna_groups
+    multicell/cell_searches multicell/coordination multicell/network_selector multicell/rounds
+    power/power_control threads/thread_pool)
+  list(TRANSFORM common REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
   list(REMOVE_ITEM GUSS_SOURCES ${common})
   guss_add_core(guss_common OBJECT baseline ${common})
   target_compile_definitions(guss_common PRIVATE GUSS_FOR_ANY_ISA)

@@ -9,6 +9,9 @@ namespace guss {
 // gains[channel][user]: the mean squared entry of the user's channel.
 void channel_gains(const Dimensions& size, const ChannelView* channels, Index count, double* gains);
 
+// by_user: its noise plus csi_error times the power, which is the noise that every method assumes.
+void effective_noise(const Dimensions& size, const Problem& problem, double* by_user);
+
 // Copies them to [channel][user][receive antenna][antenna]. They must have one precision and the
 // same strides, and `to` takes that precision.
 void gather_channels(const Dimensions& size, const ChannelView* channels, Index count, void* to);

@@ -3,54 +3,51 @@
 #include <array>
 
 #include "link/mcs_table.hpp"
+#include "simd/arrays.hpp"
 
 namespace guss {
 
-// The streams that one MCS spans, summed by mutual information (MIESM).
+// The layers, on any subcarriers, that one MCS spans. They are decoded if the mean of their mutual
+// informations reaches that of the MCS's threshold. This is the effective SINR mapping MIESM.
 class Codeword {
  public:
-  explicit Codeword(const McsTable& ladder) : ladder_(&ladder) {}
+  explicit Codeword(const McsTable& table) : table_(&table) {}
 
   void add(double sinr) {
-    const double db = McsTable::to_db(sinr > 0.0 ? sinr : 0.0);
-    for (int bits = 2; bits <= ladder_->most_bits(); bits += 2) {
-      if (const double* curve = ladder_->curve(bits))
-        sums_[bits / 2] += McsTable::information(curve, db).first;
+    const double db = to_db(sinr > 0.0 ? sinr : 0.0);
+    for (int bits = 2; bits <= table_->max_bits(); bits += 2) {
+      if (const double* curve = table_->curve(bits))
+        sums_[bits / 2] += information_at(curve, db).first;
     }
-    ++streams_;
+    ++size_;
   }
 
   void add(const Codeword& other) {
     for (std::size_t i = 0; i < sums_.size(); ++i) sums_[i] += other.sums_[i];
-    streams_ += other.streams_;
+    size_ += other.size_;
   }
 
-  [[nodiscard]] bool carries(Index rung) const {
-    return mean((*ladder_)[rung].bits) >= (*ladder_)[rung].decoded_from;
+  // The mean mutual information, for a modulation of so many bits a symbol.
+  [[nodiscard]] double information(int bits) const {
+    return sums_[bits / 2] / static_cast<double>(std::max<Index>(size_, 1));
   }
 
-  // The share that it has of the information that the rung takes.
-  [[nodiscard]] double nearness(Index rung) const {
-    return mean((*ladder_)[rung].bits) / (*ladder_)[rung].decoded_from;
+  [[nodiscard]] bool is_decoded(Index entry) const {
+    return information((*table_)[entry].bits) >= (*table_)[entry].min_information;
   }
 
-  // The highest of these rungs that it carries, or -1.
-  [[nodiscard]] Index best(Index lowest, Index highest) const {
-    while (highest >= lowest && !carries(highest)) --highest;
-    return highest >= lowest ? highest : -1;
+  // The highest entry of the table in this range that is decoded, or kNone.
+  [[nodiscard]] Index best_entry(Index lowest, Index highest) const {
+    while (highest >= lowest && !is_decoded(highest)) --highest;
+    return highest >= lowest ? highest : kNone;
   }
 
-  [[nodiscard]] double quality() const { return mean(ladder_->most_bits()); }
-  [[nodiscard]] Index streams() const { return streams_; }
+  [[nodiscard]] Index size() const { return size_; }
 
  private:
-  [[nodiscard]] double mean(int bits) const {
-    return sums_[bits / 2] / static_cast<double>(std::max<Index>(streams_, 1));
-  }
-
-  const McsTable* ladder_;
+  const McsTable* table_;
   std::array<double, 6> sums_{};  // by half the bits of a symbol
-  Index streams_ = 0;
+  Index size_ = 0;
 };
 
 }  // namespace guss

@@ -1,75 +1,73 @@
+// The pipeline from the caller's beams to their SINRs, with the MCSs left as the caller has them.
 #include <cmath>
 #include <optional>
-#include <stdexcept>
 
 #include "link/codeword.hpp"
 #include "link/sinr.hpp"
+#include "model/limits.hpp"
 
 namespace guss {
 
 class Evaluator::Workspace {
  public:
   Workspace(Index cells, const Dimensions& size, const Link& link)
-      : scene_(cells, size, {}),
-        plan_(size.carriers, Broadcast(cells, size)),
-        measurement_(size, 1),
+      : input_(cells, size, {}),
+        plan_(size.carriers, Allocation(cells, size)),
+        sinr_(size, 1),
         serving_(size.users) {
-    if (!link.empty()) ladder_.emplace(link);
+    if (!link.empty()) table_.emplace(link);
   }
 
-  void evaluate(const Problem* problems, const Output* outputs, Index carriers, const Poll& poll) {
-    read(problems, outputs, carriers);
-    measurement_.take(scene_, plan_, false, pool_, poll);
-    if (ladder_) codewords_.assign(scene_.size.users, Codeword(*ladder_));
-    for (Index f = 0; f < carriers; ++f) {
-      for (const Broadcast::Stream& stream : plan_[f].streams) {
-        if (!std::isfinite(stream.sinr)) {
-          throw Unsolvable(Unsolvable::Cause::kBadChannel, "a received power overflows",
-                           stream.user, (stream.cell * carriers) + f);
+  void evaluate(const Problem* problems, const Output* outputs, Index subcarriers,
+                const Poll& poll) {
+    read(problems, outputs, subcarriers);
+    sinr_.evaluate(input_, plan_, false, pool_, poll);
+    if (table_) codewords_.assign(input_.size.users, Codeword(*table_));
+    for (Index f = 0; f < subcarriers; ++f) {
+      for (const Layer& layer : plan_[f].layers) {
+        if (!std::isfinite(layer.sinr)) {
+          throw Unsolvable(Unsolvable::Cause::kBadChannel, "a received power overflows", layer.user,
+                           (layer.cell * subcarriers) + f);
         }
-        if (ladder_) codewords_[stream.user].add(stream.sinr);
+        if (table_) codewords_[layer.user].add(layer.sinr);
       }
     }
-    for (Index i = 0; i < scene_.cells * carriers; ++i)
-      std::fill_n(outputs[i].rates, scene_.size.users, 0.0);
-    for (Index f = 0; f < carriers; ++f) {
-      for (const Broadcast::Stream& stream : plan_[f].streams)
-        outputs[(stream.cell * carriers) + f].rates[stream.user] += rate_of(stream);
+    for (Index i = 0; i < input_.cells * subcarriers; ++i)
+      std::fill_n(outputs[i].rates, input_.size.users, 0.0);
+    for (Index f = 0; f < subcarriers; ++f) {
+      for (const Layer& layer : plan_[f].layers)
+        outputs[(layer.cell * subcarriers) + f].rates[layer.user] += delivered_rate(layer);
     }
   }
 
  private:
-  void read(const Problem* problems, const Output* outputs, Index carriers) {
+  // A user's serving cell is the one that sends to it.
+  void read(const Problem* problems, const Output* outputs, Index subcarriers) {
     std::fill(serving_.begin(), serving_.end(), 0);
-    for (Index i = 0; i < scene_.cells * carriers; ++i) {
-      for (Index stream = 0; stream < outputs[i].summary->streams; ++stream) {
-        const Index user = outputs[i].users[stream];
-        if (user >= 0 && user < scene_.size.users) serving_[user] = i / carriers;
+    for (Index i = 0; i < input_.cells * subcarriers; ++i) {
+      for (Index position = 0; position < outputs[i].summary->streams; ++position) {
+        const Index user = outputs[i].users[position];
+        if (user >= 0 && user < input_.size.users) serving_[user] = i / subcarriers;
       }
     }
-    scene_.pose(problems, carriers, {Values<std::int64_t>::array(serving_.data())},
-                {Problem::kUnlimited});
-    for (Index f = 0; f < carriers; ++f) {
-      plan_[f].clear();
-      for (Index cell = 0; cell < scene_.cells; ++cell)
-        plan_[f].add(scene_, cell, outputs[(cell * carriers) + f]);
-    }
+    input_.load(problems, subcarriers, {}, {Values<std::int64_t>::array(serving_.data())});
+    read_plan(input_, outputs, plan_);
   }
 
-  [[nodiscard]] double rate_of(const Broadcast::Stream& stream) const {
-    if (!ladder_) return rate_at(stream.sinr);
-    for (Index rung = 0; rung < ladder_->size(); ++rung) {
-      if ((*ladder_)[rung].mcs == stream.mcs && codewords_[stream.user].carries(rung))
-        return (*ladder_)[rung].efficiency;
+  [[nodiscard]] double delivered_rate(const Layer& layer) const {
+    if (!table_) return rate_at(layer.sinr);
+    for (Index entry = 0; entry < table_->size(); ++entry) {
+      if ((*table_)[entry].mcs == layer.mcs && codewords_[layer.user].is_decoded(entry))
+        return (*table_)[entry].efficiency;
     }
     return 0.0;
   }
 
-  Scene scene_;
+  SlotInput input_;
   Plan plan_;
-  Measurement measurement_;
+  SlotSinr sinr_;
   ThreadPool pool_{1};
-  std::optional<McsTable> ladder_;
+  std::optional<McsTable> table_;
   std::vector<Codeword> codewords_;  // by user
   std::vector<std::int64_t> serving_;
 };

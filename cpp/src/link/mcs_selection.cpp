@@ -2,99 +2,95 @@
 
 #include <algorithm>
 #include <tuple>
-#include <utility>
 
 namespace guss {
 
-void Trimming::rank_subbands(const Scene& scene, Index user, const std::vector<Place>& places,
-                             const Plan& plan, Index rank) {
-  ranked_for_ = rank;
-  run_.clear();
-  for (const auto [f, first, streams] : places) {
-    const Broadcast::Stream* own = &plan[f].streams[first];
-    if (streams < rank || own[rank - 1].share == 0.0) continue;
-    if (run_.empty() || run_.back().first != scene.subband_of(f))
-      run_.push_back({scene.subband_of(f), Codeword(*ladder_), 0.0});
-    Subband& subband = run_.back();
-    for (Index i = 0; i < rank; ++i) subband.codeword.add(own[i].sinr);
-    const bool must_stay =
-        subband.keenness == Problem::kUnlimited || scene.own(user, f).required[user];
-    subband.keenness = must_stay ? Problem::kUnlimited : subband.codeword.quality();
-  }
-  subbands_ = run_;
-  if (scene.contiguous) {
-    auto low = run_.begin();
-    auto high = run_.end();
-    for (auto leaver = subbands_.rbegin(); leaver != subbands_.rend(); ++leaver)
-      *leaver = low->keenness < (high - 1)->keenness ? *low++ : *--high;
-  } else {
-    std::sort(subbands_.begin(), subbands_.end(), [](const Subband& a, const Subband& b) {
-      return std::tie(b.keenness, a.first) < std::tie(a.keenness, b.first);
-    });
-  }
-  required_ = static_cast<Index>(subbands_.size());
-  while (required_ > 0 && subbands_[required_ - 1].keenness < Problem::kUnlimited) --required_;
+McsSelection::McsSelection(const McsTable& table, const SlotInput& input, bool contiguous)
+    : table_(table), input_(input), contiguous_(contiguous) {
+  in_order_.reserve(input.band.max_subbands());
+  sorted_.reserve(input.band.max_subbands());
 }
 
-Trimming::Choice Trimming::choose(const Scene& scene, Index user, const std::vector<Place>& places,
-                                  const Plan& plan) {
-  const double allowance = scene.backlogs[user] * static_cast<double>(scene.carriers);
-  Index lowest = 0;
-  Index highest = ladder_->size() - 1;
-  Index most_streams = 0;
-  for (const Place& place : places) {
-    const Problem& problem = scene.own(user, place.carrier);
-    lowest = std::max(lowest, ladder_->lowest_for(problem.min_rate[user]));
-    highest = std::min(highest, ladder_->highest_for(problem.max_rate[user]));
-    most_streams = std::max(most_streams, place.rank);
+// Lists the subbands where the user has at least this rank, with that many of its layers.
+void McsSelection::sort_subbands(const TransportBlock& block, Index rank) {
+  sorted_rank_ = rank;
+  in_order_.clear();
+  for (const auto* part = block.begin(); part != block.end(); part += part->rank) {
+    if (part->rank < rank || part[rank - 1].layer->dropped) continue;
+    const Index index = input_.band.subband_of(part->subcarrier);
+    if (in_order_.empty() || in_order_.back().index != index)
+      in_order_.push_back({index, Codeword(table_), 0.0});
+    UserSubband& subband = in_order_.back();
+    for (Index i = 0; i < rank; ++i) subband.codeword.add(part[i].layer->sinr);
+    const bool is_required = subband.quality == Problem::kUnlimited ||
+                             input_.at(part->layer->cell, part->subcarrier).required[block.user];
+    subband.quality =
+        is_required ? Problem::kUnlimited : subband.codeword.information(table_.max_bits());
   }
+  sorted_ = in_order_;
+  if (contiguous_) {
+    auto low = in_order_.begin();
+    auto high = in_order_.end();
+    for (auto next = sorted_.rbegin(); next != sorted_.rend(); ++next)
+      *next = low->quality < (high - 1)->quality ? *low++ : *--high;
+  } else {
+    std::sort(sorted_.begin(), sorted_.end(), [](const UserSubband& a, const UserSubband& b) {
+      return std::tie(b.quality, a.index) < std::tie(a.quality, b.index);
+    });
+  }
+  must_keep_ = static_cast<Index>(sorted_.size());
+  while (must_keep_ > 0 && sorted_[must_keep_ - 1].quality < Problem::kUnlimited) --must_keep_;
+}
+
+// Tries the best n subbands for every n and every rank. Among equals, the least padding wins.
+McsSelection::Choice McsSelection::choose(const TransportBlock& block) {
+  Index max_rank = 1;
+  for (const auto& part : block) max_rank = std::max(max_rank, part.rank);
   Choice best;
-  for (Index rank = 1; rank <= most_streams; ++rank) {
-    rank_subbands(scene, user, places, plan, rank);
-    if (rank == 1 && !subbands_.empty())
-      best.nearness = subbands_[0].codeword.nearness(std::min(lowest, ladder_->size() - 1));
-    Codeword codeword(*ladder_);
-    for (Index count = 1; count <= static_cast<Index>(subbands_.size()); ++count) {
-      codeword.add(subbands_[count - 1].codeword);
-      const auto streams = static_cast<double>(codeword.streams());
-      const Index enough = std::max(ladder_->sufficient(allowance / streams), lowest);
-      // Only a rung that delivers as much as the best so far is worth a look.
-      const Index useful = std::max(ladder_->at_least(best.delivered / streams), lowest);
-      const Index rung = codeword.best(useful, std::min(enough, highest));
-      if (count < required_ || rung == kNone) continue;
-      const double sent = (*ladder_)[rung].efficiency * streams;
-      const double delivered = std::min(sent, allowance);
+  for (Index rank = 1; rank <= max_rank; ++rank) {
+    sort_subbands(block, rank);
+    if (rank == 1 && !sorted_.empty()) {
+      const McsTable::Entry& lowest = table_[std::min(block.lowest, table_.size() - 1)];
+      best.share_of_lowest = sorted_[0].codeword.information(lowest.bits) / lowest.min_information;
+    }
+    Codeword codeword(table_);
+    for (Index count = 1; count <= static_cast<Index>(sorted_.size()); ++count) {
+      codeword.add(sorted_[count - 1].codeword);
+      const auto size = static_cast<double>(codeword.size());
+      const Index enough = std::max(table_.sufficient_for(block.occupancy / size), block.lowest);
+      const Index as_good = std::max(table_.at_least(best.delivered / size), block.lowest);
+      const Index entry = codeword.best_entry(as_good, std::min(enough, block.highest));
+      if (count < must_keep_ || entry == kNone) continue;
+      const double sent = table_[entry].efficiency * size;
+      const double delivered = std::min(sent, block.occupancy);
       if (std::tie(delivered, best.sent) > std::tie(best.delivered, sent))
-        best = {delivered, sent, rung, rank, count};
+        best = {entry, rank, count, delivered, sent};
     }
   }
   return best;
 }
 
-Trimming::Outcome Trimming::fit(const Scene& scene, const McsTable& ladder, Index user,
-                                const std::vector<Place>& places, bool finally, Plan& plan) {
-  if (places.empty()) return {};
-  ladder_ = &ladder;
-  bool changed = false;
-  const Choice choice = choose(scene, user, places, plan);
-  if (choice.rung == kNone && choice.nearness >= 0.0 && !finally) return {false, choice.nearness};
-  if (ranked_for_ != choice.rank) rank_subbands(scene, user, places, plan, choice.rank);
-  const auto kept = subbands_.begin() + std::max(choice.subbands, required_);
-  std::sort(subbands_.begin(), kept,
-            [](const Subband& a, const Subband& b) { return a.first < b.first; });
-  auto next = subbands_.begin();
-  for (const auto [f, first, streams] : places) {
-    while (next != kept && next->first < scene.subband_of(f)) ++next;
-    const bool stays = next != kept && next->first == scene.subband_of(f) && streams >= choice.rank;
-    for (Index i = 0; i < streams; ++i) {
-      Broadcast::Stream& stream = plan[f].streams[first + i];
-      if (!stays || i >= choice.rank) changed |= std::exchange(stream.share, 0.0) > 0.0;
-      const bool sends = stream.share > 0.0 && choice.rung != kNone;
-      stream.rate = sends ? (*ladder_)[choice.rung].efficiency : 0.0;
-      stream.mcs = sends ? (*ladder_)[choice.rung].mcs : kNone;
+bool McsSelection::apply(const TransportBlock& block, const Choice& choice) {
+  if (sorted_rank_ != choice.rank) sort_subbands(block, choice.rank);
+  const auto end = sorted_.begin() + std::max(choice.subbands, must_keep_);
+  std::sort(sorted_.begin(), end,
+            [](const UserSubband& a, const UserSubband& b) { return a.index < b.index; });
+  auto kept = sorted_.begin();
+  bool dropped_any = false;
+  for (const auto& part : block) {
+    const Index subband = input_.band.subband_of(part.subcarrier);
+    while (kept != end && kept->index < subband) ++kept;
+    Layer& layer = *part.layer;
+    const bool has_rank = layer.number < choice.rank && (&part - layer.number)->rank >= choice.rank;
+    if (!layer.dropped && !(has_rank && kept != end && kept->index == subband)) {
+      layer.drop();
+      dropped_any = true;
     }
+    const bool has_mcs = !layer.dropped && choice.entry != kNone;
+    layer.rate = has_mcs ? table_[choice.entry].efficiency : 0.0;
+    layer.mcs = has_mcs ? table_[choice.entry].mcs : kNone;
   }
-  return {changed};
+  return dropped_any;
 }
 
 }  // namespace guss

@@ -1,56 +1,51 @@
 #pragma once
 
 #include "link/codeword.hpp"
-#include "model/allocation.hpp"
+#include "link/transport_blocks.hpp"
 
 namespace guss {
 
-// Where a user is on one subcarrier of a plan.
-struct Place {
-  Index carrier;
-  Index first;  // of its streams
-  Index rank;
-};
-
-// Gives a user the rank, the subbands and the MCS that deliver most at its real SINRs. It only
-// takes streams away, by whole subbands and from the ends of a run, so the slot's rules still hold.
-class Trimming {
+// Chooses the rank, the subbands and the MCS that deliver most to one user, at the SINRs that its
+// layers have. One weak subband can hold down the MCS of all, so it may pay to leave it.
+//
+// It only drops layers: by whole subbands, and under `contiguous` from the ends of the user's run.
+// So a plan that kept the slot's rules still does.
+class McsSelection {
  public:
-  struct Outcome {
-    bool trimmed = false;   // a stream has left
-    double failure = -1.0;  // if not negative, it reaches no MCS, and this is how near it comes
+  struct Choice {
+    Index entry = kNone;  // of the McsTable
+    Index rank = 1;
+    Index subbands = 0;      // so many of the user's best are kept
+    double delivered = 0.0;  // summed over its layers and subcarriers
+    double sent = 0.0;       // the same with padding
+    // The mutual information of its best subband over what the lowest MCS needs; -1 without layers.
+    double share_of_lowest = -1.0;
   };
 
-  // Sets the streams' rates and MCSs, and the shares of those that leave to 0. `places` ascend. A
-  // user who reaches no MCS stays as it is, unless `finally`.
-  Outcome fit(const Scene& scene, const McsTable& ladder, Index user,
-              const std::vector<Place>& places, bool finally, Plan& plan);
+  McsSelection(const McsTable& table, const SlotInput& input, bool contiguous);
+
+  Choice choose(const TransportBlock& block);
+
+  // Sets the layers' MCSs and rates by the last choose(), and drops those that it left out. Returns
+  // whether there were any.
+  bool apply(const TransportBlock& block, const Choice& choice);
 
  private:
-  struct Subband {
-    Index first;  // subcarrier
+  struct UserSubband {
+    Index index;
     Codeword codeword;
-    double keenness;  // infinite where the user is required
+    double quality;  // the mean mutual information; infinite where the user is required
   };
 
-  struct Choice {
-    double delivered = 0.0;
-    double sent = 0.0;  // with padding
-    Index rung = kNone;
-    Index rank = 1;
-    Index subbands = 0;
-    double nearness = -1.0;  // of its best subband to the lowest MCS; negative if it has none
-  };
+  void sort_subbands(const TransportBlock& block, Index rank);
 
-  void rank_subbands(const Scene& scene, Index user, const std::vector<Place>& places,
-                     const Plan& plan, Index rank);
-  Choice choose(const Scene& scene, Index user, const std::vector<Place>& places, const Plan& plan);
-
-  const McsTable* ladder_ = nullptr;
-  std::vector<Subband> subbands_;  // the last to leave comes first
-  std::vector<Subband> run_;
-  Index ranked_for_ = 0;
-  Index required_ = 0;  // so many of the first must stay
+  const McsTable& table_;
+  const SlotInput& input_;
+  bool contiguous_;
+  std::vector<UserSubband> in_order_;  // by index
+  std::vector<UserSubband> sorted_;    // the last to be dropped comes first
+  Index sorted_rank_ = 0;
+  Index must_keep_ = 0;  // so many of `sorted_`, to keep every subband where the user is required
 };
 
 }  // namespace guss

@@ -1,16 +1,15 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <stdexcept>
 
-#include "guss/link.hpp"
+#include "model/validate.hpp"
 
 namespace guss {
 namespace {
 
 // Square QAM is two Gray-mapped amplitude constellations. The noise is integrated by the trapezoid
 // rule, which for a Gaussian converges as fast as any.
-double information_at(int bits, double sinr) {
+double integrate_information(int bits, double sinr) {
   constexpr int kNodes = 12;         // on either side
   constexpr double kSpacing = 0.45;  // standard deviations
   const int planes = bits / 2;
@@ -23,17 +22,17 @@ double information_at(int bits, double sinr) {
     for (int node = -kNodes; node <= kNodes; ++node) {
       const double noise = node * kSpacing;
       double total = 0.0;
-      std::array<double, 5> agreeing{};
+      std::array<double, 5> same_bit{};
       for (int other = 0; other < levels; ++other) {
         const double distance = ((sent - other) * gap) + noise;
         const double likelihood = std::exp(-0.5 * std::min(distance * distance, 200.0));
         total += likelihood;
         for (int plane = 0; plane < planes; ++plane) {
-          if ((((label(sent) ^ label(other)) >> plane) & 1) == 0) agreeing[plane] += likelihood;
+          if ((((label(sent) ^ label(other)) >> plane) & 1) == 0) same_bit[plane] += likelihood;
         }
       }
       double odds = 1.0;
-      for (int plane = 0; plane < planes; ++plane) odds *= total / agreeing[plane];
+      for (int plane = 0; plane < planes; ++plane) odds *= total / same_bit[plane];
       const double weight = std::exp(-0.5 * noise * noise);
       lost += weight * std::log2(odds);
       mass += weight;
@@ -48,7 +47,7 @@ MutualInformation sampled(int bits) {
   double value = 0.0;
   for (int i = 0; i < MutualInformation::kSamples; ++i) {
     const double db = MutualInformation::kLowestDb + (i * MutualInformation::kStepDb);
-    value = std::max(information_at(bits, std::pow(10.0, db / 10.0)), value + kLeastRise);
+    value = std::max(integrate_information(bits, std::pow(10.0, db / 10.0)), value + kLeastRise);
     curve.samples.push_back(value);
   }
   return curve;
@@ -57,9 +56,7 @@ MutualInformation sampled(int bits) {
 }  // namespace
 
 const MutualInformation& MutualInformation::of(int bits) {
-  if (bits < 2 || bits > 10 || bits % 2 != 0) {
-    throw std::invalid_argument("a symbol must have 2, 4, 6, 8 or 10 bits");
-  }
+  validate_modulation(bits);
   if (bits == 10) {  // takes four times as long as all the others
     static const MutualInformation largest = sampled(bits);
     return largest;

@@ -1,9 +1,9 @@
 #include <array>
-#include <stdexcept>
 #include <string>
 #include <string_view>
 
 #include "link/codeword.hpp"
+#include "model/validate.hpp"
 
 namespace guss {
 namespace {
@@ -37,7 +37,7 @@ constexpr std::array<NrScheme, 47> kNrSchemes{{
 }  // namespace
 
 Link nr_link(int table) {
-  if (table < 1 || table > 4) throw std::invalid_argument("the MCS table must be 1, 2, 3 or 4");
+  require(table >= 1 && table <= 4, "the MCS table must be 1, 2, 3 or 4");
   Link link;
   for (const NrScheme& scheme : kNrSchemes) {
     if (scheme.tables.find(std::to_string(table)) == std::string_view::npos) continue;
@@ -48,12 +48,12 @@ Link nr_link(int table) {
 
 void best_mcs(const Link& link, const double* sinr, std::size_t blocks, std::size_t streams,
               std::int64_t* mcs) {
-  const McsTable ladder(link);
+  const McsTable table(link);
   for (std::size_t block = 0; block < blocks; ++block) {
-    Codeword codeword(ladder);
+    Codeword codeword(table);
     for (std::size_t i = 0; i < streams; ++i) codeword.add(sinr[(block * streams) + i]);
-    const Index rung = codeword.best(0, ladder.size() - 1);
-    mcs[block] = rung < 0 ? -1 : ladder[rung].mcs;
+    const Index entry = codeword.best_entry(0, table.size() - 1);
+    mcs[block] = entry < 0 ? -1 : table[entry].mcs;
   }
 }
 

@@ -1,58 +1,32 @@
 #pragma once
 
-#include <optional>
-
-#include "link/mcs_selection.hpp"
+#include "link/sinr.hpp"
 #include "power/power_control.hpp"
 
 namespace guss {
 
-// Makes a measured plan one that keeps every limit at its real SINRs, and gives it the real rates.
-// It only takes power away.
-class Delivery {
+// What stands for link adaptation where there is no link. It gives each layer the Shannon rate of
+// its true SINR, and keeps min_rate, max_rate and the buffers. It only ever takes power away.
+class RateControl {
  public:
-  Delivery(const Dimensions& size, const SlotSettings& settings, Index threads);
+  RateControl(const SlotInput& input, ThreadPool& pool);
 
-  void deliver(const Scene& scene, Plan& plan, Measurement& measurement, ThreadPool& pool,
-               const Poll& poll);
-
-  // Sets Broadcast::worth: the objective, less what is sent beyond a queue.
-  void appraise(const Scene& scene, Plan& plan);
-
-  // Whether the last delivery fell short of a floor, or of emptying a queue, that was planned.
-  [[nodiscard]] bool broke_a_promise(Index f) const { return broken_[f]; }
-
-  [[nodiscard]] const McsTable* ladder() const { return ladder_ ? &*ladder_ : nullptr; }
+  // The layers must hold their true SINRs, from `sinr`, and the rates that were planned for them.
+  // Layers that it drops stay in the plan until Allocation::remove_dropped().
+  void run(Plan& plan, SlotSinr& sinr, const Poll& poll);
 
  private:
-  struct alignas(64) Worker {
-    PowerControl control;
-    std::vector<double> highest;
-    Trimming trimming;
-  };
+  [[nodiscard]] double min_rate(Index f, const Layer& layer) const;
+  bool drop_below_min_rate(Plan& plan, Range subband);
+  void set_caps(Plan& plan);
 
-  void add_up_rates(const Scene& scene, const Plan& plan, Reals& totals) const;
-  void note_shortfall(const Scene& scene, Index f, Broadcast& sent,
-                      const Broadcast::Stream& stream);
-  bool drop_below_floors(const Scene& scene, Plan& plan, Index first, Index end);
-  bool list_failing();
-  void share_queues(const Scene& scene, Plan& plan);
-  void deliver_rates(const Scene& scene, Plan& plan, Measurement& measurement, ThreadPool& pool,
-                     const Poll& poll);
-  void deliver_blocks(const Scene& scene, const McsTable& ladder, Plan& plan,
-                      Measurement& measurement, ThreadPool& pool, const Poll& poll);
-
-  std::optional<McsTable> ladder_;
-  std::vector<Worker> workers_;
-  Eigen::Array<bool, Eigen::Dynamic, 1> broken_;
-  std::vector<std::pair<double, Broadcast::Stream*>> short_;  // with the share of its floor
-  std::vector<Index> failing_;
-  // By user.
-  std::vector<std::vector<Place>> places_;
-  Reals planned_;
-  Reals floors_;
-  Reals totals_;
-  Reals failures_;  // see Trimming
+  const SlotInput& input_;
+  ThreadPool& pool_;
+  std::vector<PowerControl> power_controls_;        // by thread
+  std::vector<std::pair<double, Layer*>> failing_;  // with the share of its min_rate that each gets
+  // By user, summed over its layers.
+  Reals min_rates_;
+  Reals above_min_rates_;
 };
 
 }  // namespace guss

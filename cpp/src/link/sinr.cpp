@@ -8,53 +8,66 @@
 
 namespace guss {
 
-void Reception::seat(const Scene& scene, Index f, const Broadcast& sent, bool everybody) {
-  receivers_ = scene.size.receive_antennas;
-  firsts_.assign(scene.size.users, kNone);
-  for (Index i = sent.size() - 1; i >= 0; --i) firsts_[sent.streams[i].user] = i;
-  edges_.resize(scene.cells + 1);
-  for (Index cell = 0; cell <= scene.cells; ++cell) edges_[cell] = sent.first_of(cell);
-  listeners_.clear();
-  lanes_.resize(sent.size());
-  for (Index user = 0; user < scene.size.users; ++user) {
-    for (Index i = firsts_[user]; i != kNone && i < sent.size() && sent.streams[i].user == user;
-         ++i) {
-      lanes_[i] = listeners();
-      listeners_.push_back({user, i, 0});
+SubcarrierSinr::SubcarrierSinr(const Dimensions& size, Index max_layers)
+    : size_(size), first_layer_(size.users) {
+  for (auto* values :
+       {&signals_, &cell_of_, &from_all_cells_, &from_other_cells_, &scales_, &olla_factors_})
+    values->reserve(padded(max_layers));
+  gains_.reserve(max_layers * padded(max_layers));
+  receiver_of_.reserve(max_layers);
+  receivers_.reserve(max_layers);
+}
+
+Reals SubcarrierSinr::make_scratch(const Dimensions& size) {
+  return Reals(2 * kBlock * size.antennas);
+}
+
+void SubcarrierSinr::list_receivers(const SlotInput& input, Index f, const Allocation& allocation,
+                                    bool idle_users) {
+  const Index count = allocation.size();
+  std::fill(first_layer_.begin(), first_layer_.end(), count);
+  for (Index i = count - 1; i >= 0; --i) first_layer_[allocation.layers[i].user] = i;
+  receivers_.clear();
+  receiver_of_.resize(count);
+  for (Index user = 0; user < size_.users; ++user) {
+    for (Index i = first_layer_[user]; i < count && allocation.layers[i].user == user; ++i) {
+      receiver_of_[i] = receivers();
+      receivers_.push_back({user, i, 0});
     }
-    for (Index n = 0; everybody && firsts_[user] == kNone && n < receivers_; ++n)
-      listeners_.push_back({user, kNone, n});
+    for (Index n = 0; idle_users && first_layer_[user] == count && n < size_.receive_antennas; ++n)
+      receivers_.push_back({user, kNone, n});
   }
-  width_ = padded(listeners());
-  signals_.resize(sent.size());
-  couplings_.resize(sent.size() * width_);
-  for (auto* values : {&cells_, &scales_, &margins_, &all_, &outside_}) values->assign(width_, 0.0);
-  for (Index lane = 0; lane < listeners(); ++lane) {
-    const Index user = listeners_[lane].user;
-    cells_[lane] = static_cast<double>(scene.serving[user]);
-    scales_[lane] = 1.0 / std::sqrt(scene.noise(user, f));
-    margins_[lane] = scene.margins[user];
+  width_ = padded(receivers());
+  signals_.resize(count);
+  gains_.resize(count * width_);
+  for (auto* values : {&cell_of_, &scales_, &olla_factors_}) values->assign(width_, 0.0);
+  for (Index i = 0; i < receivers(); ++i) {
+    const Index user = receivers_[i].user;
+    cell_of_[i] = static_cast<double>(input.serving[user]);
+    scales_[i] = 1.0 / std::sqrt(input.noise(f)[user]);
+    olla_factors_[i] = input.olla_factor[user];
   }
 }
 
-// The listeners' rows behind their combiners. A NaN marks a link that is not known.
-void Reception::gather(const Scene& scene, const ChannelView& channel, Index first,
-                       const Broadcast& sent, double* storage) const {
-  const BlockView<Lanes> block{storage};
-  const Index antennas = scene.size.antennas;
-  const Index receivers = receivers_;
+// The receivers' channels behind their combiners, at unit noise. NaN marks an unknown link, and
+// counts as 0.
+void SubcarrierSinr::read_rows(const ChannelView& channel, Index first,
+                               const Allocation& allocation, double* scratch) const {
+  const BlockView<Lanes> block{scratch};
+  const Index antennas = size_.antennas;
+  const Index user_antennas = size_.receive_antennas;
   const Lanes scales = Lanes::load(&scales_[first]);
-  for (Index n = 0; n < receivers; ++n) {
+  for (Index n = 0; n < user_antennas; ++n) {
     std::array<const char*, kBlock> rows;
     std::array<double, kBlock> re{};
     std::array<double, kBlock> im{};
     for (Index lane = 0; lane < kBlock; ++lane) {
-      const Listener& listener = listeners_[std::min(first + lane, listeners() - 1)];
-      rows[lane] = row_of(channel, listener.user) + (n * channel.receive_stride);
-      if (receivers == 1) continue;
-      const Broadcast::Entry weight = listener.stream == kNone
-                                          ? Broadcast::Entry(listener.antenna == n ? 1.0 : 0.0)
-                                          : sent.combiner(listener.stream)[n];
+      const Receiver& receiver = receivers_[std::min(first + lane, receivers() - 1)];
+      rows[lane] = row_of(channel, receiver.user) + (n * channel.receive_stride);
+      if (user_antennas == 1) continue;
+      const Allocation::Entry weight =
+          receiver.layer == kNone ? Allocation::Entry(receiver.antenna == n ? 1.0 : 0.0)
+                                  : allocation.combiner(allocation.layers[receiver.layer])[n];
       re[lane] = weight.real();
       im[lane] = weight.imag();
     }
@@ -65,30 +78,27 @@ void Reception::gather(const Scene& scene, const ChannelView& channel, Index fir
         const auto [real, imag] =
             entries_at<decltype(zero)>([&](Index lane) { return rows[lane] + (m * step); });
         // NOLINTNEXTLINE(misc-redundant-expression): it clears NaN
-        return Split<Lanes>{real & (real <= real), imag & (imag <= imag)};
+        return Split<Lanes>{real & (real <= real), imag & (imag <= imag)}.scaled(scales);
       };
-      for (Index m = 0; m < antennas && receivers == 1; ++m)
-        block.store(m, entries(m).scaled(scales));
-      for (Index m = 0; m < antennas && receivers > 1; ++m)
-        block.store(
-            m,
-            (n == 0 ? Split<Lanes>{0.0, 0.0} : block[m]).plus(weights, entries(m).scaled(scales)));
+      for (Index m = 0; m < antennas && user_antennas == 1; ++m) block.store(m, entries(m));
+      for (Index m = 0; m < antennas && user_antennas > 1; ++m)
+        block.store(m, (n == 0 ? Split<Lanes>{0.0, 0.0} : block[m]).plus(weights, entries(m)));
     });
   }
 }
 
-void Reception::listen(const Scene& scene, Index cell, Index f, Index first, const Broadcast& sent,
-                       double* storage) {
-  const BlockView<Lanes> block{storage};
-  const Index begin = edges_[cell];
-  const Index end = edges_[cell + 1];
-  if (begin == end || first >= listeners()) return;
-  gather(scene, scene.at(cell, f).channel, first, sent, storage);
-  const Index antennas = scene.size.antennas;
-  const Lanes factors = where(Lanes::load(&cells_[first]) == static_cast<double>(cell), 1.0,
-                              Lanes::load(&margins_[first]));
-  for (Index stream = begin; stream < end; ++stream) {
-    const auto* beam = reinterpret_cast<const double*>(sent.beam(stream));
+void SubcarrierSinr::measure(const SlotInput& input, Index cell, Index f, Index first,
+                             const Allocation& allocation, Reals& scratch) {
+  const BlockView<Lanes> block{scratch.data()};
+  const Index begin = allocation.first_of(cell);
+  const Index end = allocation.first_of(cell + 1);
+  if (begin == end || first >= receivers()) return;
+  read_rows(input.at(cell, f).channel, first, allocation, scratch.data());
+  const Index antennas = size_.antennas;
+  const Lanes factors = where(Lanes::load(&cell_of_[first]) == static_cast<double>(cell), 1.0,
+                              Lanes::load(&olla_factors_[first]));
+  for (Index i = begin; i < end; ++i) {
+    const auto* beam = reinterpret_cast<const double*>(allocation.beam(allocation.layers[i]));
     Split<Lanes> direct{0.0, 0.0};
     Split<Lanes> crossed{0.0, 0.0};
     for (Index m = 0; m < antennas; ++m) {
@@ -97,69 +107,66 @@ void Reception::listen(const Scene& scene, Index cell, Index f, Index first, con
       direct = {direct.re + (entry.re * weight.re), direct.im + (entry.im * weight.re)};
       crossed = {crossed.re + (entry.im * weight.im), crossed.im + (entry.re * weight.im)};
     }
-    double* heard = &couplings_[stream * width_];
+    double* gains = &gains_[i * width_];
     (Split<Lanes>{direct.re - crossed.re, direct.im + crossed.im}.norm() * factors)
-        .store(heard + first);
-    if (const Index own = lanes_[stream]; own >= first && own < first + kBlock)
-      signals_[stream] = std::exchange(heard[own], 0.0);
+        .store(gains + first);
+    if (const Index own = receiver_of_[i]; own >= first && own < first + kBlock)
+      signals_[i] = std::exchange(gains[own], 0.0);
   }
 }
 
-void Reception::add_up(Broadcast& sent) {
-  std::fill(all_.begin(), all_.end(), 0.0);
-  std::fill(outside_.begin(), outside_.end(), 0.0);
-  const double* couplings = couplings_.data();
-  const Broadcast::Stream* streams = sent.streams.data();
-  for (Index begin = 0, end = 0; begin < sent.size(); begin = end) {
-    const Index cell = streams[begin].cell;
-    end = edges_[cell + 1];
-    for (Index first = 0; first < width_; first += kBlock) {
-      Lanes total = 0.0;
-      for (Index i = begin; i < end; ++i)
-        total = total + (Lanes::load(couplings + (i * width_) + first) * streams[i].share);
-      (Lanes::load(&all_[first]) + total).store(&all_[first]);
-      const Lanes is_own = Lanes::load(&cells_[first]) == static_cast<double>(cell);
-      (Lanes::load(&outside_[first]) + where(is_own, 0.0, total)).store(&outside_[first]);
-    }
+void SubcarrierSinr::evaluate(const SlotInput& input, Index f, Allocation& allocation,
+                              Reals& scratch) {
+  list_receivers(input, f, allocation, false);
+  for (Index cell = 0; cell < input.cells; ++cell) {
+    for (Index first = 0; first < receivers(); first += kBlock)
+      measure(input, cell, f, first, allocation, scratch);
   }
-  for (Index i = 0; i < sent.size(); ++i)
-    sent.streams[i].sinr = sent.streams[i].share * signal(i) / disturbance(i);
+  update_sinrs(allocation);
 }
 
-void Reception::outside_interference(double* by_user) const {
-  std::fill_n(by_user, firsts_.size(), 0.0);
-  for (Index lane = 0; lane < listeners(); ++lane) {
-    double& total = by_user[listeners_[lane].user];
-    total = listeners_[lane].stream == kNone
-                ? total + (outside_[lane] / static_cast<double>(receivers_))
-                : std::max(total, outside_[lane]);
+void SubcarrierSinr::other_cells_interference(double* by_user) const {
+  std::fill_n(by_user, size_.users, 0.0);
+  for (Index i = 0; i < receivers(); ++i) {
+    double& total = by_user[receivers_[i].user];
+    total = receivers_[i].layer == kNone
+                ? total + (from_other_cells_[i] / static_cast<double>(size_.receive_antennas))
+                : std::max(total, from_other_cells_[i]);
   }
 }
 
-Measurement::Measurement(const Dimensions& size, Index threads)
-    : receptions_(size.carriers), blocks_(threads, Reals(2 * kBlock * size.antennas)) {}
+SlotSinr::SlotSinr(const Dimensions& size, Index threads, Index max_layers)
+    : scratch_(threads, SubcarrierSinr::make_scratch(size)) {
+  subcarriers_.reserve(size.carriers);
+  for (Index f = 0; f < size.carriers; ++f) subcarriers_.emplace_back(size, max_layers);
+}
 
-void Measurement::take(const Scene& scene, Plan& plan, bool everybody, ThreadPool& pool,
-                       const Poll& poll) {
-  for_each(pool, scene.carriers, poll,
-           [&](Index f, Index, const Poll&) { receptions_[f].seat(scene, f, plan[f], everybody); });
-  Index most = 0;
-  for (Index f = 0; f < scene.carriers; ++f) most = std::max(most, receptions_[f].listeners());
-  const Index runs = (scene.carriers + kCarriersAtOnce - 1) / kCarriersAtOnce;
-  for_each(pool, scene.cells * runs, poll, [&](Index item, Index thread, const Poll& own) {
-    const Index begin = item % runs * kCarriersAtOnce;
-    const Index end = std::min(begin + kCarriersAtOnce, scene.carriers);
+void SlotSinr::evaluate(const SlotInput& input, Plan& plan, bool idle_users, ThreadPool& pool,
+                        const Poll& poll) {
+  const Index count = input.subcarriers();
+  for_each(pool, count, poll, [&](Index f, Index, const Poll&) {
+    subcarriers_[f].list_receivers(input, f, plan[f], idle_users);
+  });
+  Index receivers = 0;
+  for (Index f = 0; f < count; ++f) receivers = std::max(receivers, subcarriers_[f].receivers());
+  const Index runs = (count + kSubcarriersAtOnce - 1) / kSubcarriersAtOnce;
+  for_each(pool, input.cells * runs, poll, [&](Index item, Index thread, const Poll& own) {
+    const Index begin = item % runs * kSubcarriersAtOnce;
     StopCheck stop_check;
     stop_check.use_poll(own);
-    for (Index first = 0; first < most; first += kBlock) {
-      for (Index f = begin; f < end; ++f) {
-        stop_check.count_work(kBlock * scene.size.antennas * (1 + (plan[f].size() / scene.cells)));
-        receptions_[f].listen(scene, item / runs, f, first, plan[f], blocks_[thread].data());
+    for (Index first = 0; first < receivers; first += kBlock) {
+      for (Index f = begin; f < std::min(begin + kSubcarriersAtOnce, count); ++f) {
+        stop_check.count_work(kBlock * input.size.antennas * (1 + (plan[f].size() / input.cells)));
+        subcarriers_[f].measure(input, item / runs, f, first, plan[f], scratch_[thread]);
       }
     }
   });
-  for_each(pool, scene.carriers, poll,
-           [&](Index f, Index, const Poll&) { receptions_[f].add_up(plan[f]); });
+  update(input, plan, pool, poll);
+}
+
+void SlotSinr::update(const SlotInput& input, Plan& plan, ThreadPool& pool, const Poll& poll) {
+  for_each(pool, input.subcarriers(), poll,
+           [&](Index f, Index, const Poll&) { subcarriers_[f].update_sinrs(plan[f]); });
 }
 
 }  // namespace guss

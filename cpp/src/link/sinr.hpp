@@ -1,87 +1,74 @@
+// The true SINRs of a plan: from the caller's channels, and the beams and combiners as they are.
 #pragma once
 
-#include "model/allocation.hpp"
+#include "model/slot_input.hpp"
+#include "power/gain_matrix.hpp"
 #include "threads/thread_pool.hpp"
 
 namespace guss {
 
-// What every stream's receiver hears of every stream on one subcarrier, over its noise. The other
-// cells' streams count with the user's margin.
-class Reception {
+// Measures the GainMatrix of one subcarrier. Each layer has a receiver: its user's antennas behind
+// its combiner. Other cells' interference is multiplied by the user's OLLA factor.
+class SubcarrierSinr : public GainMatrix {
  public:
-  // With `everybody`, users without a stream listen too, on each of their antennas.
-  void seat(const Scene& scene, Index f, const Broadcast& sent, bool everybody);
+  // Up to `max_layers`, and without `idle_users`, it takes no further memory.
+  explicit SubcarrierSinr(const Dimensions& size, Index max_layers = 0);
 
-  // For the block of listeners from `first`. `storage` has room for their rows.
-  void listen(const Scene& scene, Index cell, Index f, Index first, const Broadcast& sent,
-              double* storage);
+  // The three steps below, for all cells and receivers. `scratch` comes from make_scratch().
+  void evaluate(const SlotInput& input, Index f, Allocation& allocation, Reals& scratch);
 
-  // Sets the streams' SINRs, at their shares of the power.
-  void add_up(Broadcast& sent);
+  // Step 1. With `idle_users`, each antenna of a user without a layer is a receiver too.
+  void list_receivers(const SlotInput& input, Index f, const Allocation& allocation,
+                      bool idle_users);
 
-  // After that, by stream.
-  [[nodiscard]] double signal(Index stream) const { return signals_[stream]; }  // at a share of 1
-  [[nodiscard]] double disturbance(Index stream) const { return 1.0 + all_[lanes_[stream]]; }
-  [[nodiscard]] double coupling(Index to, Index from) const {
-    return couplings_[(from * width_) + lanes_[to]];
-  }
+  // Step 2: one cell's layers, at a vector's worth of receivers from `first`. Step 3 is
+  // update_sinrs().
+  void measure(const SlotInput& input, Index cell, Index f, Index first,
+               const Allocation& allocation, Reals& scratch);
 
-  // And by user: the other cells' part, on its worst stream or as the mean over its antennas.
-  void outside_interference(double* by_user) const;
+  // By user, over its noise: the other cells' interference on its worst layer, or for an idle user
+  // the mean over its antennas.
+  void other_cells_interference(double* by_user) const;
 
-  [[nodiscard]] Index listeners() const { return static_cast<Index>(listeners_.size()); }
+  [[nodiscard]] Index receivers() const { return static_cast<Index>(receivers_.size()); }
+  static Reals make_scratch(const Dimensions& size);
 
  private:
-  struct Listener {
+  struct Receiver {
     Index user;
-    Index stream;   // or kNone
-    Index antenna;  // without a stream
+    Index layer;    // kNone for an idle user
+    Index antenna;  // of an idle user
   };
 
-  void gather(const Scene& scene, const ChannelView& channel, Index first, const Broadcast& sent,
-              double* storage) const;
+  void read_rows(const ChannelView& channel, Index first, const Allocation& allocation,
+                 double* scratch) const;
 
-  std::vector<Listener> listeners_;  // by rising user, which keeps subcarriers in step in memory
-  std::vector<Index> firsts_;        // by user: its first stream
-  std::vector<Index> edges_;         // by cell: likewise
-  std::vector<Index> lanes_;         // by stream: its listener
-  std::vector<double> signals_;
-  Index width_ = 0;  // the listeners, padded
-  Index receivers_ = 1;
-  std::vector<double> couplings_;  // by stream and listener; 0 for its own
-  // By listener.
-  std::vector<double> cells_;
-  std::vector<double> scales_;
-  std::vector<double> margins_;
-  std::vector<double> all_;
-  std::vector<double> outside_;
+  Dimensions size_;
+  std::vector<Receiver> receivers_;  // by rising user, so that H is read in its order
+  std::vector<Index> first_layer_;   // by user
+  std::vector<double> scales_;       // by receiver: one over the noise's amplitude
+  std::vector<double> olla_factors_;
 };
 
-// The one measurement of a plan, on all its subcarriers.
-class Measurement {
+// The same for all subcarriers of a plan, on several threads.
+class SlotSinr {
  public:
-  Measurement(const Dimensions& size, Index threads);
+  // So many neighbouring subcarriers are read together, since they may share cache lines.
+  static constexpr Index kSubcarriersAtOnce = 8;
 
-  void take(const Scene& scene, Plan& plan, bool everybody, ThreadPool& pool, const Poll& poll);
+  SlotSinr(const Dimensions& size, Index threads, Index max_layers = 0);
 
-  Reception& operator[](Index f) { return receptions_[f]; }
+  void evaluate(const SlotInput& input, Plan& plan, bool idle_users, ThreadPool& pool,
+                const Poll& poll);
 
-  // So many neighbours are read together, since they may share cache lines.
-  static constexpr Index kCarriersAtOnce = 8;
+  // After a change of power factors.
+  void update(const SlotInput& input, Plan& plan, ThreadPool& pool, const Poll& poll);
+
+  SubcarrierSinr& operator[](Index f) { return subcarriers_[f]; }
 
  private:
-  std::vector<Reception> receptions_;
-  std::vector<Reals> blocks_;  // by thread
+  std::vector<SubcarrierSinr> subcarriers_;
+  std::vector<Reals> scratch_;  // by thread
 };
-
-// Runs task(item, thread, poll) for all items, and asks the poll before each.
-template <class Body>
-void for_each(ThreadPool& pool, Index count, const Poll& poll, const Body& body) {
-  const auto task = [&body](Index item, Index thread, const Poll& own) {
-    if (own && own()) throw Cancelled();
-    body(item, thread, own);
-  };
-  pool.run(count, std::cref(task), poll);
-}
 
 }  // namespace guss

@@ -2,105 +2,122 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
+
+#include "model/validate.hpp"
 
 namespace guss {
 
-void Broadcast::clear() {
-  streams.clear();
-  beams_.clear();
-  combiners_.clear();
+Allocation::Allocation(Index cells, const Dimensions& size, Index max_layers, bool reserve_beams)
+    : summaries(cells), size_(size), combiners_(max_layers * size.receive_antennas) {
+  layers.reserve(max_layers);
+  if (reserve_beams) beams_.reserve(max_layers * size.antennas);
+}
+
+void Allocation::clear(Entry* beam_memory) {
+  layers.clear();
+  beam_memory_ = beam_memory;
   std::fill(summaries.begin(), summaries.end(), Summary{});
-  as_searched = true;
-  starved = kNone;
+  misses_min_rate = false;
+  failed_required_user = kNone;
 }
 
-Broadcast::Stream& Broadcast::add(Index cell, Index user, const Entry* beam,
-                                  const Entry* combiner) {
-  const bool is_further = !streams.empty() && streams.back().user == user;
-  beams_.insert(beams_.end(), beam, beam + antennas_);
-  for (Index n = 0; n < receivers_; ++n)
-    combiners_.push_back(combiner != nullptr ? combiner[n] : Entry(n == 0 ? 1.0 : 0.0));
-  streams.push_back({cell, user, is_further ? streams.back().number + 1 : 0});
-  return streams.back();
-}
-
-void Broadcast::add(const Scene& scene, Index cell, const Output& output, const Index* members) {
-  summaries[cell] = *output.summary;
-  for (Index i = 0; i < output.summary->streams; ++i) {
-    const Index place = output.users[i];
-    const Index user = members == nullptr ? place : members[place];
-    if (user < 0 || user >= scene.size.users || scene.serving[user] != cell ||
-        (i > 0 && place < output.users[i - 1])) {
-      throw std::invalid_argument("a plan's users must ascend, and belong to their cell");
-    }
-    Stream& stream = add(cell, user, output.precoder + (i * antennas_),
-                         output.combiner == nullptr ? nullptr : output.combiner + (i * receivers_));
-    if (output.sinr != nullptr) stream.sinr = output.sinr[i];
-    if (output.mcs != nullptr) stream.mcs = output.mcs[place];
-    if (output.ports != nullptr) stream.port = output.ports[i];
-  }
-}
-
-Index Broadcast::first_of(Index cell) const {
-  return std::partition_point(streams.begin(), streams.end(),
-                              [cell](const Stream& stream) { return stream.cell < cell; }) -
-         streams.begin();
-}
-
-void Broadcast::apply_shares() {
-  Index kept = 0;
-  for (Index i = 0; i < size(); ++i) {
-    if (streams[i].share == 0.0) continue;
-    const double amplitude = std::sqrt(streams[i].share);
-    for (Index m = 0; m < antennas_ && (kept < i || amplitude < 1.0); ++m)
-      beams_[(kept * antennas_) + m] = amplitude * beam(i)[m];
-    for (Index n = 0; n < receivers_; ++n) combiners_[(kept * receivers_) + n] = combiner(i)[n];
-    Stream& stream = streams[kept] = streams[i];
-    stream.share = 1.0;
-    stream.number =
-        kept > 0 && streams[kept - 1].user == stream.user ? streams[kept - 1].number + 1 : 0;
-    ++kept;
-  }
-  streams.erase(streams.begin() + kept, streams.end());
-  beams_.resize(kept * antennas_);
-  combiners_.resize(kept * receivers_);
-}
-
-void Broadcast::write(const Scene& scene, Index cell, Index f, const Output& output) const {
-  const auto fill = [](auto* values, Index count, auto value) {
-    if (values != nullptr) std::fill_n(values, count, value);
+Allocation::Entry* Allocation::add(Layer layer, const Entry* combiner) {
+  const auto make_room = [this](std::vector<Entry>& entries, Index each) {
+    if (static_cast<Index>(entries.size()) < size() * each) entries.resize(size() * each);
   };
-  const Index first = first_of(cell);
-  const Index count = first_of(cell + 1) - first;
-  if (count > scene.room) throw std::invalid_argument("the outputs have no room for the plan");
-  fill(output.rates, scene.size.users, 0.0);
-  fill(output.powers, scene.size.users, 0.0);
-  fill(output.mcs, scene.size.users, kNone);
-  fill(output.users, scene.room, kNone);
-  fill(output.ports, scene.room, kNone);
-  fill(output.sinr, scene.room, 0.0);
-  fill(output.combiner, scene.room * receivers_, 0.0);
-  if (output.pad_precoder) fill(output.precoder, scene.room * antennas_, 0.0);
-  Summary& summary = *output.summary = summaries[cell];
+  const Index receivers = size_.receive_antennas;
+  layer.column = size();
+  layer.number = next_number(size(), layer.user);
+  layers.push_back(layer);
+  make_room(combiners_, receivers);
+  for (Index n = 0; n < receivers; ++n)
+    combiners_[(layer.column * receivers) + n] =
+        combiner != nullptr ? combiner[n] : Entry(n == 0 ? 1.0 : 0.0);
+  if (beam_memory_ == nullptr) make_room(beams_, size_.antennas);
+  return const_cast<Entry*>(beam(layer));
+}
+
+void Allocation::add(Layer layer, const Entry* beam, const Entry* combiner) {
+  layer.power = Eigen::Map<const Eigen::VectorXcd>(beam, size_.antennas).squaredNorm();
+  std::copy_n(beam, size_.antennas, add(layer, combiner));
+}
+
+Index Allocation::first_of(Index cell) const {
+  const auto is_earlier = [cell](const Layer& layer) { return layer.cell < cell; };
+  return std::partition_point(layers.begin(), layers.end(), is_earlier) - layers.begin();
+}
+
+void Allocation::remove_dropped() {
+  const auto is_dropped = [](const Layer& layer) { return layer.dropped; };
+  layers.erase(std::remove_if(layers.begin(), layers.end(), is_dropped), layers.end());
+  for (Index i = 0; i < size(); ++i) layers[i].number = next_number(i, layers[i].user);
+}
+
+void Allocation::copy_beam_as_sent(const Layer& layer, Entry* to) const {
+  if (to == beam(layer) && layer.power_factor == 1.0) return;
+  const Index parts = 2 * size_.antennas;
+  Eigen::Map<Reals>(reinterpret_cast<double*>(to), parts) =
+      std::sqrt(layer.power_factor) *
+      Eigen::Map<const Reals>(reinterpret_cast<const double*>(beam(layer)), parts);
+}
+
+// The beams may already be in `output.precoder`. None is stored before its final position, so
+// moving them in rising order overwrites none that is still needed.
+void Allocation::write(Index cell, const Problem& problem, Index max_layers,
+                       const Output& output) const {
+  const auto fill = [](auto* values, Index first, Index end, auto value) {
+    if (values != nullptr) std::fill(values + first, values + end, value);
+  };
+  const Index first = summaries.size() == 1 ? 0 : first_of(cell);
+  const Index count = summaries.size() == 1 ? size() : first_of(cell + 1) - first;
+  require(count <= max_layers, "the outputs have no room for the plan");
+  const Index antennas = size_.antennas;
+  const Index receivers = size_.receive_antennas;
+  fill(output.rates, 0, size_.users, 0.0);
+  fill(output.powers, 0, size_.users, 0.0);
+  fill(output.mcs, 0, size_.users, kNone);
+  Summary summary = summaries[cell];
   summary.streams = count;
-  summary.optimal = false;
-  if (!as_searched) summary.sum_rate = summary.objective = 0.0;
+  summary.sum_rate = summary.objective = 0.0;
   for (Index i = 0; i < count; ++i) {
-    const Stream& stream = streams[first + i];
-    output.users[i] = stream.user;
-    std::copy_n(beam(first + i), antennas_, output.precoder + (i * antennas_));
+    const Layer& layer = layers[first + i];
+    output.users[i] = layer.user;
+    copy_beam_as_sent(layer, output.precoder + (i * antennas));
     if (output.combiner != nullptr)
-      std::copy_n(combiner(first + i), receivers_, output.combiner + (i * receivers_));
-    if (output.sinr != nullptr) output.sinr[i] = stream.sinr;
-    if (output.ports != nullptr) output.ports[i] = stream.port;
-    if (output.mcs != nullptr) output.mcs[stream.user] = stream.mcs;
-    output.rates[stream.user] += stream.rate;
-    const auto* parts = reinterpret_cast<const double*>(beam(first + i));
-    output.powers[stream.user] += Eigen::Map<const Reals>(parts, 2 * antennas_).square().sum();
-    if (as_searched) continue;
-    summary.sum_rate += stream.rate;
-    summary.objective += scene.at(cell, f).weights[stream.user] * stream.rate;
+      std::copy_n(combiner(layer), receivers, output.combiner + (i * receivers));
+    if (output.sinr != nullptr) output.sinr[i] = layer.sinr;
+    if (output.ports != nullptr) output.ports[i] = layer.port;
+    if (output.mcs != nullptr) output.mcs[layer.user] = layer.mcs;
+    output.rates[layer.user] += layer.rate;
+    output.powers[layer.user] += layer.power * layer.power_factor;
+    summary.sum_rate += layer.rate;
+    summary.objective += problem.weights[layer.user] * layer.rate;
+  }
+  *output.summary = summary;
+  fill(output.users, count, max_layers, kNone);
+  fill(output.ports, count, max_layers, kNone);
+  fill(output.sinr, count, max_layers, 0.0);
+  fill(output.combiner, count * receivers, max_layers * receivers, 0.0);
+  if (output.pad_precoder) fill(output.precoder, count * antennas, max_layers * antennas, 0.0);
+}
+
+void read_plan(const SlotInput& input, const Output* given, Plan& plan) {
+  for (Index f = 0; f < input.subcarriers(); ++f) {
+    plan[f].clear();
+    for (Index cell = 0; cell < input.cells; ++cell) {
+      const Output& output = given[(cell * input.subcarriers()) + f];
+      validate_plan(output, cell, input.serving, input.size.users);
+      plan[f].summaries[cell] = *output.summary;
+      for (Index i = 0; i < output.summary->streams; ++i) {
+        Layer layer{cell, output.users[i]};
+        if (output.mcs != nullptr) layer.mcs = output.mcs[layer.user];
+        if (output.ports != nullptr) layer.port = output.ports[i];
+        plan[f].add(layer, output.precoder + (i * input.size.antennas),
+                    output.combiner == nullptr
+                        ? nullptr
+                        : output.combiner + (i * input.size.receive_antennas));
+      }
+    }
   }
 }
 

@@ -3,61 +3,89 @@
 #include <complex>
 #include <vector>
 
-#include "model/limits.hpp"
 #include "model/slot_input.hpp"
 
 namespace guss {
 
-// What all cells send on one subcarrier.
-class Broadcast {
+// One layer that is sent on one subcarrier.
+struct Layer {
+  void drop() {
+    dropped = true;
+    power_factor = 0.0;
+  }
+
+  Index cell = 0;
+  Index user = 0;
+  Index candidate = kNone;  // its row in the LayerTable, if a search chose it
+  double power = 0.0;       // of its beam
+  double sinr = 0.0;        // linear
+  double rate = 0.0;        // bit/s/Hz
+  Index mcs = kNone;
+  Index port = kNone;
+  double power_factor = 1.0;  // later stages scale its power by this, and leave the beam as it is
+  bool dropped = false;       // remove_dropped() will take it out
+  Index number = 0;           // among its user's layers on this subcarrier, from 0
+  Index column = 0;           // where its beam and combiner are stored
+};
+
+// What is sent on one subcarrier, by all cells. Every stage after the search reads and changes
+// this, and write() turns it into the caller's result.
+class Allocation {
  public:
   using Entry = std::complex<double>;
 
-  struct Stream {
-    Index cell;
-    Index user;
-    Index number;  // among its user's streams
-    double sinr = 0.0;
-    double rate = 0.0;
-    Index mcs = kNone;
-    Index port = kNone;
-    double share = 1.0;  // of its beam's power, until apply_shares(); 0 drops the stream
-  };
+  // Adding up to `max_layers` takes no memory, though for the beams only with `reserve_beams`.
+  Allocation(Index cells, const Dimensions& size, Index max_layers = 0, bool reserve_beams = false);
 
-  Broadcast(Index cells, const Dimensions& size)
-      : summaries(cells), antennas_(size.antennas), receivers_(size.receive_antennas) {}
+  // With `beam_memory`, the beams are kept there. Pass an Output's precoder to save their copy.
+  void clear(Entry* beam_memory = nullptr);
 
-  void clear();
+  // Layers must be added by rising cell, and then rising user. Returns where to write the beam,
+  // whose squared norm is the power. Without a combiner, the user's first antenna receives it.
+  Entry* add(Layer layer, const Entry* combiner);
 
-  // By rising cell and then user. Without a combiner the first antenna is used.
-  Stream& add(Index cell, Index user, const Entry* beam, const Entry* combiner);
+  // The same for a beam that exists, whose power it measures.
+  void add(Layer layer, const Entry* beam, const Entry* combiner);
 
-  // A cell's streams, whose users are numbered by `members` if that is given.
-  void add(const Scene& scene, Index cell, const Output& output, const Index* members = nullptr);
+  void remove_dropped();
 
-  void apply_shares();
-  void write(const Scene& scene, Index cell, Index f, const Output& output) const;
+  // The one writer of results. `output` has room for `max_layers`.
+  void write(Index cell, const Problem& problem, Index max_layers, const Output& output) const;
 
-  [[nodiscard]] Index size() const { return static_cast<Index>(streams.size()); }
-  [[nodiscard]] Index first_of(Index cell) const;  // its streams end where the next cell's begin
-  [[nodiscard]] const Entry* beam(Index stream) const { return &beams_[stream * antennas_]; }
-  [[nodiscard]] const Entry* combiner(Index stream) const {
-    return &combiners_[stream * receivers_];
+  [[nodiscard]] Index size() const { return static_cast<Index>(layers.size()); }
+  [[nodiscard]] Index first_of(Index cell) const;  // its layers end where the next cell's begin
+  [[nodiscard]] const Entry* combiner(const Layer& layer) const {
+    return combiners_.data() + (layer.column * size_.receive_antennas);
   }
 
-  std::vector<Stream> streams;
+  // Without the layer's power_factor, and with it.
+  [[nodiscard]] const Entry* beam(const Layer& layer) const {
+    return (beam_memory_ != nullptr ? beam_memory_ : beams_.data()) +
+           (layer.column * size_.antennas);
+  }
+  void copy_beam_as_sent(const Layer& layer, Entry* to) const;
+
+  std::vector<Layer> layers;
   std::vector<Summary> summaries;  // by cell: what its search reported
-  bool as_searched = true;         // the sums in those still hold
-  double weighted_rate = 0.0;      // the objective without padding; see Delivery
-  Index starved = kNone;           // a required user below its floor
+  // Set where the true SINRs take a layer below its min_rate.
+  bool misses_min_rate = false;
+  Index failed_required_user = kNone;
 
  private:
-  Index antennas_;
-  Index receivers_;
+  [[nodiscard]] Index next_number(Index position, Index user) const {
+    return position > 0 && layers[position - 1].user == user ? layers[position - 1].number + 1 : 0;
+  }
+
+  Dimensions size_;
+  Entry* beam_memory_ = nullptr;
   std::vector<Entry> beams_;
   std::vector<Entry> combiners_;
 };
 
-using Plan = std::vector<Broadcast>;  // by subcarrier
+// The allocations of a slot, by subcarrier.
+using Plan = std::vector<Allocation>;
+
+// Where a caller's own beams enter. `given` has the form of a result, indexed [cell][subcarrier].
+void read_plan(const SlotInput& input, const Output* given, Plan& plan);
 
 }  // namespace guss

@@ -2,19 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
 namespace guss {
 
 Index count_groups(const Problem& problem, Index antennas) {
   if (problem.antenna_groups.all(Problem::kEachAlone)) return antennas;
   Index count = 0;
-  for (Index m = 0; m < antennas; ++m) {
-    const Index group = problem.antenna_groups[m];
-    if (group < 0 || group >= antennas)
-      throw std::invalid_argument("antenna_groups must be numbered from 0, without a gap");
-    count = std::max(count, group + 1);
-  }
+  for (Index m = 0; m < antennas; ++m)
+    count = std::max<Index>(count, problem.antenna_groups[m] + 1);
   return count;
 }
 
@@ -22,11 +17,9 @@ double spendable_power(const Problem& problem, Index antennas) {
   if (problem.antenna_power.all(Problem::kUnlimited)) return problem.power;
   double total = 0.0;
   for (Index group = 0, count = count_groups(problem, antennas); group < count; ++group) {
-    if (!(problem.antenna_power[group] >= 0.0))
-      throw std::invalid_argument("antenna_power must be at least 0");
     total += problem.antenna_power[group];
   }
-  return std::isfinite(problem.power) ? std::min(problem.power, total) : problem.power;
+  return std::min(problem.power, total);
 }
 
 AntennaGroups::AntennaGroups(Index antennas)
@@ -45,8 +38,6 @@ void AntennaGroups::read(const Problem& problem) {
     ++sizes_[groups_[m]];
   }
   for (Index group = 0; group < count_; ++group) {
-    if (sizes_[group] == 0.0)
-      throw std::invalid_argument("antenna_groups must be numbered from 0, without a gap");
     limits_[group] = problem.antenna_power[group];
     // A group allowed exactly the whole budget could still be taken over it by rounding.
     binds_ |= limits_[group] < budget_ * (1.0 + 1e-9);

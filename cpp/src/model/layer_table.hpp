@@ -1,59 +1,89 @@
 #pragma once
 
-#include <algorithm>
+#include <complex>
 #include <vector>
 
-#include "guss/result.hpp"
-#include "simd/lanes.hpp"
+#include "model/antenna_groups.hpp"
+#include "model/slot_input.hpp"
 
 namespace guss {
 
-// A band's problems with some of their arrays replaced. An array is copied when first asked for.
-class Overlay {
+// What the search works from: for each PRG, a table with a row for each candidate layer. A user
+// with one antenna has one layer, and a user with several has one for each eigenmode. To the search
+// each layer is a single-antenna user, so a PRG's table has the form of a Problem.
+//
+// A column is a view of the caller's array until it has to differ from that, so a plain problem is
+// never copied.
+class LayerTable {
  public:
-  explicit Overlay(const Dimensions& size)
-      : rows_(size.users * size.modes()),
-        problems_(size.carriers),
-        numbers_(size.carriers * kNumbers * rows_),
-        masks_(size.carriers * kMasks * rows_) {}
+  // `size.carriers` is the number of PRGs.
+  explicit LayerTable(const Dimensions& size);
 
-  void cover(const Problem* problems, Index carriers) {
-    std::copy_n(problems, carriers, problems_.data());
+  // One cell's problems. The noise includes the leakage of channel errors, and a PRG gets the
+  // strictest limits of its subcarriers. The channel is that of its middle subcarrier, until
+  // LayerChannels replaces it. Returns false if the antennas' scales changed since the last call.
+  bool load(const SlotInput& input);
+
+  // A problem restricted to some of its users, one row each. The channel is left as it is.
+  void load_users(Index prg, const Problem& problem, const std::vector<Index>& users);
+
+  const Problem& operator[](Index prg) const { return prgs_[prg]; }
+  Problem& operator[](Index prg) { return prgs_[prg]; }
+
+  // A column that can be written to, as in edit(prg, &Problem::max_rate)[layer] = 2.
+  double* edit(Index prg, Values<double> Problem::* field) {
+    return edit(prgs_[prg].*field, storage(prg, field));
+  }
+  bool* edit(Index prg, Values<bool> Problem::* field) {
+    return edit(prgs_[prg].*field, storage(prg, field));
   }
 
-  double* weights(Index f) { return edit(problems_[f].weights, numbers_, f * kNumbers); }
-  double* min_rate(Index f) { return edit(problems_[f].min_rate, numbers_, (f * kNumbers) + 1); }
-  double* max_rate(Index f) { return edit(problems_[f].max_rate, numbers_, (f * kNumbers) + 2); }
-  double* noise(Index f) { return edit(problems_[f].noise, numbers_, (f * kNumbers) + 3); }
-  bool* eligible(Index f) { return edit(problems_[f].eligible, masks_, f * kMasks); }
-  bool* start(Index f) { return edit(problems_[f].start, masks_, (f * kMasks) + 1); }
+  [[nodiscard]] Index users() const { return size_.users; }
+  [[nodiscard]] Index modes() const { return modes_; }  // layers of each user
+  [[nodiscard]] Index layers() const { return user_of_.size(); }
+  [[nodiscard]] Index max_layers() const { return size_.capacity(); }  // that a subband can send
+  [[nodiscard]] Index user_of(Index layer) const { return user_of_[layer]; }
+  [[nodiscard]] Index first_layer(Index user) const { return user * modes_; }  // its strongest
+  [[nodiscard]] Range layers_of(Index user) const { return {user * modes_, (user + 1) * modes_}; }
+  [[nodiscard]] const AntennaGroups& antennas(Index prg) const { return antennas_[prg]; }
 
-  Problem& operator[](Index f) { return problems_[f]; }
-  [[nodiscard]] const Problem* problems() const { return problems_.data(); }
+  // The sizes of a search over so many PRGs.
+  [[nodiscard]] Dimensions search_size(Index prgs) const {
+    return {layers(), size_.antennas, prgs, size_.max_users};
+  }
 
-  static double bytes(const Dimensions& size) {
-    const Index by_carrier = (size.users * size.modes() * ((8 * kNumbers) + kMasks)) + 512;
-    return static_cast<double>(size.carriers) * static_cast<double>(by_carrier);
+  // The weights of its user's antennas that receive a layer. Null for users with one antenna.
+  [[nodiscard]] const std::complex<double>* combiner(Index prg, Index layer) const {
+    return combiners_[prg] == nullptr ? nullptr
+                                      : combiners_[prg] + (layer * size_.receive_antennas);
+  }
+  void set_combiners(Index prg, const std::complex<double>* by_layer) {
+    combiners_[prg] = by_layer;
   }
 
  private:
-  static constexpr Index kNumbers = 4;
-  static constexpr Index kMasks = 2;
-
   template <class T>
-  T* edit(Values<T>& values, Eigen::Array<T, Eigen::Dynamic, 1>& storage, Index array) {
-    T* own = storage.data() + (array * rows_);
-    if (values.data != own) {
-      for (Index row = 0; row < rows_; ++row) own[row] = values[row];
-      values = Values<T>::array(own);
-    }
+  T* edit(Values<T>& column, T* own) const {
+    for (Index layer = 0; layer < layers() && column.data != own; ++layer)
+      own[layer] = column[layer];
+    column = Values<T>::array(own);
     return own;
   }
 
-  Index rows_;
-  std::vector<Problem> problems_;
+  double* storage(Index prg, Values<double> Problem::* field);
+  bool* storage(Index prg, Values<bool> Problem::* field);
+  void merge_subcarriers(const SlotInput& input, Index prg);
+
+  Dimensions size_;
+  Index modes_;
+  Indices user_of_;  // by layer, since a division is slow
+  // By PRG.
+  std::vector<Problem> prgs_;
+  std::vector<AntennaGroups> antennas_;
+  std::vector<const std::complex<double>*> combiners_;
   Reals numbers_;
-  Eigen::Array<bool, Eigen::Dynamic, 1> masks_;
+  Flags masks_;
+  Eigen::ArrayXXd antenna_limits_;
 };
 
 }  // namespace guss

@@ -1,63 +1,72 @@
 #pragma once
 
-#include "scheduler/band.hpp"
+#include "model/layer_table.hpp"
 
 namespace guss {
 
-// Those of a slot's rules that can bind.
-struct Rules {
-  Index most_users = kMaxUsers;
-  Index ports = 0;        // the grid's: the link's if they can run out, or else the layers
-  bool one_port = false;  // a stream keeps its port
-  bool contiguous = false;
-  bool one_rank = false;  // a user has the same streams wherever it is
+// Those rules of a slot that can bind in this call.
+struct SlotRules {
+  Index max_scheduled = kMaxUsers;  // distinct users
+  Index ports = 0;          // of the grid: the link's if they can run out, or else the layers
+  bool fixed_port = false;  // a layer has the same port on all its subbands
+  bool contiguous = false;  // a user's subbands are neighbours
+  bool fixed_rank = false;  // a user has the same layers on all its subbands
 };
 
-// Who is where: a stream or nobody in each square of ports by subbands.
+// The layer, or none, that each DM-RS port carries on each subband. Without `fixed_port`, a port is
+// only a place for one more layer on a subband.
 class ResourceGrid {
  public:
-  ResourceGrid(const Band& band, Index most_ports);
+  ResourceGrid(const Band& band, const LayerTable& table, Index max_ports);
 
-  // Leaves just the required streams, pinned. Throws Unsolvable if they break the rules.
-  void begin(const Rules& rules, const Problem* problems);
+  // Leaves only the required users' first layers, which are pinned: no search moves them. Throws
+  // Unsolvable if they break the rules.
+  void reset(const SlotRules& rules);
 
-  [[nodiscard]] Index at(Index port, Index subband) const { return rows_(subband, port); }
-  [[nodiscard]] bool pinned(Index port, Index subband) const { return pinned_(subband, port); }
-  [[nodiscard]] Index find(Index subband, Index row) const;  // its port, or kNone
-  void set(Index port, Index subband, Index row);
-
-  // Takes a user off a subband, and off one side of it if the rest would have a gap.
-  void evict(Index subband, Index user);
-
-  void list(Index subband, UserList& list) const;
-
-  [[nodiscard]] const Rules& rules() const { return rules_; }
-  [[nodiscard]] Index subbands_of(Index row) const { return by_row_[row]; }
-  [[nodiscard]] Index squares_of(Index user) const { return by_user_[user]; }
-  [[nodiscard]] Index rank_of(Index user) const {
-    return (by_row_.segment(user * band_.modes(), band_.modes()) > 0).count();
+  [[nodiscard]] Index at(Index port, Index subband) const { return layers_(subband, port); }
+  [[nodiscard]] bool is_pinned(Index port, Index subband) const { return pinned_(subband, port); }
+  [[nodiscard]] bool is_empty(Index port) const {
+    return (layers_.col(port).head(band_.subbands()) == kNone).all();
   }
-  [[nodiscard]] Index port_of(Index row) const { return ports_[row]; }  // where it was last set
-  [[nodiscard]] Index users() const { return users_; }                  // that have a square
+  void set(Index port, Index subband, Index layer);
+
+  // The port that carries a layer on this subband, or for kNone a free port. kNone if there is
+  // none.
+  [[nodiscard]] Index find(Index subband, Index layer) const;
+
+  // Takes a user off a subband. Under `contiguous` it also leaves the subbands on one side of that.
+  void remove_user(Index subband, Index user);
+
+  [[nodiscard]] const SlotRules& rules() const { return rules_; }
+  [[nodiscard]] Index scheduled_users() const { return scheduled_users_; }
+  [[nodiscard]] Index subbands_of(Index layer) const { return by_layer_[layer]; }
+  [[nodiscard]] Index port_of(Index layer) const { return ports_[layer]; }  // where it was last set
+  [[nodiscard]] Index entries_of(Index user) const {
+    return by_user_[user];
+  }  // (port, subband) pairs
+  [[nodiscard]] Index rank_of(Index user) const {
+    return (by_layer_.segment(table_.first_layer(user), table_.modes()) > 0).count();
+  }
 
  private:
   using Mask = Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic>;
 
-  Index find_required(const Problem* problems);
-  void find_ports(Index count);
-  [[nodiscard]] bool fits(Index user, Index port) const;
-  void pin(Index user, Index port, bool wanted);
+  Index list_required_users();
+  void assign_ports_to_required(Index count);
+  [[nodiscard]] bool is_free_for(Index user, Index port) const;
+  void pin(Index user, Index port, bool pinned);
 
   const Band& band_;
-  Rules rules_;
-  Eigen::Array<Index, Eigen::Dynamic, Eigen::Dynamic> rows_;
-  Mask pinned_;
-  Mask required_;  // by subband and user
-  Indices order_;  // the required users
-  Indices by_row_;
+  const LayerTable& table_;
+  SlotRules rules_;
+  Eigen::Array<Index, Eigen::Dynamic, Eigen::Dynamic> layers_;  // by subband and port
+  Mask pinned_;                                                 // likewise
+  Mask required_;                                               // by subband and user
+  Indices required_users_;
+  Indices by_layer_;  // these two count entries of the grid
   Indices by_user_;
-  Indices ports_;
-  Index users_ = 0;
+  Indices ports_;  // by layer
+  Index scheduled_users_ = 0;
 };
 
 }  // namespace guss

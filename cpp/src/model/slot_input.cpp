@@ -1,81 +1,79 @@
 #include "model/slot_input.hpp"
 
-#include <cmath>
-#include <stdexcept>
+#include <numeric>
 
+#include "guss/channel.hpp"
 #include "model/antenna_groups.hpp"
-#include "model/limits.hpp"
+#include "model/validate.hpp"
 
 namespace guss {
 namespace {
 
-Index checked_cells(Index cells) {
-  if (cells < 1) throw std::invalid_argument("there must be at least 1 cell");
-  return cells;
+Band validated_band(Index cells, const Dimensions& size, const SlotSettings& settings) {
+  require(cells >= 1, "there must be at least 1 cell");
+  validate_slot_settings(settings, size);
+  return {size.carriers, settings};
 }
 
 }  // namespace
 
-Scene::Scene(Index cell_count, const Dimensions& dimensions, const SlotSettings& settings)
-    : cells(checked_cells(cell_count)),
-      size(checked(dimensions)),
-      contiguous(settings.contiguous),
-      members(cells),
-      serving(size.users),
-      margins(size.users),
-      backlogs(size.users),
-      noise(size.users, size.carriers),
-      powers(cells, size.carriers),
-      row_(settings.row > 0 ? settings.row : size.carriers),
-      width_(settings.subband > 0 ? std::max(settings.subband, settings.bundle) : row_),
-      has_rules_(!settings.link.empty() || settings.max_scheduled < size.users) {}
-
-void Scene::associate(const Cells& association, const Values<double>& backlog) {
-  for (std::vector<Index>& list : members) list.clear();
-  for (Index user = 0; user < size.users; ++user) {
-    serving[user] = association.serving[user];
-    margins[user] = association.margin[user];
-    backlogs[user] = backlog[user];
-    if (serving[user] < 0 || serving[user] >= cells || !(backlogs[user] >= 0.0) ||
-        !(margins[user] > 0.0 && std::isfinite(margins[user]))) {
-      throw std::invalid_argument("a user needs a cell, a positive margin and a backlog from 0");
-    }
-    members[serving[user]].push_back(user);
-  }
-  tied_ = has_rules_ || !backlog.all(Problem::kUnlimited);
-  room = association.room < 0 ? size.capacity() : association.room;
+SlotInput::SlotInput(Index cell_count, const Dimensions& dimensions, const SlotSettings& settings)
+    : cells(cell_count),
+      size(validated(dimensions)),
+      band(validated_band(cells, size, settings)),
+      users_of(cells),
+      noise_(size.carriers),
+      noise_storage_(size.users, size.carriers) {
+  users_of[0].resize(size.users);
+  std::iota(users_of[0].begin(), users_of[0].end(), 0);
 }
 
-void Scene::add_up_noise(Index f) {
-  for (Index user = 0; user < size.users; ++user) noise(user, f) = own(user, f).noise[user];
-  bool valid = (noise.col(f) > 0.0).all();
+double SlotInput::power(Index cell, Index f) const {
+  const Problem& problem = at(cell, f);
+  const auto is_eligible = [&problem](Index user) { return problem.eligible[user]; };
+  const bool sends = std::any_of(users_of[cell].begin(), users_of[cell].end(), is_eligible);
+  return sends ? spendable_power(problem, size.antennas) : 0.0;
+}
+
+void SlotInput::add_leakage(Index f) {
+  double* noise = noise_storage_.col(f).data();
+  for (Index user = 0; user < size.users; ++user) noise[user] = of_user(user, f).noise[user];
+  noise_[f] = Values<double>::array(noise);
+  validate_noise(noise_[f], size.users);
   for (Index cell = 0; cell < cells; ++cell) {
-    const Problem& problem = at(cell, f);
-    if (problem.channel.data == nullptr && size.users * size.antennas > 0)
-      throw std::invalid_argument("the channel has no data");
-    valid &= problem.power >= 0.0 && std::isfinite(problem.power);
-    const auto is_eligible = [&problem](Index user) { return problem.eligible[user]; };
-    const bool sends = std::any_of(members[cell].begin(), members[cell].end(), is_eligible);
-    powers(cell, f) = sends ? spendable_power(problem, size.antennas) : 0.0;
-    for (Index user = 0; user < size.users && !problem.csi_error.all(0.0); ++user) {
-      valid &= problem.csi_error[user] >= 0.0;
-      noise(user, f) += problem.csi_error[user] * powers(cell, f);
-    }
-  }
-  if (!valid || !noise.col(f).allFinite()) {
-    throw std::invalid_argument(
-        "noise must be positive, power and csi_error at least 0, and csi_error * power finite");
+    const Values<double>& errors = at(cell, f).csi_error;
+    const double sent = power(cell, f);
+    for (Index user = 0; user < size.users && !errors.all(0.0); ++user)
+      noise[user] = with_leakage(noise[user], errors[user], sent);
   }
 }
 
-void Scene::pose(const Problem* problems, Index count, const Cells& association,
-                 const Values<double>& backlog) {
-  if (count < 1 || count > size.carriers)
-    throw std::invalid_argument("carriers must be from 1 to the number that it was built for");
+void SlotInput::load(const Problem* problems, Index subcarriers, const Slot& slot,
+                     const Cells& association) {
+  validate_slot(slot, subcarriers, size);
+  validate_association(association, cells, size.users);
   problems_ = problems;
-  carriers = count;
-  associate(association, backlog);
-  for (Index f = 0; f < carriers; ++f) add_up_noise(f);
+  band.resize(subcarriers);
+  buffers = {slot.backlog, subcarriers};
+  max_layers = association.room < 0 ? size.capacity() : association.room;
+  serving = association.serving;
+  olla_factor = association.margin;
+  if (cells > 1) {
+    for (std::vector<Index>& users : users_of) users.clear();
+    for (Index user = 0; user < size.users; ++user) users_of[serving[user]].push_back(user);
+  }
+  for (Index f = 0; f < subcarriers; ++f) {
+    for (Index cell = 0; cell < cells; ++cell) validate_transmitter(at(cell, f), size);
+    noise_[f] = at(0, f).noise;
+    if (cells > 1 || !at(0, f).csi_error.all(0.0)) add_leakage(f);
+    if (f == 0 || !is_same_view(noise_[f], noise_[f - 1])) validate_noise(noise_[f], size.users);
+  }
+}
+
+void effective_noise(const Dimensions& size, const Problem& problem, double* by_user) {
+  SlotInput input(1, size, {});
+  input.load(&problem, 1, {});
+  for (Index user = 0; user < size.users; ++user) by_user[user] = input.noise(0)[user];
 }
 
 }  // namespace guss

@@ -3,49 +3,56 @@
 #include <vector>
 
 #include "guss/network.hpp"
-#include "simd/arrays.hpp"
+#include "model/band.hpp"
+#include "model/buffers.hpp"
 
 namespace guss {
 
-// One call's problems, as all cells share them.
-class Scene {
+// An error in the channel estimate, of this variance in each entry, lets that share of the
+// transmitted power leak to the user. The leakage counts as noise.
+inline double with_leakage(double noise, double error_variance, double power) {
+  return noise + (error_variance * power);
+}
+
+// The validated arguments of one call, by user, for one cell or several. It borrows the caller's
+// arrays.
+class SlotInput {
  public:
-  Scene(Index cell_count, const Dimensions& dimensions, const SlotSettings& settings);
+  SlotInput(Index cell_count, const Dimensions& dimensions, const SlotSettings& settings);
 
-  void pose(const Problem* problems, Index count, const Cells& association,
-            const Values<double>& backlog);
+  // `problems` is indexed [cell][subcarrier].
+  void load(const Problem* problems, Index subcarriers, const Slot& slot,
+            const Cells& association = {});
 
+  [[nodiscard]] Index subcarriers() const { return band.subcarriers(); }
   [[nodiscard]] const Problem& at(Index cell, Index f) const {
-    return problems_[(cell * carriers) + f];
+    return problems_[(cell * subcarriers()) + f];
   }
-  [[nodiscard]] const Problem& own(Index user, Index f) const { return at(serving[user], f); }
 
-  // The first of the subcarriers that share their users with this one, or their whole plan.
-  [[nodiscard]] Index subband_of(Index f) const { return f - (f % row_ % width_); }
-  [[nodiscard]] Index group_of(Index f) const { return tied_ ? 0 : subband_of(f); }
+  // The problem that holds this user's options: its serving cell's.
+  [[nodiscard]] const Problem& of_user(Index user, Index f) const { return at(serving[user], f); }
+
+  // By user, with the leakage from all cells.
+  [[nodiscard]] const Values<double>& noise(Index f) const { return noise_[f]; }
+
+  // What a cell can spend on a subcarrier; 0 if it has no eligible user there.
+  [[nodiscard]] double power(Index cell, Index f) const;
 
   Index cells;
   Dimensions size;
-  bool contiguous;
-  Index carriers = 0;
-  Index room = 0;                           // for streams in an output
-  std::vector<std::vector<Index>> members;  // by cell, ascending
-  // By user.
-  Indices serving;
-  Reals margins;
-  Reals backlogs;
-  Eigen::ArrayXXd noise;   // and subcarrier; with the leakage that channel errors cause
-  Eigen::ArrayXXd powers;  // by cell and subcarrier: what it can spend, if it has a user for that
+  Band band;
+  Buffers buffers;
+  Index max_layers = 0;                      // that each output has room for
+  Values<std::int64_t> serving{0};           // by user: its cell
+  Values<double> olla_factor{1.0};           // by user: multiplies the other cells' interference
+  std::vector<std::vector<Index>> users_of;  // by cell, ascending
 
  private:
-  void associate(const Cells& association, const Values<double>& backlog);
-  void add_up_noise(Index f);
+  void add_leakage(Index f);
 
   const Problem* problems_ = nullptr;
-  Index row_;
-  Index width_;
-  bool has_rules_;
-  bool tied_ = false;
+  std::vector<Values<double>> noise_;
+  Eigen::ArrayXXd noise_storage_;  // by user and subcarrier; unused if the caller's noise will do
 };
 
 }  // namespace guss

@@ -3,50 +3,49 @@
 #include <memory>
 
 #include "model/allocation.hpp"
+#include "model/layer_table.hpp"
 
 namespace guss {
 
-// One cell's search among its own users.
+class Pipeline;
+
+// What the cells' searches assume and are allowed in one round.
+struct RoundOptions {
+  const Eigen::ArrayXXd& interference;  // from other cells, over the noise; by user and subcarrier
+  bool keeps_users;   // on each subcarrier, only those of its last plan may be served
+  double end;         // the time to stop at
+  bool whole_search;  // see Slot
+};
+
+// Runs the single-cell pipeline on one cell's own users. Other cells' interference counts as noise.
 class Cell {
  public:
   // `size` counts those users.
   Cell(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings);
+  ~Cell();
 
-  // What a search assumes and is allowed.
-  struct Terms {
-    const Eigen::ArrayXXd& interference;  // over the noise, by user and subcarrier
-    bool only_members;                    // of its last plan, on each subcarrier
-    double end;
-    bool whole_search;  // see Slot
-  };
-
-  // Until this is called, it goes on with the channels that it has read, and its work on them.
+  // Until this is called, it reuses the channels that it has read, and its work on them.
   void forget_channels() { has_channels_ = false; }
 
-  void search(const Scene& scene, Index cell, const Terms& terms, const Poll& poll);
-  void add_to(Broadcast& sent, const Scene& scene, Index cell, Index f) const;
+  void search(const SlotInput& input, Index cell, const RoundOptions& options, const Poll& poll);
+
+  // Adds the result on one subcarrier to the allocation of all cells.
+  void add_to(Allocation& allocation, Index cell, Index f) const;
 
   [[nodiscard]] Index users() const { return size_.users; }
 
-  static double bytes(const Dimensions& size, const Settings& settings,
-                      const SlotSettings& slot_settings);
-
  private:
-  void read_channels(const Scene& scene, Index cell);
-  void pose(const Scene& scene, Index cell, Index f, const Terms& terms);
+  void read_channels(const SlotInput& input, Index cell);
+  void load_problem(const SlotInput& input, Index cell, Index f, const RoundOptions& options);
 
   Dimensions size_;
-  Selector selector_;
-  std::vector<Index> members_;
+  std::unique_ptr<Pipeline> pipeline_;
+  const Plan* plan_ = nullptr;  // the last result
+  std::vector<Index> users_;    // their indices in the network
   bool has_channels_ = false;
   Reals backlogs_;
-  // By subcarrier.
-  Eigen::ArrayXXcd channels_;
-  Eigen::ArrayXXd numbers_;
-  Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic> masks_;
-  std::vector<Problem> problems_;
-  std::vector<Result> results_;
-  std::vector<Output> outputs_;
+  LayerTable problems_;        // with a row for each user
+  Eigen::ArrayXXcd channels_;  // a column for each subcarrier
 };
 
 }  // namespace guss

@@ -11,14 +11,14 @@ namespace guss {
 namespace {
 
 // In a lone cell WMMSE starts from the regularised precoder, unless a link needs zero-forcing.
-Settings for_one_of(Index cells, Settings settings, const SlotSettings& slot_settings) {
+Settings settings_of_a_cell(Index cells, Settings settings, const SlotSettings& slot_settings) {
   const bool regularised = cells == 1 && slot_settings.link.empty();
   if (settings.precoding == Precoding::kWmmse)
     settings.precoding = regularised ? Precoding::kRegularised : Precoding::kZeroForcing;
   return settings;
 }
 
-SlotSettings for_one_of(Index cells, SlotSettings settings) {
+SlotSettings settings_of_a_cell(Index cells, SlotSettings settings) {
   if (cells > 1) settings.threads = 1;
   settings.keep_awake = false;
   return settings;
@@ -31,46 +31,39 @@ Dimensions with_users(Dimensions size, Index users) {
 
 }  // namespace
 
-Searches::Searches(Index cells, const Dimensions& size, const Settings& settings,
-                   const SlotSettings& slot_settings)
-    : settings_(for_one_of(cells, settings, slot_settings)),
-      slot_settings_(for_one_of(cells, slot_settings)),
+CellSearches::CellSearches(Index cells, const Dimensions& size, const Settings& settings,
+                           const SlotSettings& slot_settings)
+    : settings_(settings_of_a_cell(cells, settings, slot_settings)),
+      slot_settings_(settings_of_a_cell(cells, slot_settings)),
       cells_(cells),
       gains_(size.users, cells * size.carriers) {}
 
-double Searches::bytes(Index cells, const Dimensions& size, const Settings& settings,
-                       const SlotSettings& slot_settings) {
-  const Dimensions typical = with_users(size, std::min((size.users / cells) + 1, size.users));
-  const double gains = 8.0 * static_cast<double>(size.users) * static_cast<double>(size.carriers);
-  return static_cast<double>(cells) *
-         (gains + Cell::bytes(typical, for_one_of(cells, settings, slot_settings),
-                              for_one_of(cells, slot_settings)));
-}
-
-void Searches::measure_gains(const Scene& scene, ThreadPool& pool, const Poll& poll) {
-  constexpr Index kAtOnce = Measurement::kCarriersAtOnce;
-  const Index runs = (scene.carriers + kAtOnce - 1) / kAtOnce;
-  for_each(pool, scene.cells * runs, poll, [&](Index item, Index, const Poll&) {
+void CellSearches::measure_gains(const SlotInput& input, ThreadPool& pool, const Poll& poll) {
+  constexpr Index kAtOnce = SlotSinr::kSubcarriersAtOnce;
+  const Index runs = (input.subcarriers() + kAtOnce - 1) / kAtOnce;
+  for_each(pool, input.cells * runs, poll, [&](Index item, Index, const Poll&) {
     const Index cell = item / runs;
     const Index first = item % runs * kAtOnce;
-    const Index count = std::min(kAtOnce, scene.carriers - first);
+    const Index count = std::min(kAtOnce, input.subcarriers() - first);
     std::array<ChannelView, kAtOnce> channels;
-    for (Index i = 0; i < count; ++i) channels[i] = scene.at(cell, first + i).channel;
-    channel_gains(scene.size, channels.data(), count,
-                  gains_.col((cell * scene.carriers) + first).data());
+    for (Index i = 0; i < count; ++i) channels[i] = input.at(cell, first + i).channel;
+    channel_gains(input.size, channels.data(), count,
+                  gains_.col((cell * input.subcarriers()) + first).data());
   });
 }
 
-void Searches::add_up_gains(const Scene& scene, Index f, Eigen::ArrayXXd& interference) const {
-  const auto entries = static_cast<double>(scene.size.receive_antennas * scene.size.antennas);
-  for (Index cell = 0; cell < scene.cells; ++cell) {
-    const Index item = (cell * scene.carriers) + f;
-    for (Index user = 0; user < scene.size.users; ++user) {
+void CellSearches::add_interference(const SlotInput& input, Index f,
+                                    Eigen::ArrayXXd& interference) const {
+  const auto entries = static_cast<double>(input.size.receive_antennas * input.size.antennas);
+  for (Index cell = 0; cell < input.cells; ++cell) {
+    const Index item = (cell * input.subcarriers()) + f;
+    const double power = input.power(cell, f);
+    for (Index user = 0; user < input.size.users; ++user) {
       const double gain = gains_(user, item);
-      const double snr = gain / scene.noise(user, f) * scene.powers(cell, f);
+      const double snr = gain / input.noise(f)[user] * power;
       if (snr * entries <= kHighestSnr) {
-        interference(user, f) += scene.serving[user] == cell ? 0.0 : snr * scene.margins[user];
-      } else if (!std::isnan(gain) || scene.at(cell, f).eligible[user]) {
+        interference(user, f) += input.serving[user] == cell ? 0.0 : snr * input.olla_factor[user];
+      } else if (!std::isnan(gain) || input.at(cell, f).eligible[user]) {
         throw Unsolvable(Unsolvable::Cause::kBadChannel,
                          "a channel is not finite, or its SNR is above 1000 dB", user, item);
       }
@@ -78,32 +71,33 @@ void Searches::add_up_gains(const Scene& scene, Index f, Eigen::ArrayXXd& interf
   }
 }
 
-void Searches::begin(const Scene& scene, bool same_channel) {
-  if (std::exchange(known_carriers_, scene.carriers) == scene.carriers && same_channel) return;
+void CellSearches::begin(Index subcarriers, bool same_channel) {
+  if (std::exchange(kept_subcarriers_, subcarriers) == subcarriers && same_channel) return;
   has_gains_ = false;
   for (const std::unique_ptr<Cell>& cell : cells_) {
     if (cell) cell->forget_channels();
   }
 }
 
-void Searches::expect_interference(const Scene& scene, Eigen::ArrayXXd& interference,
-                                   ThreadPool& pool, const Poll& poll) {
-  if (!has_gains_) measure_gains(scene, pool, poll);
+void CellSearches::add_expected_interference(const SlotInput& input, Eigen::ArrayXXd& interference,
+                                             ThreadPool& pool, const Poll& poll) {
+  if (!has_gains_) measure_gains(input, pool, poll);
   has_gains_ = true;
-  for_each(pool, scene.carriers, poll,
-           [&](Index f, Index, const Poll&) { add_up_gains(scene, f, interference); });
+  for_each(pool, input.subcarriers(), poll,
+           [&](Index f, Index, const Poll&) { add_interference(input, f, interference); });
 }
 
-void Searches::resize_cells(const Scene& scene) {
-  const auto users = [&scene](Index cell) {
-    return static_cast<Index>(scene.members[cell].size());
+// A Cell is built for a number of users. When that changes, it waits in `spare_` for another cell.
+void CellSearches::resize_cells(const SlotInput& input) {
+  const auto users = [&input](Index cell) {
+    return static_cast<Index>(input.users_of[cell].size());
   };
-  for (Index cell = 0; cell < scene.cells; ++cell) {
+  for (Index cell = 0; cell < input.cells; ++cell) {
     if (!cells_[cell] || cells_[cell]->users() == users(cell)) continue;
     cells_[cell]->forget_channels();
     spare_.push_back(std::move(cells_[cell]));
   }
-  for (Index cell = 0; cell < scene.cells; ++cell) {
+  for (Index cell = 0; cell < input.cells; ++cell) {
     if (cells_[cell]) continue;
     const auto found = std::find_if(spare_.begin(), spare_.end(), [&](const auto& spare) {
       return spare->users() == users(cell);
@@ -112,29 +106,29 @@ void Searches::resize_cells(const Scene& scene) {
     cells_[cell] = std::move(*found);
     spare_.erase(found);
   }
-  if (const auto excess = static_cast<Index>(spare_.size()) - scene.cells; excess > 0)
+  if (const auto excess = static_cast<Index>(spare_.size()) - input.cells; excess > 0)
     spare_.erase(spare_.begin(), spare_.begin() + excess);
 }
 
-void Searches::run(const Scene& scene, const Cell::Terms& terms, Plan& plan, ThreadPool& pool,
-                   const Poll& poll) {
-  resize_cells(scene);
-  TimeShare time(settings_.clock, terms.end, scene.cells, std::min(pool.size(), scene.cells));
-  for_each(pool, scene.cells, poll, [&](Index index, Index, const Poll& own) {
+void CellSearches::run(const SlotInput& input, const RoundOptions& options, Plan& plan,
+                       ThreadPool& pool, const Poll& poll) {
+  resize_cells(input);
+  TimeShare time(settings_.clock, options.end, input.cells, std::min(pool.size(), input.cells));
+  for_each(pool, input.cells, poll, [&](Index index, Index, const Poll& own) {
     std::unique_ptr<Cell>& cell = cells_[index];
-    const auto users = static_cast<Index>(scene.members[index].size());
+    const auto users = static_cast<Index>(input.users_of[index].size());
     if (!cell && users > 0)
-      cell = std::make_unique<Cell>(with_users(scene.size, users), settings_, slot_settings_);
+      cell = std::make_unique<Cell>(with_users(input.size, users), settings_, slot_settings_);
     time.run([&](double end) {
       if (cell)
-        cell->search(scene, index,
-                     {terms.interference, terms.only_members, end, terms.whole_search}, own);
+        cell->search(input, index,
+                     {options.interference, options.keeps_users, end, options.whole_search}, own);
     });
   });
-  for_each(pool, scene.carriers, poll, [&](Index f, Index, const Poll&) {
+  for_each(pool, input.subcarriers(), poll, [&](Index f, Index, const Poll&) {
     plan[f].clear();
-    for (Index cell = 0; cell < scene.cells; ++cell) {
-      if (cells_[cell]) cells_[cell]->add_to(plan[f], scene, cell, f);
+    for (Index cell = 0; cell < input.cells; ++cell) {
+      if (cells_[cell]) cells_[cell]->add_to(plan[f], cell, f);
     }
   });
 }

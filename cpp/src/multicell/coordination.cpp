@@ -15,7 +15,7 @@ namespace {
 WmmseSettings effort_for(Coordination::Start start, Index cells) {
   if (start == Coordination::Start::kPublished) return {true, 300, 1e-7};
   if (cells == 1) return {false, 300, 1e-4};
-  return {false, start == Coordination::Start::kMatched ? 40 : 4, 1e-3};
+  return {false, start == Coordination::Start::kMatchedFilters ? 40 : 4, 1e-3};
 }
 
 Dimensions of_one_cell(const NetworkSize& size) {
@@ -31,10 +31,10 @@ NetworkSize Coordination::reduced(Index cells, const Dimensions& size) {
           size.receive_antennas, size.modes()};
 }
 
-Coordination::Coordination(Index cells, const Dimensions& size, const McsTable* ladder)
+Coordination::Coordination(Index cells, const Dimensions& size, const McsTable* mcs_table)
     : size_(size),
       inner_(reduced(cells, size)),
-      ladder_(ladder),
+      mcs_table_(mcs_table),
       wmmse_(inner_),
       channels_(inner_.antennas, cells * size.users * size.receive_antennas),
       own_(inner_.antennas, size.users * size.receive_antennas),
@@ -53,14 +53,8 @@ Coordination::Coordination(Index cells, const Dimensions& size, const McsTable* 
   bases_.resize(size.antennas, channels_.cols());
 }
 
-double Coordination::bytes(Index cells, const Dimensions& size) {
-  const auto rows = static_cast<double>(size.users * size.receive_antennas);
-  return Wmmse::workspace_bytes(reduced(cells, size)) +
-         (16.0 * rows * static_cast<double>(size.antennas + 8) *
-          static_cast<double>((2 * cells) + 3));
-}
-
-// Gram and Schmidt's method, twice over for its accuracy.
+// Finds an orthonormal basis of a cell's channels, and their coordinates in it. Gram-Schmidt is run
+// twice, for accuracy.
 void Coordination::reduce(Index cell) {
   const Index count = whole_.cols();
   auto basis = bases_.middleCols(cell * count, count);
@@ -81,52 +75,52 @@ void Coordination::reduce(Index cell) {
   }
 }
 
-void Coordination::read_channels(const Scene& scene, Index f) {
+void Coordination::read_channels(const SlotInput& input, Index f) {
   const Index receivers = size_.receive_antennas;
   const Index count = own_.cols();
-  for (Index cell = 0; cell < scene.cells; ++cell) {
+  for (Index cell = 0; cell < input.cells; ++cell) {
     stop_check_.count_work(4 * count * size_.antennas);
+    const double amplitude = std::sqrt(input.power(cell, f));
     for (Index user = 0; user < size_.users; ++user) {
-      const double margin = scene.serving[user] == cell ? 1.0 : scene.margins[user];
-      const double scale =
-          std::sqrt(scene.powers(cell, f)) * std::sqrt(margin / scene.noise(user, f));
+      const double olla_factor = input.serving[user] == cell ? 1.0 : input.olla_factor[user];
+      const double scale = amplitude * std::sqrt(olla_factor / input.noise(f)[user]);
       auto* rows = bases_.size() > 0 ? &whole_(0, user * receivers)
                                      : &channels_(0, (cell * count) + (user * receivers));
-      if (!copy_user(scene.at(cell, f).channel, user, size_, scale, rows))
+      if (!copy_user(input.at(cell, f).channel, user, size_, scale, rows))
         std::fill_n(rows, receivers * size_.antennas, 0.0);
     }
     if (bases_.size() > 0) reduce(cell);
-    for (const Index user : scene.members[cell]) {
+    for (const Index user : input.users_of[cell]) {
       own_.middleCols(user * receivers, receivers) =
           channels_.middleCols((cell * count) + (user * receivers), receivers);
     }
   }
 }
 
-// The Shannon rate beyond which a stream gains nothing. A queue is spread over all subcarriers.
+// The Shannon rate beyond which a layer gains nothing. A buffer counts as spread over all
+// subcarriers.
 double Coordination::highest_rate(double max_rate, double backlog) const {
-  // Not tuned.
-  constexpr double kAboveDb =
-      1.0;  // a threshold, since the iteration ends near its caps, not at them
-  if (ladder_ == nullptr || backlog == 0.0) return std::min(max_rate, backlog);
-  const Index rung = std::min(ladder_->highest_for(max_rate), ladder_->sufficient(backlog));
-  return rung < 0 ? 0.0 : rate_at(McsTable::from_db((*ladder_)[rung].threshold_db + kAboveDb));
+  constexpr double kAboveThresholdDb = 1.0;  // not tuned; the iteration ends only near its caps
+  if (mcs_table_ == nullptr || backlog == 0.0) return std::min(max_rate, backlog);
+  const Index entry =
+      std::min(mcs_table_->highest_for(max_rate), mcs_table_->sufficient_for(backlog));
+  return entry < 0 ? 0.0 : rate_at(from_db((*mcs_table_)[entry].threshold_db + kAboveThresholdDb));
 }
 
-void Coordination::read_terms(const Scene& scene, Index f) {
+void Coordination::read_limits(const SlotInput& input, Index f) {
   for (Index user = 0; user < size_.users; ++user) {
-    const Problem& problem = scene.own(user, f);
-    serving_[user] = scene.serving[user];
-    max_rates_[user] = highest_rate(problem.max_rate[user], scene.backlogs[user]);
+    const Problem& problem = input.of_user(user, f);
+    serving_[user] = input.serving[user];
+    max_rates_[user] = highest_rate(problem.max_rate[user], input.buffers.backlog(user));
     weights_[user] =
         problem.eligible[user] && max_rates_[user] != 0.0 ? problem.weights[user] : 0.0;
   }
-  for (Index cell = 0; cell < scene.cells; ++cell)
-    max_streams_[cell] = std::min(scene.at(cell, f).max_users, scene.room);
+  for (Index cell = 0; cell < input.cells; ++cell)
+    max_streams_[cell] = std::min(input.at(cell, f).max_users, input.max_layers);
 }
 
 // Along each user's eigenmodes.
-void Coordination::match_filters(const Scene& scene, bool equal) {
+void Coordination::match_filters(const SlotInput& input, bool equal) {
   const Index modes = inner_.streams;
   const std::complex<double>* rows = own_.data();
   if (eigenmodes_) {
@@ -135,16 +129,16 @@ void Coordination::match_filters(const Scene& scene, bool equal) {
   }
   precoder_ =
       Eigen::Map<const Eigen::MatrixXcd>(rows, precoder_.rows(), precoder_.cols()).conjugate();
-  for (const std::vector<Index>& members : scene.members) {
+  for (const std::vector<Index>& users : input.users_of) {
     double total = 0.0;
-    for (const Index user : members) {
+    for (const Index user : users) {
       for (Index row = user * modes; row < (user + 1) * modes; ++row) {
         const double gain = precoder_.col(row).squaredNorm();
         gains_[row] = gain > kLowestSnr && weights_[user] > 0.0 ? gain : 0.0;
         total += equal && gains_[row] > 0.0 ? 1.0 : gains_[row];
       }
     }
-    for (const Index user : members) {
+    for (const Index user : users) {
       for (Index row = user * modes; row < (user + 1) * modes; ++row)
         precoder_.col(row) *=
             gains_[row] > 0.0 ? 1.0 / std::sqrt(total * (equal ? gains_[row] : 1.0)) : 0.0;
@@ -152,25 +146,25 @@ void Coordination::match_filters(const Scene& scene, bool equal) {
   }
 }
 
-void Coordination::seed(const Scene& scene, Index f, const Broadcast& searched) {
-  constexpr double kSeedPower =
-      10.0;  // of the other streams together, in budgets over the typical SINR
+void Coordination::start_from_plan(const SlotInput& input, Index f, const Allocation& searched) {
+  // The other layers together get so many budgets, over the plan's geometric mean of 1 + SINR.
+  constexpr double kStartPower = 10.0;
   const Index modes = inner_.streams;
   const Index count = own_.cols();
-  for (Index cell = 0; cell < scene.cells; ++cell) {
+  for (Index cell = 0; cell < input.cells; ++cell) {
     const Index first = searched.first_of(cell);
     const Index end = searched.first_of(cell + 1);
     double nats = 0.0;
-    for (Index i = first; i < end; ++i) nats += std::log1p(searched.streams[i].sinr);
+    for (Index i = first; i < end; ++i) nats += std::log1p(searched.layers[i].sinr);
     const double typical = std::exp(nats / static_cast<double>(std::max<Index>(end - first, 1)));
-    for (const Index user : scene.members[cell])
-      precoder_.middleCols(user * modes, modes) *= std::sqrt(kSeedPower / typical);
+    for (const Index user : input.users_of[cell])
+      precoder_.middleCols(user * modes, modes) *= std::sqrt(kStartPower / typical);
     for (Index i = first; i < end; ++i) {
-      const Broadcast::Stream& stream = searched.streams[i];
-      if (!(stream.sinr > 0.0) || stream.number >= modes) continue;
-      auto column = precoder_.col((stream.user * modes) + stream.number);
-      beam_ = Eigen::Map<const Eigen::VectorXcd>(searched.beam(i), size_.antennas) *
-              (1.0 / std::sqrt(scene.powers(cell, f)));
+      const Layer& layer = searched.layers[i];
+      if (!(layer.sinr > 0.0) || layer.number >= modes) continue;
+      auto column = precoder_.col((layer.user * modes) + layer.number);
+      searched.copy_beam_as_sent(layer, beam_.data());
+      beam_ *= 1.0 / std::sqrt(input.power(cell, f));
       if (bases_.size() == 0) column = beam_;
       for (Index j = 0; j < count && bases_.size() > 0; ++j)
         column[j] = bases_.col((cell * count) + j).conjugate().dot(beam_);
@@ -178,12 +172,12 @@ void Coordination::seed(const Scene& scene, Index f, const Broadcast& searched) 
   }
 }
 
-// A user's strongest stream comes first.
-void Coordination::write(const Scene& scene, Index f, Broadcast& sent) {
+// A user's strongest layer comes first.
+void Coordination::write(const SlotInput& input, Index f, Allocation& sent) {
   const Index modes = inner_.streams;
   const Index count = own_.cols();
-  for (Index cell = 0; cell < scene.cells; ++cell) {
-    for (const Index user : scene.members[cell]) {
+  for (Index cell = 0; cell < input.cells; ++cell) {
+    for (const Index user : input.users_of[cell]) {
       for (Index row = 0; sinr_.segment(user * modes, modes).maxCoeff(&row) > 0.0;) {
         row += user * modes;
         if (bases_.size() == 0) {
@@ -193,23 +187,23 @@ void Coordination::write(const Scene& scene, Index f, Broadcast& sent) {
           for (Index j = 0; j < count; ++j)
             beam_ += precoder_(j, row) * bases_.col((cell * count) + j).conjugate();
         }
-        beam_ *= std::sqrt(scene.powers(cell, f));
-        sent.add(cell, user, beam_.data(), &combiners_(0, row));
+        beam_ *= std::sqrt(input.power(cell, f));
+        sent.add({cell, user}, beam_.data(), &combiners_(0, row));
         sinr_[row] = 0.0;
       }
     }
   }
 }
 
-bool Coordination::run(const Scene& scene, Index f, Start start, const Broadcast& searched,
-                       Broadcast& sent, double seconds, const Poll& poll) {
-  WmmseSettings settings = effort_for(start, scene.cells);
+bool Coordination::run(const SlotInput& input, Index f, Start start, const Allocation& searched,
+                       Allocation& sent, double seconds, const Poll& poll) {
+  WmmseSettings settings = effort_for(start, input.cells);
   settings.deadline = steady_seconds() + seconds;
   stop_check_.use_poll(poll);
-  read_channels(scene, f);
-  read_terms(scene, f);
-  match_filters(scene, start != Start::kMatched || scene.cells > 1);
-  if (start == Start::kSeeded) seed(scene, f, searched);
+  read_channels(input, f);
+  read_limits(input, f);
+  match_filters(input, start != Start::kMatchedFilters || input.cells > 1);
+  if (start == Start::kFromPlan) start_from_plan(input, f, searched);
 
   Network network;
   network.channel =
@@ -223,7 +217,7 @@ bool Coordination::run(const Scene& scene, Index f, Start start, const Broadcast
       wmmse_.improve(network, settings, {precoder_.data(), combiners_.data(), sinr_.data()}, poll);
   sent.clear();
   sent.summaries = searched.summaries;
-  write(scene, f, sent);
+  write(input, f, sent);
   return finished;
 }
 

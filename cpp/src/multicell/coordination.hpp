@@ -14,34 +14,35 @@ namespace guss {
 class Coordination {
  public:
   enum class Start : std::uint8_t {
-    kPublished,  // matched filters of equal power, and the plain iteration
-    kMatched,    // the same among cells; in one, with powers as the gains
-    kSeeded,     // a plan, with a little power on all other streams, or they would stay off
+    kPublished,  // the baseline: matched filters of equal power, and the iteration without momentum
+    kMatchedFilters,  // of equal power among several cells; in one, with powers in proportion to
+                      // the gains
+    kFromPlan,  // with a little power on all other layers, since a layer without any never gets
+                // some
   };
 
-  // `ladder` may be null.
-  Coordination(Index cells, const Dimensions& size, const McsTable* ladder);
-
-  // False if it had to stop after so many seconds.
-  bool run(const Scene& scene, Index f, Start start, const Broadcast& searched, Broadcast& sent,
-           double seconds, const Poll& poll);
-
-  static double bytes(Index cells, const Dimensions& size);
-
- private:
+  // The sizes that the iteration works at.
   static NetworkSize reduced(Index cells, const Dimensions& size);
 
-  void read_channels(const Scene& scene, Index f);
+  // `mcs_table` is null without a link.
+  Coordination(Index cells, const Dimensions& size, const McsTable* mcs_table);
+
+  // Writes the result to `sent`. `searched` is the best plan so far. False if it ran out of time.
+  bool run(const SlotInput& input, Index f, Start start, const Allocation& searched,
+           Allocation& sent, double seconds, const Poll& poll);
+
+ private:
+  void read_channels(const SlotInput& input, Index f);
   void reduce(Index cell);
-  void read_terms(const Scene& scene, Index f);
+  void read_limits(const SlotInput& input, Index f);
   [[nodiscard]] double highest_rate(double max_rate, double backlog) const;
-  void match_filters(const Scene& scene, bool equal);
-  void seed(const Scene& scene, Index f, const Broadcast& searched);
-  void write(const Scene& scene, Index f, Broadcast& sent);
+  void match_filters(const SlotInput& input, bool equal);
+  void start_from_plan(const SlotInput& input, Index f, const Allocation& searched);
+  void write(const SlotInput& input, Index f, Allocation& sent);
 
   Dimensions size_;
   NetworkSize inner_;
-  const McsTable* ladder_;
+  const McsTable* mcs_table_;
   Wmmse wmmse_;
   ModeFinder eigenmodes_;  // with several receive antennas
   StopCheck stop_check_;

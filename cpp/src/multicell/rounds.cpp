@@ -2,46 +2,40 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
+
+#include "model/validate.hpp"
 
 namespace guss {
-namespace {
-
-SlotSettings checked_rules(const Settings& settings, const SlotSettings& rules,
-                           const Dimensions& size) {
-  if (rules.threads < 1) throw std::invalid_argument("threads must be at least 1");
-  const bool shares_sets = rules.subband != 1 && size.carriers > 1;
-  if (coordinates(settings) && (shares_sets || rules.ports > 0 || rules.contiguous ||
-                                rules.bundle > 1 || rules.max_scheduled < size.users)) {
-    throw std::invalid_argument(
-        "WMMSE needs a subband of 1, and cannot honour ports, contiguous, bundle or max_scheduled");
-  }
-  return rules;
-}
-
-}  // namespace
 
 NetworkSelector::Rounds::Rounds(Index cells, const Dimensions& size, const Settings& settings,
                                 const SlotSettings& rules)
     : settings_(settings),
       keep_awake_(rules.keep_awake),
-      scene_(cells, size, checked_rules(settings, rules, size)),
+      has_rules_(!rules.link.empty() || rules.max_scheduled < size.users),
+      input_(cells, size, rules),
       pool_(std::min(rules.threads, cells * size.carriers)),
       searches_(cells, size, settings, rules),
-      measurement_(size, pool_.size()),
-      delivery_(size, rules, pool_.size()),
+      sinr_(size, pool_.size()),
+      rate_control_(input_, pool_),
       coordinations_(pool_.size()),
-      best_(size.carriers, Broadcast(cells, size)),
+      best_(size.carriers, Allocation(cells, size)),
       proposed_(best_),
       assumed_(size.users, size.carriers),
-      heard_(size.users, size.carriers),
-      first_heard_(size.users, size.carriers),
-      gains_(size.carriers),
-      open_(size.carriers) {}
+      measured_(size.users, size.carriers),
+      first_measured_(size.users, size.carriers),
+      sent_(size.users),
+      planned_to_empty_(size.users),
+      best_objectives_(input_.band.max_subbands()),
+      proposed_objectives_(input_.band.max_subbands()),
+      falls_short_(input_.band.max_subbands()),
+      is_open_(input_.band.max_subbands()) {
+  if (uses_wmmse(settings)) validate_for_wmmse(rules, size);
+  if (!rules.link.empty()) link_.emplace(input_, rules, pool_);
+}
 
 // Calls work(a poll), and abandons it at the time `end`. False if so.
 template <class Work>
-bool NetworkSelector::Rounds::before(double end, const Poll& poll, const Work& work) {
+bool NetworkSelector::Rounds::run_until(double end, const Poll& poll, const Work& work) {
   if (end == Problem::kUnlimited) {
     work(poll);
     return true;
@@ -62,127 +56,148 @@ bool NetworkSelector::Rounds::before(double end, const Poll& poll, const Work& w
   }
 }
 
-// When work should end that takes this share of the time left, and is then judged.
-double NetworkSelector::Rounds::share_of_time(double share) const {
+// When to stop work that may take this share of the time left, with time for adapt_rates() after
+// it.
+double NetworkSelector::Rounds::end_of_share(double share) const {
   if (deadline_ == Problem::kUnlimited) return deadline_;
   const double now = settings_.clock();
-  return now + (share * (deadline_ - now)) - (1.5 * judging_);
+  return now + (share * (deadline_ - now)) - (1.5 * adaptation_seconds_);
 }
 
-void NetworkSelector::Rounds::refuse_limits() const {
-  for (Index i = 0; i < scene_.cells * scene_.carriers; ++i) {
-    const Problem& problem = scene_.at(i / scene_.carriers, i % scene_.carriers);
-    if (!problem.required.all(false) || !problem.min_rate.all(0.0) ||
-        !problem.antenna_power.all(Problem::kUnlimited)) {
-      throw std::invalid_argument("WMMSE cannot honour required, min_rate or antenna_power");
+void NetworkSelector::Rounds::sum_rates(const Plan& plan) {
+  sent_.setZero();
+  for (Index f = 0; f < input_.subcarriers(); ++f) {
+    for (const Layer& layer : plan[f].layers) sent_[layer.user] += layer.rate;
+  }
+}
+
+// The pipeline's stages "SINR" and "link adaptation", for all cells together.
+void NetworkSelector::Rounds::adapt_rates(Plan& plan, bool with_idle_users, const Poll& poll) {
+  const bool is_timed = deadline_ != Problem::kUnlimited;
+  const double started = is_timed ? settings_.clock() : 0.0;
+  const Buffers& buffers = input_.buffers;
+  sinr_.evaluate(input_, plan, with_idle_users, pool_, poll);
+  for (Index f = 0; f < input_.subcarriers() && input_.cells > 1; ++f)
+    sinr_[f].other_cells_interference(measured_.col(f).data());
+  sum_rates(plan);
+  for (Index user = 0; user < sent_.size(); ++user)
+    planned_to_empty_[user] = buffers.is_emptied_by(user, sent_[user]);
+  if (link_) {
+    link_->run(plan, &sinr_, nullptr, poll);
+  } else {
+    rate_control_.run(plan, sinr_, poll);
+  }
+  falls_short_.setConstant(false);
+  for (Index f = 0; f < input_.subcarriers(); ++f) {
+    plan[f].remove_dropped();
+    falls_short_[part_of(f)] |= plan[f].misses_min_rate;
+  }
+  sum_rates(plan);
+  for (Index user = 0; user < sent_.size(); ++user)
+    falls_short_[0] |= planned_to_empty_[user] && !buffers.is_emptied_by(user, sent_[user]);
+  if (is_timed) adaptation_seconds_ = settings_.clock() - started;
+}
+
+// Each part's weighted sum rate without padding, or minus infinity if it fails a required user.
+void NetworkSelector::Rounds::score(const Plan& plan, Reals& objectives) {
+  sum_rates(plan);
+  objectives.setZero();
+  for (Index f = 0; f < input_.subcarriers(); ++f) {
+    double& objective = objectives[part_of(f)];
+    if (plan[f].failed_required_user != kNone) objective = -Problem::kUnlimited;
+    for (const Layer& layer : plan[f].layers) {
+      const double padding = padding_share(sent_[layer.user], input_.buffers.occupancy(layer.user));
+      objective += input_.at(layer.cell, f).weights[layer.user] * layer.rate * (1.0 - padding);
     }
   }
 }
 
-void NetworkSelector::Rounds::judge(Plan& plan, bool everybody, const Poll& poll) {
-  const bool timed = deadline_ != Problem::kUnlimited;
-  const double started = timed ? settings_.clock() : 0.0;
-  measurement_.take(scene_, plan, everybody, pool_, poll);
-  for (Index f = 0; f < scene_.carriers && scene_.cells > 1; ++f)
-    measurement_[f].outside_interference(heard_.col(f).data());
-  delivery_.deliver(scene_, plan, measurement_, pool_, poll);
-  if (timed) judging_ = settings_.clock() - started;
-}
-
-void NetworkSelector::Rounds::keep_better() {
-  constexpr double kClearly = 1.0 + 1e-12;
-  gains_.setZero();
-  for (Index f = 0; f < scene_.carriers; ++f) {
-    const double lost = best_[f].weighted_rate * kClearly;
-    gains_[scene_.group_of(f)] +=
-        std::isinf(proposed_[f].weighted_rate) ? std::nan("") : proposed_[f].weighted_rate - lost;
-  }
-  for (Index f = 0; f < scene_.carriers; ++f) {
-    if (open_[scene_.group_of(f)] && gains_[scene_.group_of(f)] > 0.0)
+void NetworkSelector::Rounds::keep_if_better(const Poll& poll) {
+  constexpr double kAboveRounding = 1.0 + 1e-12;
+  adapt_rates(proposed_, false, poll);
+  score(best_, best_objectives_);
+  score(proposed_, proposed_objectives_);
+  for (Index f = 0; f < input_.subcarriers(); ++f) {
+    const Index part = part_of(f);
+    if (is_open_[part] && proposed_objectives_[part] > best_objectives_[part] * kAboveRounding)
       std::swap(best_[f], proposed_[f]);
   }
 }
 
-// A search that ends by itself is never cut short, since half a plan is worth little.
-void NetworkSelector::Rounds::search(Plan& plan, bool only_members, const Poll& poll) {
+// Only the methods that could run on and on are cut short, since half a plan is worth little.
+void NetworkSelector::Rounds::search(Plan& plan, bool keeps_users, const Poll& poll) {
   const bool is_long = settings_.method == "exhaustive" || settings_.method == "tabu";
-  const double share = scene_.cells > 1 || is_long ? 0.5 : 1.0;
-  searches_.run(scene_, {assumed_, only_members, share_of_time(share), !is_long}, plan, pool_,
-                poll);
-  for (Index f = 0; f < scene_.carriers; ++f) {
+  const double share = input_.cells > 1 || is_long ? 0.5 : 1.0;
+  searches_.run(input_, {assumed_, keeps_users, end_of_share(share), !is_long}, plan, pool_, poll);
+  for (Index f = 0; f < input_.subcarriers(); ++f) {
     for (const Summary& summary : plan[f].summaries) timed_out_ = timed_out_ || summary.timed_out;
   }
 }
 
-// Where a floor or a queue was missed, the same users are planned for what they really heard.
-void NetworkSelector::Rounds::keep_promises(const Poll& poll) {
+// Where a user missed its min_rate, or did not empty its buffer as planned, the same users are
+// planned again for the interference that was measured.
+void NetworkSelector::Rounds::replan_shortfalls(const Poll& poll) {
   constexpr int kPasses = 3;  // not tuned: each costs as much as a plan
-  // The others raise their power too. On 21 cells, anything up to 2 delivers about the same.
+  // The other cells raise their power too. On 21 cells, any factor up to 2 delivers about the same.
   constexpr double kHeadroom = 1.05;
   for (int pass = 0; pass < kPasses; ++pass) {
-    gains_.setZero();
-    for (Index f = 0; f < scene_.carriers; ++f)
-      gains_[scene_.group_of(f)] += delivery_.broke_a_promise(f) ? 1.0 : 0.0;
-    open_ = open_ && gains_ > 0.0;
-    if (!open_.any()) break;
-    for (Index f = 0; f < scene_.carriers; ++f) {
-      if (open_[scene_.group_of(f)])
-        assumed_.col(f) = assumed_.col(f).max(kHeadroom * heard_.col(f));
+    is_open_ = is_open_ && falls_short_;
+    if (!is_open_.any()) break;
+    for (Index f = 0; f < input_.subcarriers(); ++f) {
+      if (is_open_[part_of(f)]) assumed_.col(f) = assumed_.col(f).max(kHeadroom * measured_.col(f));
     }
     search(proposed_, true, poll);
-    judge(proposed_, false, poll);
-    keep_better();
+    keep_if_better(poll);
   }
 }
 
-// A few subcarriers taken to the end gain more than all of them begun. So only a first plan, which
-// has nothing to fall back on, shares its time.
+// WMMSE on every subcarrier. Under a deadline, finishing a few gains more than starting all. So the
+// time is split evenly only for a first plan, which has no other to fall back on.
 void NetworkSelector::Rounds::coordinate(Start start, double end, Plan& plan, const Poll& poll) {
-  const bool is_first = start == Start::kPublished;
-  TimeShare time(settings_.clock, end, scene_.carriers, std::min(pool_.size(), scene_.carriers));
-  for_each(pool_, scene_.carriers, poll, [&](Index f, Index thread, const Poll& own) {
+  const Index subcarriers = input_.subcarriers();
+  TimeShare time(settings_.clock, end, subcarriers, std::min(pool_.size(), subcarriers));
+  for_each(pool_, subcarriers, poll, [&](Index f, Index thread, const Poll& own) {
     const auto iterate = [&](double stop, const Poll& inner) {
       std::optional<Coordination>& worker = coordinations_[thread];
-      if (!worker) worker.emplace(scene_.cells, scene_.size, delivery_.ladder());
+      if (!worker) worker.emplace(input_.cells, input_.size, link_ ? &link_->table() : nullptr);
       const double seconds = stop == Problem::kUnlimited ? stop : stop - settings_.clock();
-      if (!worker->run(scene_, f, start, best_[f], plan[f], seconds, inner)) timed_out_ = true;
+      if (!worker->run(input_, f, start, best_[f], plan[f], seconds, inner)) timed_out_ = true;
     };
-    if (is_first) {
+    if (start == Start::kPublished) {
       time.run([&](double stop) { iterate(stop, own); });
-    } else if (!before(end, own, [&](const Poll& timed) { iterate(end, timed); })) {
+    } else if (!run_until(end, own, [&](const Poll& timed) { iterate(end, timed); })) {
       plan[f] = best_[f];
     }
   });
 }
 
-void NetworkSelector::Rounds::plan_first(const Output* given, const Poll& poll) {
-  for (Index f = 0; f < scene_.carriers; ++f) {
-    best_[f].clear();
-    for (Index cell = 0; cell < scene_.cells && given != nullptr; ++cell)
-      best_[f].add(scene_, cell, given[(cell * scene_.carriers) + f]);
-  }
-  if (scene_.size.users * scene_.size.antennas == 0) return;
+void NetworkSelector::Rounds::make_first_plan(const Output* given, const Poll& poll) {
+  for (Index f = 0; f < input_.subcarriers(); ++f) best_[f].clear();
+  if (given != nullptr) read_plan(input_, given, best_);
+  if (input_.size.users * input_.size.antennas == 0) return;
   const bool searches = given == nullptr && settings_.method != "wmmse";
+  // A lone cell's search checks its channel, and knows its true SINRs.
+  const bool is_alone = searches && input_.cells == 1;
+  assumed_.setZero();
+  if (!is_alone) searches_.add_expected_interference(input_, assumed_, pool_, poll);
   if (searches) {
     search(best_, false, poll);
   } else if (given == nullptr) {
-    coordinate(Start::kPublished, share_of_time(1.0), best_, poll);
+    coordinate(Start::kPublished, end_of_share(1.0), best_, poll);
   }
-  if (searches && scene_.cells == 1) {
-    delivery_.appraise(scene_, best_);
-  } else {
-    judge(best_, searches, poll);
-  }
-  // However late it is, required users get their chance.
-  const auto starves = [](const Broadcast& sent) { return sent.starved != kNone; };
-  const bool must_go_on = std::any_of(best_.begin(), best_.begin() + scene_.carriers, starves);
-  before(must_go_on ? Problem::kUnlimited : deadline_, poll,
-         [&](const Poll& timed) { improve(searches, timed); });
+  if (!is_alone) adapt_rates(best_, searches, poll);
+  // While a required user is below its min_rate, the rounds go on even past the deadline.
+  const auto fails = [](const Allocation& allocation) {
+    return allocation.failed_required_user != kNone;
+  };
+  const bool must_go_on = std::any_of(best_.begin(), best_.begin() + input_.subcarriers(), fails);
+  run_until(must_go_on ? Problem::kUnlimited : deadline_, poll,
+            [&](const Poll& timed) { improve(searches, timed); });
 }
 
 void NetworkSelector::Rounds::improve(bool searches, const Poll& poll) {
-  const auto attempt = [this](const auto& round) {
-    open_.setConstant(true);
+  const auto try_round = [this](const auto& round) {
+    is_open_.setConstant(true);
     try {
       round();
     } catch (const Unsolvable& error) {  // required users may not fit under more interference
@@ -190,59 +205,52 @@ void NetworkSelector::Rounds::improve(bool searches, const Poll& poll) {
         throw;
     }
   };
-  if (searches && scene_.cells > 1) {
-    first_heard_ = heard_;
-    attempt([&] { keep_promises(poll); });
-    assumed_ = first_heard_;
-    attempt([&] {
+  if (searches && input_.cells > 1) {
+    first_measured_ = measured_;
+    try_round([&] { replan_shortfalls(poll); });
+    assumed_ = first_measured_;
+    try_round([&] {
       search(proposed_, false, poll);
-      judge(proposed_, false, poll);
-      keep_better();
-      keep_promises(poll);
+      keep_if_better(poll);
+      replan_shortfalls(poll);
     });
   }
   if (settings_.precoding != Precoding::kWmmse) return;
-  // One cell of single antennas gains nothing from matched filters.
-  const bool twice = scene_.cells > 1 || scene_.size.receive_antennas > 1;
-  for (const Start start : {Start::kSeeded, Start::kMatched}) {
-    if (start == Start::kMatched && !twice) break;
-    attempt([&] {
-      coordinate(start, share_of_time(start == Start::kSeeded && twice ? 0.5 : 1.0), proposed_,
-                 poll);
-      judge(proposed_, false, poll);
-      keep_better();
+  const auto try_wmmse = [&](Start start, double share_of_time) {
+    try_round([&] {
+      coordinate(start, end_of_share(share_of_time), proposed_, poll);
+      keep_if_better(poll);
     });
-  }
+  };
+  // One cell of single-antenna users gains nothing from a second start.
+  const bool twice = input_.cells > 1 || input_.size.receive_antennas > 1;
+  try_wmmse(Start::kFromPlan, twice ? 0.5 : 1.0);
+  if (twice) try_wmmse(Start::kMatchedFilters, 1.0);
 }
 
 void NetworkSelector::Rounds::schedule(const Problem* problems, const Output* outputs,
-                                       Index carriers, const Cells& cells, const Slot& slot,
+                                       Index subcarriers, const Cells& cells, const Slot& slot,
                                        const Poll& poll) {
-  if (std::isnan(slot.deadline)) throw std::invalid_argument("the deadline is not a number");
-  const auto dismiss = [](ThreadPool* pool) { pool->dismiss(); };
-  const std::unique_ptr<ThreadPool, decltype(dismiss)> helpers(keep_awake_ ? nullptr : &pool_,
-                                                               dismiss);
-  scene_.pose(problems, carriers, cells, slot.backlog);
-  if (coordinates(settings_)) refuse_limits();
+  const DismissOnExit threads(pool_, keep_awake_);
+  searches_.begin(subcarriers, slot.same_channel);
+  input_.load(problems, subcarriers, slot, cells);
+  const Index count = input_.cells * subcarriers;
+  for (Index i = 0; i < count && uses_wmmse(settings_); ++i) validate_for_wmmse(problems[i]);
+  is_one_part_ = has_rules_ || !input_.buffers.are_all_full();
   deadline_ = slot.deadline;
-  judging_ = 0.0;
+  adaptation_seconds_ = 0.0;
   timed_out_ = false;
-  // A lone cell's search checks the channel itself.
-  const bool is_checked =
-      scene_.cells == 1 && cells.given == nullptr && settings_.method != "wmmse";
-  searches_.begin(scene_, slot.same_channel);
-  assumed_.setZero();
-  if (!is_checked) searches_.expect_interference(scene_, assumed_, pool_, poll);
-  plan_first(cells.given, poll);
-  for (Index f = 0; f < carriers; ++f) {
-    if (const Index user = best_[f].starved; user != kNone) {
+  make_first_plan(cells.given, poll);
+  for (Index f = 0; f < subcarriers; ++f) {
+    if (const Index user = best_[f].failed_required_user; user != kNone) {
       throw Unsolvable(Unsolvable::Cause::kInterference,
                        "a required user misses its min_rate under the other cells' interference",
-                       user, (scene_.serving[user] * carriers) + f);
+                       user, (input_.serving[user] * subcarriers) + f);
     }
   }
-  for_each(pool_, scene_.cells * carriers, {}, [&](Index i, Index, const Poll&) {
-    best_[i % carriers].write(scene_, i / carriers, i % carriers, outputs[i]);
+  for_each(pool_, count, {}, [&](Index i, Index, const Poll&) {
+    best_[i % subcarriers].write(i / subcarriers, problems[i], input_.max_layers, outputs[i]);
+    outputs[i].summary->optimal = false;
     outputs[i].summary->timed_out |= timed_out_;
   });
 }

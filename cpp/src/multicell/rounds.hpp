@@ -3,59 +3,73 @@
 #include <atomic>
 #include <optional>
 
+#include "link/link_adaptation.hpp"
 #include "link/rate_control.hpp"
 #include "multicell/cell_searches.hpp"
 #include "multicell/coordination.hpp"
 
 namespace guss {
 
-inline bool coordinates(const Settings& settings) {
+inline bool uses_wmmse(const Settings& settings) {
   return settings.precoding == Precoding::kWmmse || settings.method == "wmmse";
 }
 
-// A network's plan is made in rounds. Each proposes a plan, measures it and delivers it, and the
-// better one is kept. A round that is still running at the deadline is abandoned.
+// The pipeline for cells that hear each other, run in rounds. Each round gets beams for all cells:
+// from their own searches, from WMMSE or from the caller. It then finds the true SINRs, adapts the
+// rates to those, and keeps the result where it beats the best so far. A round that is still
+// running at the deadline is abandoned.
 class NetworkSelector::Rounds {
  public:
   Rounds(Index cells, const Dimensions& size, const Settings& settings, const SlotSettings& rules);
 
-  void schedule(const Problem* problems, const Output* outputs, Index carriers, const Cells& cells,
-                const Slot& slot, const Poll& poll);
+  void schedule(const Problem* problems, const Output* outputs, Index subcarriers,
+                const Cells& cells, const Slot& slot, const Poll& poll);
 
  private:
   using Start = Coordination::Start;
 
   template <class Work>
-  bool before(double end, const Poll& poll, const Work& work);
-  [[nodiscard]] double share_of_time(double share) const;
-  void refuse_limits() const;
-  void judge(Plan& plan, bool everybody, const Poll& poll);
-  void keep_better();
-  void search(Plan& plan, bool only_members, const Poll& poll);
-  void keep_promises(const Poll& poll);
+  bool run_until(double end, const Poll& poll, const Work& work);
+  [[nodiscard]] double end_of_share(double share) const;
+  [[nodiscard]] Index part_of(Index f) const {
+    return is_one_part_ ? 0 : input_.band.subband_of(f);
+  }
+  void sum_rates(const Plan& plan);
+  void adapt_rates(Plan& plan, bool with_idle_users, const Poll& poll);
+  void score(const Plan& plan, Reals& objectives);
+  void keep_if_better(const Poll& poll);
+  void search(Plan& plan, bool keeps_users, const Poll& poll);
+  void replan_shortfalls(const Poll& poll);
   void coordinate(Start start, double end, Plan& plan, const Poll& poll);
-  void plan_first(const Output* given, const Poll& poll);
+  void make_first_plan(const Output* given, const Poll& poll);
   void improve(bool searches, const Poll& poll);
 
   Settings settings_;
   bool keep_awake_;
-  Scene scene_;
+  bool has_rules_;
+  SlotInput input_;
   ThreadPool pool_;
-  Searches searches_;
-  Measurement measurement_;
-  Delivery delivery_;
+  CellSearches searches_;
+  SlotSinr sinr_;
+  std::optional<LinkAdaptation> link_;
+  RateControl rate_control_;                                // without a link
   std::vector<std::optional<Coordination>> coordinations_;  // by thread
   Plan best_;
   Plan proposed_;
   // The other cells' interference over the noise, by user and subcarrier.
   Eigen::ArrayXXd assumed_;
-  Eigen::ArrayXXd heard_;
-  Eigen::ArrayXXd first_heard_;
-  // By a group's first subcarrier.
-  Reals gains_;
-  Eigen::Array<bool, Eigen::Dynamic, 1> open_;  // the proposal may replace its plan
+  Eigen::ArrayXXd measured_;
+  Eigen::ArrayXXd first_measured_;
+  Reals sent_;              // by user: its rates, summed over the slot
+  Flags planned_to_empty_;  // by user: its buffer
+  // Plans are compared, and replaced, in parts: by subband, or whole if a rule ties the subbands.
+  bool is_one_part_ = false;
+  Reals best_objectives_;
+  Reals proposed_objectives_;
+  Flags falls_short_;  // in the last round: of a min_rate, or of emptying a buffer as planned
+  Flags is_open_;      // the proposal may replace it
   double deadline_ = Problem::kUnlimited;
-  double judging_ = 0.0;  // the seconds that it last took
+  double adaptation_seconds_ = 0.0;  // that adapt_rates() last took
   std::atomic<bool> timed_out_{false};
 };
 

@@ -36,15 +36,6 @@ AntennaLimits::AntennaLimits(const Dimensions& size)
     values->resize(size.antennas + 1 + (2 * size.capacity()));
 }
 
-double AntennaLimits::bytes(const Dimensions& size) {
-  const auto antennas = static_cast<double>(padded(size.antennas) + kBlock);
-  const auto members = static_cast<double>(padded(size.capacity() + 4) + kBlock);
-  const double coupled =
-      std::min(antennas, static_cast<double>(PriceSystem::kMostCoupled + kBlock));
-  return sizeof(double) * ((members * ((8 * antennas) + (5 * members) + 20)) + (coupled * coupled) +
-                           (20 * antennas));
-}
-
 // False if no stream can rise above its floor.
 bool AntennaLimits::scale_problem(const WaterFilling& streams) {
   unit_ = 0.0;

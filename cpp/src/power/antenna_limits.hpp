@@ -27,8 +27,6 @@ class AntennaLimits {
     return streams * antennas * (streams + antennas);
   }
 
-  static double bytes(const Dimensions& size);
-
  private:
   Columns loads() { return {loads_.data(), padded<Pack>(size_ + 1)}; }
   auto shares() { return slack_.segment(rows_, size_); }  // y

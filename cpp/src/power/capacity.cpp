@@ -10,6 +10,7 @@
 #include <stdexcept>
 
 #include "model/limits.hpp"
+#include "model/validate.hpp"
 #include "threads/stop_check.hpp"
 #include "zf/channels.hpp"
 
@@ -101,14 +102,13 @@ class DualUplink {
 
 double sum_capacity(Index users, Index antennas, const Problem& problem, double tolerance,
                     const Poll& poll) {
-  checked({users, antennas});
+  validate_channel(problem, validated({users, antennas}));
   Channels loaded(users, antennas);
   loaded.load(problem, problem.power);
   if (loaded.strongest() == 0.0) return 0.0;
   constexpr double kHighestWhitenable = 1e24;  // whitening loses half the SNR's digits
-  if (loaded.strongest() > kHighestWhitenable) {
-    throw std::invalid_argument("sum_capacity accepts received SNRs up to 240 dB");
-  }
+  require(loaded.strongest() <= kHighestWhitenable,
+          "sum_capacity accepts received SNRs up to 240 dB");
 
   DualUplink uplink(loaded, antennas, poll);
   const Index steps_per_round = 1000 + (20 * antennas);

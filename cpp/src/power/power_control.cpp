@@ -1,30 +1,41 @@
 #include "power/power_control.hpp"
 
+#include "model/limits.hpp"
+
 namespace guss {
 
-// Nearly to where the steps would end if no further stream came to its limit. Solving for ratios to
-// the present shares keeps the digits of the small ones. The matrix is diagonally dominant, so it
-// needs no pivoting.
-void PowerControl::leap(Broadcast& sent, const Reception& reception, StopCheck& stop_check) {
-  constexpr double kShortOfIt = 1e-6;  // so that rounding cannot carry a share past its end
-  const auto share = [&sent](Index stream) -> double& { return sent.streams[stream].share; };
-  falling_.clear();
-  for (Index i = 0; i < sent.size(); ++i) {
-    if (share(i) > 0.0 && share(i) < 1.0) falling_.push_back(i);
+PowerControl::PowerControl(Index max_layers) {
+  targets_.reserve(max_layers);
+  capped_.reserve(max_layers);
+  equations_.reserve(max_layers * (max_layers + 1));
+}
+
+// Jumps almost to the iteration's fixed point, supposing that no further layer reaches its cap.
+// The unknowns are ratios to the present factors, which keeps the digits of the small ones. The
+// matrix is diagonally dominant, so Gauss-Jordan elimination needs no pivoting.
+void PowerControl::solve_for_capped(Allocation& allocation, const GainMatrix& gains,
+                                    StopCheck& stop_check) {
+  constexpr double kLeftOver = 1e-6;  // of the jump, so that rounding cannot overshoot
+  const auto factor = [&allocation](Index i) -> double& {
+    return allocation.layers[i].power_factor;
+  };
+  capped_.clear();
+  for (Index i = 0; i < allocation.size(); ++i) {
+    if (factor(i) > 0.0 && factor(i) < 1.0) capped_.push_back(i);
   }
-  const auto count = static_cast<Index>(falling_.size());
-  system_.resize(count * (count + 1));
-  Eigen::Map<Eigen::ArrayXXd> equations(system_.data(), count + 1, count);  // a column each
+  const auto count = static_cast<Index>(capped_.size());
+  equations_.resize(count * (count + 1));
+  Eigen::Map<Eigen::ArrayXXd> equations(equations_.data(), count + 1, count);  // a column each
   for (Index a = 0; a < count; ++a) {
-    const Index i = falling_[a];
-    const double own = reach_[i] / share(i);
-    double steady = 1.0;
-    for (Index j = 0; j < sent.size(); ++j)
-      steady += share(j) == 1.0 ? reception.coupling(i, j) : 0.0;
+    const Index i = capped_[a];
+    const double own = targets_[i] / factor(i);
+    double fixed = 1.0;  // the noise, and the interference of the layers at full power
+    for (Index j = 0; j < allocation.size(); ++j)
+      fixed += factor(j) == 1.0 ? gains.interference(i, j) : 0.0;
     for (Index b = 0; b < count; ++b)
-      equations(b, a) = -own * reception.coupling(i, falling_[b]) * share(falling_[b]);
+      equations(b, a) = -own * gains.interference(i, capped_[b]) * factor(capped_[b]);
     equations(a, a) = 1.0 + 1e-14;
-    equations(count, a) = own * steady;
+    equations(count, a) = own * fixed;
   }
   for (Index a = 0; a < count; ++a) {
     stop_check.count_work(count * (count - a));
@@ -36,34 +47,34 @@ void PowerControl::leap(Broadcast& sent, const Reception& reception, StopCheck& 
   }
   for (Index a = 0; a < count; ++a) {
     const double ratio = equations(count, a);
-    if (ratio >= 0.0 && ratio < 1.0)
-      share(falling_[a]) *= (ratio * (1.0 - kShortOfIt)) + kShortOfIt;
+    if (ratio >= 0.0 && ratio < 1.0) factor(capped_[a]) *= (ratio * (1.0 - kLeftOver)) + kLeftOver;
   }
 }
 
-void PowerControl::turn_down(Broadcast& sent, Reception& reception,
-                             const std::vector<double>& highest, StopCheck& stop_check) {
-  constexpr int kMostSteps = 5000;   // only a bound
-  constexpr int kStepsPerLeap = 25;  // about as dear as one
-  reach_.resize(sent.size());
-  for (Index i = 0; i < sent.size(); ++i)
-    reach_[i] = highest[i] < reception.signal(i) ? highest[i] / reception.signal(i) : 1.0;
-  for (int step = 1; step <= kMostSteps; ++step) {
-    stop_check.count_work(sent.size() * reception.listeners());
-    bool settled = true;
-    for (Index i = 0; i < sent.size(); ++i) {
-      double& share = sent.streams[i].share;
-      if (share == 0.0) continue;
-      // A stream whose limit is 0 stays in the set.
-      const double next = std::clamp(reach_[i] * reception.disturbance(i), 1e-300, 1.0);
-      settled &= next >= share * (1.0 - 1e-13);
-      share = next;
-    }
-    // Steps crawl where interference outweighs noise.
-    if (!settled && step % kStepsPerLeap == 0) leap(sent, reception, stop_check);
-    if (!settled || step > 1) reception.add_up(sent);
-    if (settled) return;
+void PowerControl::lower_to_caps(Allocation& allocation, GainMatrix& gains, StopCheck& stop_check) {
+  constexpr int kMaxSteps = 5000;     // only a bound
+  constexpr int kStepsPerSolve = 25;  // take about as long as one solve
+  targets_.resize(allocation.size());
+  for (Index i = 0; i < allocation.size(); ++i) {
+    const double sinr = sinr_for(allocation.layers[i].rate);
+    targets_[i] = sinr < gains.signal(i) ? sinr / gains.signal(i) : 1.0;
   }
+  for (int step = 1; step <= kMaxSteps; ++step) {
+    stop_check.count_work(allocation.size() * allocation.size());
+    bool converged = true;
+    for (Index i = 0; i < allocation.size(); ++i) {
+      Layer& layer = allocation.layers[i];
+      if (layer.dropped) continue;
+      const double next = std::clamp(targets_[i] * gains.noise_and_interference(i), 1e-300, 1.0);
+      converged &= next >= layer.power_factor * (1.0 - 1e-13);
+      layer.power_factor = next;
+    }
+    // The iteration is slow where interference outweighs noise.
+    if (!converged && step % kStepsPerSolve == 0) solve_for_capped(allocation, gains, stop_check);
+    if (!converged || step > 1) gains.update_sinrs(allocation);
+    if (converged) break;
+  }
+  for (Layer& layer : allocation.layers) layer.rate = std::min(layer.rate, rate_at(layer.sinr));
 }
 
 }  // namespace guss

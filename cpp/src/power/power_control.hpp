@@ -1,26 +1,29 @@
 #pragma once
 
-#include "link/sinr.hpp"
+#include "power/gain_matrix.hpp"
 #include "threads/stop_check.hpp"
 
 namespace guss {
 
-// Turns streams down until none is above its highest SINR, which only helps the others.
+// Lowers the powers of layers until none exceeds its rate cap, which only helps the others.
 //
-// A stream keeps the share min(highest * disturbance / signal, 1) of its power. Repeating that from
-// full power only ever lowers the shares, and leaves no stream below what it may have or had.
+// This is Foschini and Miljanic's iteration. Each layer's power_factor becomes
+// min(1, target SINR * noise and interference / signal). From full power the factors only fall, and
+// no layer ends below both its cap and the SINR that it had.
 class PowerControl {
  public:
-  // `highest` is by stream. Dropped streams stay so.
-  void turn_down(Broadcast& sent, Reception& reception, const std::vector<double>& highest,
-                 StopCheck& stop_check);
+  // Up to `max_layers` it takes no further memory.
+  explicit PowerControl(Index max_layers = 0);
+
+  // Takes each layer's `rate` as its cap, and replaces it by the rate that the layer gets.
+  void lower_to_caps(Allocation& allocation, GainMatrix& gains, StopCheck& stop_check);
 
  private:
-  void leap(Broadcast& sent, const Reception& reception, StopCheck& stop_check);
+  void solve_for_capped(Allocation& allocation, const GainMatrix& gains, StopCheck& stop_check);
 
-  std::vector<double> reach_;  // the share for each unit of disturbance
-  std::vector<Index> falling_;
-  std::vector<double> system_;
+  std::vector<double> targets_;  // by layer: the target SINR over the signal
+  std::vector<Index> capped_;    // the layers below full power
+  std::vector<double> equations_;
 };
 
 }  // namespace guss

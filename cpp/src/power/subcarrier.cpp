@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
 #include "model/limits.hpp"
 
@@ -26,9 +25,6 @@ void load_rate_limits(Subcarrier& subcarrier, const Problem& problem) {
   for (Index user = 0; user < subcarrier.state.channels().users(); ++user) {
     if (problem.min_rate[user] != min_rate) floor = snr_for(min_rate = problem.min_rate[user]);
     if (problem.max_rate[user] != max_rate) cap = snr_for(max_rate = problem.max_rate[user]);
-    if (!std::isfinite(min_rate) || std::isnan(max_rate) || min_rate < 0.0 || min_rate > max_rate) {
-      throw std::invalid_argument("rates must satisfy 0 <= min_rate <= max_rate");
-    }
     subcarrier.floor[user] = floor;
     subcarrier.cap[user] = cap;
     subcarrier.has_floors |= floor > 0.0;

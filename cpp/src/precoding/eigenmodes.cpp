@@ -151,7 +151,6 @@ void Eigenmodes::write_rows(const Matrix& gram, const Matrix& vectors, Index fir
 }
 
 ChannelView Eigenmodes::find(const ChannelView& channel, StopCheck& stop_check) {
-  if (channel.data == nullptr) return channel;  // the search reports it
   Matrix gram;
   Matrix vectors;
   for (Index first = 0; first < users_; first += kBlock) {

@@ -2,128 +2,120 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
 #include "simd/copying.hpp"
+#include "simd/reading.hpp"
 
 namespace guss {
 
-Candidates::Candidates(const Dimensions& size)
+LayerChannels::LayerChannels(const Dimensions& size, Index prg_size)
     : size_(size),
-      modes_(size.modes()),
-      antennas_(size.antennas),
       scaled_(size.users * size.receive_antennas * size.antennas),
-      leaky_noise_(size.users) {
+      rows_(prg_size > 1 ? prg_size + 1 : 0, size.antennas),
+      directions_(prg_size > 1 ? size.users * size.modes() * size.antennas : 0),
+      errors_(prg_size > 1 ? size.users * size.modes() : 0) {
   if (size.receive_antennas > 1) eigenmodes_.emplace(size);
-  const Index streams = modes_ > 1 ? size.users * modes_ : 0;
-  for (Reals* values :
-       {&noise_, &weights_, &min_rate_, &max_rate_, &priority_, &rates_, &powers_}) {
-    values->resize(streams);
-  }
-  for (Array<bool>* mask : {&eligible_, &required_, &start_}) mask->resize(streams);
 }
 
-double Candidates::bytes(const Dimensions& size) {
-  const Index receivers = size.receive_antennas;
-  const Index row = receivers > 1 ? (2 * (size.antennas + receivers)) + 9 : 1;  // in doubles
-  const Index doubles = (size.users * size.modes() * row) +
-                        ((2 * (size.users + kBlock) * receivers) + 6) * size.antennas;
-  return static_cast<double>(sizeof(Candidates) + (sizeof(double) * doubles));
-}
-
-template <class T>
-void Candidates::repeat(Values<T>& values, Array<T>& storage) const {
-  if (values.data == nullptr) return;
-  for (Index user = 0; user < size_.users; ++user) {
-    std::fill_n(&storage[user * modes_], modes_, values[user]);
-  }
-  values = Values<T>::array(storage.data());
-}
-
-void Candidates::mark_strongest(Values<bool>& values, Array<bool>& storage) const {
-  if (values.all(false)) return;
-  storage.setConstant(false);
-  for (Index user = 0; user < size_.users; ++user) storage[user * modes_] = values[user];
-  values = Values<bool>::array(storage.data());
-}
-
-void Candidates::add_leakage(Problem& problem) {
-  const double power = spendable_power(problem, size_.antennas);
-  for (Index user = 0; user < size_.users; ++user) {
-    const double leakage = problem.csi_error[user] * power;
-    if (problem.csi_error[user] < 0.0 || !std::isfinite(leakage + problem.noise[user])) {
-      throw std::invalid_argument("csi_error must be at least 0, and csi_error * power finite");
-    }
-    leaky_noise_[user] = problem.noise[user] > 0.0 ? problem.noise[user] + leakage : 0.0;
-  }
-  problem.noise = Values<double>::array(leaky_noise_.data());
-}
-
-void Candidates::scale_channel(const ChannelView& channel) {
-  if (channel.data == nullptr && size_.users > 0)
-    throw std::invalid_argument("the channel has no data");
+void LayerChannels::scale_antennas(const ChannelView& channel, const AntennaGroups& groups) {
   std::complex<double>* entry = scaled_.data();
   for (Index user = 0; user < size_.users; ++user) {
     copy_user(channel, user, size_, 1.0, entry);
     for (Index n = 0; n < size_.receive_antennas; ++n) {
-      for (Index m = 0; m < size_.antennas; ++m) *entry++ *= antennas_.scale(m);
+      for (Index m = 0; m < size_.antennas; ++m) *entry++ *= groups.scale(m);
     }
   }
 }
 
-Problem Candidates::by_stream(const Problem& problem, bool same_channel, StopCheck& stop_check) {
-  Problem result = problem;
-  if (!problem.csi_error.all(0.0)) add_leakage(result);
-  if (antennas_.is_scaled()) {
-    if (!same_channel) scale_channel(problem.channel);
-    result.channel = ChannelView::row_major(scaled_.data(), size_.antennas, size_.receive_antennas);
+// A user's channel behind a combiner, or without one its only row.
+void LayerChannels::read_row(const ChannelView& channel, Index user,
+                             const std::complex<double>* combiner, Row to) const {
+  const Index antennas = size_.antennas;
+  const char* entries = row_of(channel, user);
+  in_precision_of(channel, [&](auto zero) {
+    using Real = decltype(zero);
+    in_steps_of<Real>(channel, [&](auto step) {
+      for (Index m = 0; m < antennas && combiner == nullptr; ++m) {
+        const Split<Real> entry = entry_at<Real>(entries + (m * step));
+        to.set(m, {entry.re, entry.im});
+      }
+      for (Index m = 0; m < antennas && combiner != nullptr; ++m) {
+        Complex total{0.0, 0.0};
+        for (Index n = 0; n < size_.receive_antennas; ++n) {
+          const Split<Real> entry =
+              entry_at<Real>(entries + (n * channel.receive_stride) + (m * step));
+          total = total.plus({combiner[n].real(), combiner[n].imag()}, {entry.re, entry.im});
+        }
+        to.set(m, total);
+      }
+    });
+  });
+}
+
+// One step of the power iteration, from the strongest subcarrier's row. More steps gain nothing on
+// 3GPP's channel models.
+void LayerChannels::find_direction(const LayerTable& table, const SlotInput& input, Index prg,
+                                   Index layer) {
+  const Index antennas = size_.antennas;
+  const AntennaGroups& groups = table.antennas(prg);
+  const Range subcarriers = input.band.subcarriers_of_prg(prg);
+  const Index count = subcarriers.size();
+  double total = 0.0;
+  double largest = 0.0;
+  Index strongest = 0;
+  for (Index i = 0; i < count && std::isfinite(total); ++i) {
+    read_row(input.at(0, subcarriers.first + i).channel, table.user_of(layer),
+             table.combiner(prg, layer), rows_[i]);
+    for (Index m = 0; m < antennas && groups.is_scaled(); ++m)
+      rows_[i].set(m, rows_[i][m].scaled(groups.scale(m)));
+    const double norm = dot(rows_[i], rows_[i], antennas).re;
+    total += norm;
+    if (norm <= largest) continue;
+    strongest = i;
+    largest = norm;
+  }
+  ConstRow direction = rows_[strongest];  // a zero or non-finite row goes to the search as it is
+  double scale = 1.0;
+  errors_[layer] = 0.0;
+  if (total > 0.0 && std::isfinite(total)) {
+    rows_.clear(count, 1);
+    double along_strongest = 0.0;
+    for (Index i = 0; i < count; ++i) {
+      const Complex along = dot(rows_[i], direction, antennas).scaled(1.0 / largest);
+      subtract(rows_[count], conj(along).scaled(-1.0), rows_[i], antennas);
+      along_strongest += along.norm();
+    }
+    direction = rows_[count];
+    const double length = dot(direction, direction, antennas).re;
+    const double gain = std::min(length / along_strongest, total);  // a Rayleigh quotient
+    scale = std::sqrt(gain / static_cast<double>(count) / length);
+    errors_[layer] = (total - gain) / static_cast<double>(count) / static_cast<double>(antennas);
+  }
+  for (Index m = 0; m < antennas; ++m)
+    directions_[(layer * antennas) + m] = {scale * direction.re[m], scale * direction.im[m]};
+}
+
+void LayerChannels::fill(LayerTable& table, const SlotInput& input, Index prg, bool same_channel,
+                         StopCheck& stop_check) {
+  if (size_.users * size_.antennas == 0) return;
+  ChannelView& channel = table[prg].channel;
+  if (table.antennas(prg).is_scaled()) {
+    if (!same_channel) scale_antennas(channel, table.antennas(prg));
+    channel = ChannelView::row_major(scaled_.data(), size_.antennas, size_.receive_antennas);
   }
   if (eigenmodes_) {
-    result.channel =
-        same_channel ? eigenmodes_->found() : eigenmodes_->find(result.channel, stop_check);
+    channel = same_channel ? eigenmodes_->found() : eigenmodes_->find(channel, stop_check);
+    table.set_combiners(prg, eigenmodes_->combiner(0));
   }
-  if (modes_ == 1) return result;
-  repeat(result.noise, noise_);
-  repeat(result.weights, weights_);
-  repeat(result.min_rate, min_rate_);
-  repeat(result.max_rate, max_rate_);
-  repeat(result.priority, priority_);
-  repeat(result.eligible, eligible_);
-  mark_strongest(result.required, required_);
-  mark_strongest(result.start, start_);
-  return result;
-}
-
-Output Candidates::by_stream(const Output& output) {
-  Output result = output;
-  if (modes_ > 1) {
-    result.rates = rates_.data();
-    result.powers = powers_.data();
+  if (!input.band.has_bundles()) return;
+  stop_check.count_work(input.band.prg_size() * table.layers() * size_.antennas);
+  const double power = spendable_power(table[prg], size_.antennas);
+  double* noise = table.edit(prg, &Problem::noise);
+  for (Index layer = 0; layer < table.layers(); ++layer) {
+    if (!same_channel) find_direction(table, input, prg, layer);
+    noise[layer] = std::min(with_leakage(noise[layer], errors_[layer], power), 1e300);
   }
-  return result;
-}
-
-void Candidates::sum_by_user(const Output& output) const {
-  const Index streams = output.summary->streams;
-  const Index receivers = size_.receive_antennas;
-  if (output.combiner != nullptr) {
-    std::fill_n(output.combiner, size_.capacity() * receivers, 0.0);
-    for (Index stream = 0; stream < streams; ++stream) {
-      std::complex<double>* combiner = output.combiner + (stream * receivers);
-      *combiner = 1.0;
-      if (eigenmodes_)
-        std::copy_n(eigenmodes_->combiner(output.users[stream]), receivers, combiner);
-    }
-  }
-  if (modes_ == 1) return;
-  std::fill_n(output.rates, size_.users, 0.0);
-  std::fill_n(output.powers, size_.users, 0.0);
-  for (Index stream = 0; stream < streams; ++stream) {
-    const Index row = output.users[stream];
-    output.users[stream] = row / modes_;
-    output.rates[row / modes_] += rates_[row];
-    output.powers[row / modes_] += powers_[row];
-  }
+  channel = ChannelView::row_major(directions_.data(), size_.antennas);
 }
 
 }  // namespace guss

@@ -2,64 +2,37 @@
 
 #include <optional>
 
-#include "guss/result.hpp"
-#include "model/antenna_groups.hpp"
+#include "model/layer_table.hpp"
 #include "precoding/eigenmodes.hpp"
 
 namespace guss {
 
-// One subcarrier's candidate streams. The search knows only single-antenna users with a perfectly
-// known channel and one budget, so this poses a problem in those terms, and words the result by
-// user again.
-class Candidates {
+// Computes the channel column of one PRG's LayerTable, where that is not the caller's channel:
+//
+// 1. Under unequal antenna limits, each antenna's entries are scaled; see AntennaGroups.
+// 2. A user with several antennas gets a row for each eigenmode, found on the middle subcarrier.
+// 3. One precoder serves a whole PRG, so a layer's row becomes its dominant direction over the
+//    PRG's subcarriers. What lies outside that direction counts as channel error.
+class LayerChannels {
  public:
-  explicit Candidates(const Dimensions& size);
+  LayerChannels(const Dimensions& size, Index prg_size);
 
-  // The sizes that the search sees.
-  static Dimensions by_stream(const Dimensions& size) {
-    return {size.users * size.modes(), size.antennas, size.carriers, size.max_users};
-  }
-
-  // Comes first. False if the work on the last channel no longer holds.
-  bool read_limits(const Problem& problem) { return !antennas_.load(problem); }
-  [[nodiscard]] const AntennaGroups& antennas() const { return antennas_; }
-
-  [[nodiscard]] bool changes(const Problem& problem) const {
-    return eigenmodes_ || antennas_.is_scaled() || !problem.csi_error.all(0.0);
-  }
-
-  // Both results borrow from this object.
-  Problem by_stream(const Problem& problem, bool same_channel, StopCheck& stop_check);
-  Output by_stream(const Output& output);
-
-  // Of a row, once the channel is posed. Null for single antennas.
-  [[nodiscard]] const std::complex<double>* combiner(Index row) const {
-    return eigenmodes_ ? eigenmodes_->combiner(row) : nullptr;
-  }
-
-  // Completes `output`, once the search has written to by_stream(output).
-  void sum_by_user(const Output& output) const;
-
-  static double bytes(const Dimensions& size);
+  // With `same_channel`, it reuses the rows of the last call.
+  void fill(LayerTable& table, const SlotInput& input, Index prg, bool same_channel,
+            StopCheck& stop_check);
 
  private:
-  template <class T>
-  using Array = Eigen::Array<T, Eigen::Dynamic, 1>;
-
-  template <class T>
-  void repeat(Values<T>& values, Array<T>& storage) const;
-  void mark_strongest(Values<bool>& values, Array<bool>& storage) const;
-  void add_leakage(Problem& problem);
-  void scale_channel(const ChannelView& channel);
+  void scale_antennas(const ChannelView& channel, const AntennaGroups& groups);
+  void read_row(const ChannelView& channel, Index user, const std::complex<double>* combiner,
+                Row to) const;
+  void find_direction(const LayerTable& table, const SlotInput& input, Index prg, Index layer);
 
   Dimensions size_;
-  Index modes_;
-  AntennaGroups antennas_;
-  Eigen::ArrayXcd scaled_;  // the channel as that scales it
+  Eigen::ArrayXcd scaled_;  // the result of step 1
   std::optional<Eigenmodes> eigenmodes_;
-  Reals leaky_noise_;  // by user; the rest are by stream
-  Reals noise_, weights_, min_rate_, max_rate_, priority_, rates_, powers_;
-  Array<bool> eligible_, required_, start_;
+  Rows rows_;                   // one layer's row on each subcarrier, and then their direction
+  Eigen::ArrayXcd directions_;  // by layer and antenna
+  Reals errors_;                // by layer: the variance of each entry around its direction
 };
 
 }  // namespace guss

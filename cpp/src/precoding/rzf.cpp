@@ -101,7 +101,7 @@ void Rzf::lower_to_caps(const WaterFilling& streams) {
   measure_sinrs();
 }
 
-bool Rzf::is_better(const WaterFilling& streams, const Transmission& sent) const {
+bool Rzf::is_better(const WaterFilling& streams, const Precoder& sent) const {
   double before = 0.0;
   double after = 0.0;
   for (Index i = 0; i < size_; ++i) {
@@ -116,7 +116,7 @@ bool Rzf::is_better(const WaterFilling& streams, const Transmission& sent) const
   return after > before * (1.0 + kRoundingShare);
 }
 
-void Rzf::improve(const Subcarrier& subcarrier, Transmission& sent, StopCheck& stop_check) {
+void Rzf::improve(const Subcarrier& subcarrier, Precoder& sent, StopCheck& stop_check) {
   const SelectedSet& selected = subcarrier.state.selected();
   size_ = 0;
   for (Index position = 0; position < selected.size(); ++position) {

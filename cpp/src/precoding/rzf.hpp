@@ -11,14 +11,14 @@ class Rzf {
 
   // Turns the beams of `sent` and keeps its powers, but for what a cap or an antenna limit takes
   // off. Changes nothing if that would break a floor or not raise the objective.
-  void improve(const Subcarrier& subcarrier, Transmission& sent, StopCheck& stop_check);
+  void improve(const Subcarrier& subcarrier, Precoder& sent, StopCheck& stop_check);
 
  private:
   bool find_beams(const SelectedSet& selected);
   void respect_antenna_limits(const Subcarrier& subcarrier);
   void measure_sinrs();
   void lower_to_caps(const WaterFilling& streams);
-  [[nodiscard]] bool is_better(const WaterFilling& streams, const Transmission& sent) const;
+  [[nodiscard]] bool is_better(const WaterFilling& streams, const Precoder& sent) const;
 
   Index size_ = 0;
   Indices positions_;  // of the members with power; the arrays below follow this list

@@ -1,10 +1,9 @@
 #include "guss/wmmse.hpp"
 
 #include <cmath>
-#include <stdexcept>
 #include <utility>
 
-#include "model/limits.hpp"
+#include "model/validate.hpp"
 #include "precoding/wmmse_step.hpp"
 #include "threads/stop_check.hpp"
 
@@ -24,6 +23,7 @@ class Wmmse::Iteration {
 
   bool improve(const Network& network, const WmmseSettings& settings, const Beams& beams,
                const Poll& poll) {
+    validate_network(network, size_);
     stop_check_.use_poll(poll);
     late_ = false;
     if (settings.deadline != Problem::kUnlimited) last_look_ = steady_seconds();
@@ -71,22 +71,9 @@ class Wmmse::Iteration {
 };
 
 void Wmmse::Iteration::read(const Network& network, const Beams& beams) {
-  const auto is_in = [](double value, double lowest) {
-    return value >= lowest && value < Problem::kUnlimited;
-  };
-  for (Index cell = 0; cell < size_.cells; ++cell) {
-    if (!is_in(network.power[cell], 0.0))
-      throw std::invalid_argument("power must be finite and not negative");
-  }
   for (Index row = 0; row < size_.users * size_.streams; ++row) {
     const Index user = row / size_.streams;
     const Index cell = network.serving[user];
-    if (cell < 0 || cell >= size_.cells || !is_in(network.noise[user], 0.0) ||
-        network.noise[user] == 0.0 || !is_in(network.weights[user], 0.0) ||
-        !(network.max_rate[user] >= 0.0)) {
-      throw std::invalid_argument(
-          "a user needs a cell, positive noise, and a weight and a max_rate from 0");
-    }
     const double scale = network.power[cell] > 0.0 ? 1.0 / std::sqrt(network.power[cell]) : 0.0;
     for (Index m = 0; m < size_.antennas; ++m) {
       const std::complex<double> entry = beams.precoder[(row * size_.antennas) + m];
@@ -210,20 +197,8 @@ bool Wmmse::Iteration::drop_excess(const Network& network) {
   return step_.drop_if([this](const Stream& stream) { return values_[stream.row] == 0.0; }) > 0;
 }
 
-namespace {
-
-NetworkSize checked_network(const NetworkSize& size) {
-  checked(
-      Dimensions{size.users, size.antennas, size.cells, 0, size.receive_antennas, size.streams});
-  if (size.streams > kMaxReceiveAntennas)
-    throw std::invalid_argument("too many streams for a user");
-  return size;
-}
-
-}  // namespace
-
 Wmmse::Wmmse(const NetworkSize& size)
-    : iteration_(std::make_unique<Iteration>(checked_network(size))) {}
+    : iteration_(std::make_unique<Iteration>(validated_network(size))) {}
 Wmmse::Wmmse(Wmmse&&) noexcept = default;
 Wmmse& Wmmse::operator=(Wmmse&&) noexcept = default;
 Wmmse::~Wmmse() = default;
@@ -234,9 +209,14 @@ bool Wmmse::improve(const Network& network, const WmmseSettings& settings, const
 }
 
 double Wmmse::workspace_bytes(const NetworkSize& size) {
-  const Index by_stream = 64 * (size.antennas + (2 * kBlock) + 2);
-  return WmmseStep::bytes(size) +
-         (static_cast<double>(size.users * size.streams) * static_cast<double>(by_stream));
+  const auto antennas = static_cast<double>(size.antennas + (2 * kBlock) + 2);
+  const auto users = static_cast<double>(size.users + (2 * kBlock));
+  const auto receivers = static_cast<double>(size.receive_antennas);
+  // In complex numbers: the channels, five arrays by stream, the covariances and two Gram matrices.
+  const double rows =
+      (static_cast<double>(size.cells) * receivers) + static_cast<double>(5 * size.streams);
+  const double by_user = (antennas * rows) + (receivers * ((2 * receivers) + 32));
+  return 16.0 * ((users * by_user) + (2 * antennas * antennas));
 }
 
 }  // namespace guss

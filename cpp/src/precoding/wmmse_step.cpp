@@ -28,16 +28,6 @@ WmmseStep::WmmseStep(const NetworkSize& size, StopCheck& stop_check)
   streams_.reserve(size.users * size.streams);
 }
 
-double WmmseStep::bytes(const NetworkSize& size) {
-  const auto antennas = static_cast<double>(size.antennas + (2 * kBlock));
-  const auto users = static_cast<double>(size.users + (2 * kBlock));
-  const auto receivers = static_cast<double>(size.receive_antennas);
-  const double by_user = (antennas * ((static_cast<double>(size.cells) * receivers) +
-                                      static_cast<double>(size.streams))) +
-                         (receivers * ((2 * receivers) + 32));
-  return 16.0 * ((users * by_user) + (2 * antennas * antennas));
-}
-
 void WmmseStep::load(const Network& network, const Rows& precoder) {
   network_ = &network;
   streams_.clear();

@@ -56,8 +56,6 @@ class WmmseStep {
   [[nodiscard]] const std::vector<Stream>& streams() const { return streams_; }  // by cell
   [[nodiscard]] Complex receiver(const Stream& stream, Index antenna) const;
 
-  static double bytes(const NetworkSize& size);
-
  private:
   void tighten();
   void lay_out();

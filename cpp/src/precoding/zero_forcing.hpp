@@ -1,28 +1,39 @@
 #pragma once
 
-#include "guss/result.hpp"
+#include "model/allocation.hpp"
+#include "model/layer_table.hpp"
 #include "power/subcarrier.hpp"
 
 namespace guss {
 
-// What one subcarrier sends, by the members' positions, in units of the power budget and the noise.
-struct Transmission {
-  explicit Transmission(Index capacity)
-      : scale(capacity), power(capacity), sinr(Reals::Zero(padded(capacity))), rate(sinr) {}
+// One PRG's precoder in the search's units: a power budget of 1 and a noise of 1. Arrays are by
+// position in the selected set.
+class Precoder {
+ public:
+  explicit Precoder(Index max_layers)
+      : scale(max_layers),
+        power(max_layers),
+        sinr(Reals::Zero(padded(max_layers))),
+        rates_(sinr),
+        order_(max_layers) {}
+
+  // Equation (53) of the paper, with the powers in `subcarrier.served`.
+  void zero_force(const Subcarrier& subcarrier);
+
+  // Adds the layers to an empty allocation, in the caller's units.
+  void add_to(Allocation& allocation, const Subcarrier& subcarrier, const LayerTable& table,
+              Index prg);
 
   RowsView<const double> beams{};  // conjugated, as in SelectedSet
-  Reals scale;                     // a stream's column is its beam times the root of this
+  Reals scale;                     // a layer's column is its beam times the root of this
   Reals power;
   Reals sinr;
-  Reals rate;  // scratch for write_output()
+
+ private:
+  void find_rates(Index count);
+
+  Reals rates_;
+  Indices order_;  // the positions, by rising layer
 };
-
-// (53), for `subcarrier.served`.
-void zero_force(const Subcarrier& subcarrier, Transmission& sent);
-
-// Writes users, precoder, rates and powers, and their sums. `positions` lists the members'
-// positions by ascending user.
-void write_output(const Subcarrier& subcarrier, Transmission& sent, const Problem& problem,
-                  const Indices& positions, const Output& output);
 
 }  // namespace guss

@@ -5,135 +5,140 @@
 namespace guss {
 namespace {
 
-constexpr float kMostNats = 40.0F;  // above what a stream gets at any SNR that a draft takes
-constexpr float kRough = 2e-3F;     // twice the tolerance of the draft's water-filling
+constexpr float kMaxNats = 40.0F;    // more than a layer carries at any SNR that the search takes
+constexpr float kTolerance = 2e-3F;  // twice that of FloatWaterFilling
 
 }  // namespace
 
-Pacing::Pacing(const Band& band, const ResourceGrid& grid, Terms& terms, const SubbandDrafts& parts)
-    : band_(band),
+BufferShares::BufferShares(SlotWorkspace& slot, const ResourceGrid& grid, BufferLimits& limits,
+                           const SubbandSearches& subbands)
+    : slot_(slot),
       grid_(grid),
-      terms_(terms),
-      parts_(parts),
-      needs_(band.size().users),
-      paces_(needs_.size()),
-      carriers_(needs_.size()),
-      carried_(needs_.size()),
-      capped_(needs_.size()),
-      member_caps_(Floats::Zero(padded<Singles>(band.rows()))),
+      limits_(limits),
+      subbands_(subbands),
+      occupancies_(slot.table.users()),
+      shares_(slot.table.users()),
+      prgs_(slot.table.users()),
+      rates_(slot.table.users()),
+      capped_(slot.table.users()),
+      member_caps_(Floats::Zero(padded<Singles>(slot.table.layers()))),
       newcomer_caps_(member_caps_),
-      left_(member_caps_) {}
+      remaining_(member_caps_) {}
 
-void Pacing::begin() {
-  constexpr double kShortest = 0.02;  // bit/s/Hz; single precision would lose a shorter queue
-  needs_ = (terms_.allowances().max(kShortest) * std::log(2.0) * terms_.rounding()).cast<float>();
-  carriers_.setZero();
-  for (Index port = 0; port < grid_.rules().ports && grid_.users() > 0; ++port) {
-    for (Index subband = 0; subband < band_.subbands(); ++subband) {
-      const Index row = grid_.at(port, subband);
-      if (row != kNone) follow(band_.user_of(row), band_.span(subband).size());
+void BufferShares::reset() {
+  constexpr double kSmallest = 0.02;  // bit/s/Hz; single precision would lose a smaller buffer
+  occupancies_ =
+      (limits_.occupancies().max(kSmallest) * std::log(2.0) * limits_.rounding()).cast<float>();
+  prgs_.setZero();
+  for (Index port = 0; port < grid_.rules().ports && grid_.scheduled_users() > 0; ++port) {
+    for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+      const Index layer = grid_.at(port, subband);
+      if (layer != kNone) add_prgs(slot_.table.user_of(layer), slot_.band.prgs_of(subband).size());
     }
   }
 }
 
-void Pacing::set_pace(Index user, float nats) {
-  paces_[user] = nats;
-  std::fill_n(&member_caps_[user * band_.modes()], band_.modes(),
-              std::exp(std::min(nats, kMostNats)) - 1.0F);
+void BufferShares::set_share(Index user, float nats) {
+  shares_[user] = nats;
+  std::fill_n(&member_caps_[slot_.table.first_layer(user)], slot_.table.modes(),
+              std::exp(std::min(nats, kMaxNats)) - 1.0F);
 }
 
-void Pacing::follow(Index user, Index more_carriers) {
-  carriers_[user] += more_carriers;
-  set_pace(user, needs_[user] / static_cast<float>(std::max<Index>(carriers_[user], 1)));
+void BufferShares::add_prgs(Index user, Index count) {
+  prgs_[user] += count;
+  set_share(user, occupancies_[user] / static_cast<float>(std::max<Index>(prgs_[user], 1)));
 }
 
-// A user's other squares count with all that they could carry at the present price, so that it
-// gives up those that it does not need.
-void Pacing::offer_remainders(Index port, const Indices& squares_on_port, Auction& auction) {
-  // They could not all do that at once, so a holder keeps a claim to this much of what it sends
-  // here. With 1 the objective is about the same; at 0 it loses up to 3 %.
+// The user's layers on other ports count with all that they could carry, and not just with their
+// shares. So a user gives up the subbands that it does not need.
+void BufferShares::find_remainders(Index port, const Indices& subbands_on_port,
+                                   PortAssignment& assignment) {
   constexpr float kClaim = 0.3F;
-  auto left = auction.left.head(needs_.size());
-  left = needs_;
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const SubbandDraft& part = *parts_[subband];
-    const Index vacated = auction.before[subband].locked ? kNone : grid_.at(port, subband);
-    for (Index slot = 0; slot < part.draft.size(); ++slot) {
-      const Index row = part.draft.member(slot);
-      left[band_.user_of(row)] -= row == vacated ? 0.0F : part.potentials[slot];
+  const LayerTable& table = slot_.table;
+  auto left = assignment.buffer.head(table.users());
+  left = occupancies_;
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    const SubbandSearch& search = *subbands_[subband];
+    const Index movable = assignment.initial[subband].locked ? kNone : grid_.at(port, subband);
+    for (Index position = 0; position < search.set.size(); ++position) {
+      const Index layer = search.set.member(position);
+      left[table.user_of(layer)] -= layer == movable ? 0.0F : search.uncapped_rates[position];
     }
   }
-  left = (left > kRough * needs_.min(1e3F)).select(left, 0.0F);
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const auto [user, locked, empty] = auction.before[subband];
+  left = (left > kTolerance * occupancies_.min(1e3F)).select(left, 0.0F);
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    const auto [user, locked, empty_metric] = assignment.initial[subband];
     if (user == kNone || locked) continue;
     const float share =
-        static_cast<float>(squares_on_port[user]) / static_cast<float>(grid_.squares_of(user));
-    left[user] = std::max(left[user], kClaim * share * needs_[user]);
+        static_cast<float>(subbands_on_port[user]) / static_cast<float>(grid_.entries_of(user));
+    left[user] = std::max(left[user], kClaim * share * occupancies_[user]);
   }
-  for (Index row = 0; row < band_.rows(); ++row) left_[row] = left[band_.user_of(row)];
-  newcomer_caps_ = (left_ / static_cast<float>(band_.width())).min(kMostNats).exp() - 1.0F;
+  for (Index layer = 0; layer < table.layers(); ++layer)
+    remaining_[layer] = left[table.user_of(layer)];
+  newcomer_caps_ =
+      (remaining_ / static_cast<float>(slot_.band.widest_subband())).min(kMaxNats).exp() - 1.0F;
 }
 
-void Pacing::tally() {
-  carried_.setZero();
+void BufferShares::sum_rates() {
+  rates_.setZero();
   capped_.setZero();
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    SubbandDraft& part = *parts_[subband];
-    part.ranking.reconsider();
-    for (Index f = 0; f < part.draft.subcarriers(); ++f) {
-      const FloatWaterFilling& members = part.ranking.members(f);
-      for (Index slot = 0; slot < members.size; ++slot) {
-        const Index user = band_.user_of(part.draft.member(slot));
-        carried_[user] += members.nats[slot];
-        capped_[user] += members.nats[slot] > paces_[user] - 1e-5F ? 1.0F : 0.0F;
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    SubbandSearch& search = *subbands_[subband];
+    search.ranking.invalidate();
+    for (Index i = 0; i < search.set.subcarriers(); ++i) {
+      const FloatWaterFilling& members = search.ranking.members(i);
+      for (Index position = 0; position < members.size; ++position) {
+        const Index user = slot_.table.user_of(search.set.member(position));
+        rates_[user] += members.nats[position];
+        capped_[user] += members.nats[position] > shares_[user] - 1e-5F ? 1.0F : 0.0F;
       }
     }
   }
 }
 
-// Where some of a user's streams fall short of an even share, the others are allowed more.
-void Pacing::make_up_for_weak_streams() {
-  constexpr int kMostSteps = 8;  // of Newton's, on a piecewise linear function
-  tally();
-  for (int step = 0; step < kMostSteps; ++step) {
-    bool settled = true;
-    for (Index user = 0; user < needs_.size(); ++user) {
-      const float missing = needs_[user] - static_cast<float>(carried_[user]);
-      if (!(capped_[user] > 0.0F && missing > 0.1F * kRough * needs_[user])) continue;
-      set_pace(user, paces_[user] + (missing / capped_[user]));
-      settled = false;
+// A weak layer carries less than its share, so the user's other layers may carry more. The sum is
+// piecewise linear in the share, so Newton's method finds the share that empties the buffer.
+void BufferShares::raise_shares() {
+  constexpr int kMaxSteps = 8;
+  sum_rates();
+  for (int step = 0; step < kMaxSteps; ++step) {
+    bool converged = true;
+    for (Index user = 0; user < occupancies_.size(); ++user) {
+      const float missing = occupancies_[user] - static_cast<float>(rates_[user]);
+      if (!(capped_[user] > 0.0F && missing > 0.1F * kTolerance * occupancies_[user])) continue;
+      set_share(user, shares_[user] + (missing / capped_[user]));
+      converged = false;
     }
-    if (settled) return;
-    tally();
+    if (converged) return;
+    sum_rates();
   }
 }
 
-// With a link, a user's streams aim at the MCS that empties its queue. Without one they share the
-// queue as they do in the draft, so the caps sum to it exactly.
-void Pacing::share_out() {
-  const McsTable* ladder = terms_.ladder();
-  if (ladder == nullptr) make_up_for_weak_streams();
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    SubbandDraft& part = *parts_[subband];
-    const auto [first, end] = band_.span(subband);
-    for (Index slot = 0; slot < part.draft.size(); ++slot) {
-      const Index row = part.draft.member(slot);
-      const Index user = band_.user_of(row);
-      const double allowance = terms_.allowances()[user];
-      if (allowance == Problem::kUnlimited) continue;
-      const double even = allowance / static_cast<double>(carriers_[user]);
-      if (ladder != nullptr) {
-        const Index rung = ladder->at_least(even);
-        for (Index f = first; f < end && rung < ladder->size(); ++f)
-          terms_.cap(f, row, (*ladder)[rung].planned_rate);
+// With a link, all of a user's layers are capped at the MCS that empties its buffer. Without one,
+// the caps are in proportion to the search's rates, and sum to exactly the buffer.
+void BufferShares::write_caps() {
+  const McsTable* mcs_table = limits_.mcs_table();
+  if (mcs_table == nullptr) raise_shares();
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    SubbandSearch& search = *subbands_[subband];
+    const auto [first, end] = slot_.band.prgs_of(subband);
+    for (Index position = 0; position < search.set.size(); ++position) {
+      const Index layer = search.set.member(position);
+      const Index user = slot_.table.user_of(layer);
+      const double occupancy = limits_.occupancies()[user];
+      if (occupancy == Problem::kUnlimited) continue;
+      const double equal_share = occupancy / static_cast<double>(prgs_[user]);
+      if (mcs_table != nullptr) {
+        const Index entry = mcs_table->at_least(equal_share);
+        for (Index prg = first; prg < end && entry < mcs_table->size(); ++prg)
+          limits_.cap(prg, layer, (*mcs_table)[entry].search_rate);
         continue;
       }
-      for (Index f = first; f < end; ++f) {
-        const double nats = part.ranking.members(f - first).nats[slot];
-        terms_.cap(f, row, carried_[user] > 0.0 ? allowance * nats / carried_[user] : even);
-        // Rounding must not leave a crumb in a queue that the draft empties.
-        if (carried_[user] > (1.0F - kRough) * needs_[user]) terms_.overlay.weights(f)[row] *= 2.0;
+      for (Index prg = first; prg < end; ++prg) {
+        const double nats = search.ranking.members(prg - first).nats[position];
+        limits_.cap(prg, layer, rates_[user] > 0.0 ? occupancy * nats / rates_[user] : equal_share);
+        if (rates_[user] > (1.0F - kTolerance) * occupancies_[user])
+          slot_.table.edit(prg, &Problem::weights)[layer] *= 2.0;
       }
     }
   }

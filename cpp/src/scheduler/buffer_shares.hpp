@@ -1,51 +1,53 @@
 #pragma once
 
 #include "model/resource_grid.hpp"
+#include "scheduler/buffer_limits.hpp"
 #include "scheduler/port_assignment.hpp"
-#include "scheduler/search_limits.hpp"
 #include "scheduler/subband_search.hpp"
 
 namespace guss {
 
-// How each user's queue is shared among its squares. Rates are in nats, summed over subcarriers.
-class Pacing {
+// Splits each user's buffer among its layers during the slot search. Every layer on every PRG is
+// capped at an equal share, so that water-filling spends no power on padding. Rates are in nats.
+class BufferShares {
  public:
-  Pacing(const Band& band, const ResourceGrid& grid, Terms& terms, const SubbandDrafts& parts);
+  BufferShares(SlotWorkspace& slot, const ResourceGrid& grid, BufferLimits& limits,
+               const SubbandSearches& subbands);
 
   // For the grid as it is.
-  void begin();
-  [[nodiscard]] PricedRanking::Queues queues() const {
-    return {member_caps_.data(), newcomer_caps_.data(), left_.data()};
+  void reset();
+  [[nodiscard]] PricedRanking::BufferCaps caps() const {
+    return {member_caps_.data(), newcomer_caps_.data(), remaining_.data()};
   }
 
-  // Follows a change of the grid: a user's streams are capped at even shares of its queue.
-  void follow(Index user, Index more_carriers);
+  // A layer of the user has gained so many PRGs in the grid, or lost them if that is negative.
+  void add_prgs(Index user, Index count);
 
-  // Tells the auction and the rankings what each user has left to send on this port.
-  void offer_remainders(Index port, const Indices& squares_on_port, Auction& auction);
+  // Works out what each user has left for one port, for the rankings and for `assignment`.
+  void find_remainders(Index port, const Indices& subbands_on_port, PortAssignment& assignment);
 
-  // Writes the final caps into the terms.
-  void share_out();
+  // After the search: writes the caps into the LayerTable, for the final water-filling.
+  void write_caps();
 
  private:
-  void set_pace(Index user, float nats);
-  void tally();
-  void make_up_for_weak_streams();
+  void set_share(Index user, float nats);
+  void sum_rates();
+  void raise_shares();
 
-  const Band& band_;
+  SlotWorkspace& slot_;
   const ResourceGrid& grid_;
-  Terms& terms_;
-  const SubbandDrafts& parts_;
+  BufferLimits& limits_;
+  const SubbandSearches& subbands_;
   // By user.
-  Floats needs_;
-  Floats paces_;  // the cap on each of its streams
-  Indices carriers_;
-  Reals carried_;
-  Floats capped_;  // how many streams reach the pace
-  // By stream.
-  Floats member_caps_;
-  Floats newcomer_caps_;
-  Floats left_;
+  Floats occupancies_;
+  Floats shares_;  // the cap on each of its layers on each PRG
+  Indices prgs_;   // summed over its layers
+  Reals rates_;    // likewise
+  Floats capped_;  // how many of those reach the share
+  // By layer.
+  Floats member_caps_;    // the share, as an SNR
+  Floats newcomer_caps_;  // the remainder on one subband, likewise
+  Floats remaining_;
 };
 
 }  // namespace guss

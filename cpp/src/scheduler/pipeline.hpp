@@ -3,40 +3,38 @@
 #include <optional>
 
 #include "link/link_adaptation.hpp"
-#include "scheduler/sequential_allocator.hpp"
-#include "scheduler/slot_search.hpp"
+#include "scheduler/slot_allocator.hpp"
 
 namespace guss {
 
-// From a band's problems to its results: who is where, then beams and powers, and with a link MCSs.
-class Planner {
+// One cell's slot, from the caller's arguments to the result:
+//
+//     validate -> LayerTable -> select -> precode -> SINR -> link adaptation -> write
+//
+// A caller's own sets enter at "select", as required users under the method "given". Several cells
+// each run this, and NetworkSelector then repeats the last three stages for all of them together.
+// A caller's own beams enter there.
+class Pipeline {
  public:
-  Planner(Band& band, Index subcarriers, const SlotSettings& settings);
+  Pipeline(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings);
+  Pipeline(const Pipeline&) = delete;
+  Pipeline& operator=(const Pipeline&) = delete;
 
-  void plan(const Problem* problems, const Values<double>& backlog);
+  // If `outputs` is null nothing is written, and the result is valid until the next call.
+  const Plan& run(const Problem* problems, const Output* outputs, Index subcarriers,
+                  const Slot& slot, const Poll& poll);
 
-  static double bytes(const Dimensions& subcarriers, const SlotSettings& settings);
+  [[nodiscard]] const Dimensions& size() const { return slot_.input.size; }
 
  private:
-  [[nodiscard]] Rules binding_rules() const;
-  void plan_together(const Rules& rules);
-  void finish(const GridSearch& search);
-  void send_grid(const GridSearch& search);
-  void polish_grid(const GridSearch& search);
-  void number_ports(bool as_in_grid);
+  void adapt_link(LinkAdaptation& link);
+  void write();
 
-  Band& band_;
-  Index most_users_;
-  Index ports_;
-  bool contiguous_;
-  std::optional<McsTable> ladder_;
-  std::optional<Adaptation> adaptation_;
-  Terms terms_;
-  ResourceGrid grid_;
-  Turns turns_;
-  std::optional<GridSearch> search_;
-  UserList list_;
-  Indices numbers_;  // by stream
+  SlotWorkspace slot_;
+  bool keep_awake_;
+  std::unique_ptr<LinkAdaptation> link_;  // null without a link
+  std::optional<SlotSinr> sinr_;          // if the layers interfere with each other
+  SlotAllocator allocator_;
 };
 
 }  // namespace guss

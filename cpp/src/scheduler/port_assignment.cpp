@@ -5,196 +5,202 @@
 namespace guss {
 namespace {
 
-constexpr float kBeyondPrice = std::numeric_limits<float>::infinity();
+constexpr float kInfinity = std::numeric_limits<float>::infinity();
 
 }  // namespace
 
-Auction::Auction(Index subbands, Index users)
-    : before(subbands),
+PortAssignment::PortAssignment(Index subbands, Index users)
+    : initial(subbands),
       modes(decltype(modes)::Zero(padded<Singles>(users), subbands)),
-      open(Floats::Zero(modes.rows())),
-      newcomers(open),
-      left(open),
-      extents(users),
-      merits_(Eigen::ArrayXXf::Constant(open.size(), subbands, FloatSubband::kInfeasible)),
-      worths_(Eigen::ArrayXXf::Zero(open.size(), subbands)),
-      nats_(Eigen::ArrayXXf::Ones(open.size(), subbands)),
+      is_allowed(Floats::Zero(modes.rows())),
+      is_new(is_allowed),
+      buffer(is_allowed),
+      extra_layer_subbands(users),
+      metrics_(Eigen::ArrayXXf::Constant(modes.rows(), subbands, FloatSubband::kInfeasible)),
+      weighted_rates_(Eigen::ArrayXXf::Zero(modes.rows(), subbands)),
+      nats_(Eigen::ArrayXXf::Ones(modes.rows(), subbands)),
       users_(users),
-      holdings_(subbands),
+      assigned_(subbands),
       saved_(subbands),
       untried_(subbands),
-      prices_(subbands),
-      margins_(subbands),
-      ratios_(subbands),
-      accounts_(users + 1),
-      bounds_(open),
-      known_(open),
-      fees_(open),
-      waiting_(open),
-      bid_(subbands),
-      best_(subbands) {}
+      to_beat_(subbands),
+      gains_(subbands),
+      gains_per_nat_(subbands),
+      totals_(users + 1),
+      bounds_(is_allowed),
+      last_gains_(is_allowed),
+      entry_costs_(is_allowed),
+      is_waiting_(is_allowed),
+      request_(subbands),
+      best_request_(subbands) {}
 
-// reprice() must follow.
-void Auction::hand_over(Index subband, Index user) {
-  const auto book = [this](const Holding& holding, Index sign) {
-    if (holding.user == kNone) return;
-    Account& account = accounts_[holding.user + 1];
-    account.squares += sign;
-    account.nats = account.squares == 0
-                       ? 0.0F
-                       : account.nats + (static_cast<float>(sign) * holding.offer.nats);
-    if (conditions_.queued)
-      account.unused =
-          account.nats > left[holding.user] ? 1.0F - (left[holding.user] / account.nats) : 0.0F;
-    const float waiting = account.squares == 0 ? newcomers[holding.user] : 0.0F;
-    admitted_ += static_cast<Index>(waiting_[holding.user] - waiting);
-    paid_ += fees_[holding.user] * (waiting_[holding.user] - waiting);
-    waiting_[holding.user] = waiting;
+// update_metrics() must follow.
+void PortAssignment::assign(Index subband, Index user) {
+  const auto count = [this](const Assigned& entry, Index sign) {
+    if (entry.user == kNone) return;
+    Totals& totals = totals_of(entry.user);
+    totals.subbands += sign;
+    totals.nats = totals.subbands == 0
+                      ? 0.0F
+                      : totals.nats + (static_cast<float>(sign) * entry.estimate.nats);
+    if (rules_.has_buffers) totals.padding = padding_share(totals.nats, buffer[entry.user]);
+    const float is_waiting = totals.subbands == 0 ? is_new[entry.user] : 0.0F;
+    new_users_ += static_cast<Index>(is_waiting_[entry.user] - is_waiting);
+    entry_costs_paid_ += entry_costs_[entry.user] * (is_waiting_[entry.user] - is_waiting);
+    is_waiting_[entry.user] = is_waiting;
   };
-  Holding& holding = holdings_[subband];
-  book(holding, -1);
-  if (before[subband].locked) {
-    holding = {user, kNone, {}, 0.0F, kBeyondPrice};
+  Assigned& entry = assigned_[subband];
+  count(entry, -1);
+  if (initial[subband].locked) {
+    entry = {user, kNone, {}, 0.0F, true};
   } else if (user == kNone) {
-    holding = {user, user, {before[subband].empty, 0.0F, 0.0F}};
+    entry = {user, user, {initial[subband].empty_metric, 0.0F, 0.0F}};
   } else {
-    holding = {user, user, offer(subband, user), 0.0F,
-               is_further(subband, user) ? kBeyondPrice : 0.0F};
+    entry = {user, user, estimate(subband, user), 0.0F, is_extra_layer(subband, user)};
   }
-  book(holding, 1);
+  count(entry, 1);
 }
 
-// What a user's queue cannot fill is spread over its squares.
-void Auction::reprice() {
-  constexpr float kWorst = -1e30F;  // for a holder that has no offer left
+// A user's padding is charged to its subbands in proportion to their rates.
+void PortAssignment::update_metrics() {
+  constexpr float kLowest = -1e30F;  // for a user that has become infeasible where it is
   float total = 0.0F;
-  for (Index b = 0; b < conditions_.subbands; ++b) {
-    Holding& holding = holdings_[b];
-    const float unused = accounts_[holding.user + 1].unused;
-    holding.value = std::max(holding.offer.metric - (unused * holding.offer.weighted_rate), kWorst);
-    prices_[b] = holding.value + holding.barrier;
-    total += holding.value;
+  for (Index b = 0; b < rules_.subbands; ++b) {
+    Assigned& entry = assigned_[b];
+    entry.metric = std::max(
+        entry.estimate.metric - (totals_of(entry.user).padding * entry.estimate.weighted_rate),
+        kLowest);
+    to_beat_[b] = entry.is_reserved ? kInfinity : entry.metric;
+    total += entry.metric;
   }
-  total_ = total;
+  total_metric_ = total;
 }
 
-float Auction::weighted_rate() const {
+float PortAssignment::weighted_rate() const {
   float total = 0.0F;
-  for (Index b = 0; b < conditions_.subbands; ++b)
-    total += holdings_[b].offer.weighted_rate * (1.0F - accounts_[holdings_[b].user + 1].unused);
+  for (Index b = 0; b < rules_.subbands; ++b)
+    total += assigned_[b].estimate.weighted_rate * (1.0F - totals_[user_on(b) + 1].padding);
   return total;
 }
 
-void Auction::accept(Index user, const Bid& bid) {
-  for (Index b = 0; b < conditions_.subbands && accounts_[user + 1].squares > 0; ++b) {
-    if (holdings_[b].mover == user) hand_over(b, kNone);
+// The request replaces the subbands that the user had.
+void PortAssignment::grant(Index user, const Request& request) {
+  for (Index b = 0; b < rules_.subbands && totals_of(user).subbands > 0; ++b) {
+    if (assigned_[b].movable_user == user) assign(b, kNone);
   }
-  for (Index i = 0; i < bid.size; ++i) {
-    if (const Index rival = winner(bid.subbands[i]); rival != kNone) known_[rival] = kBeyondPrice;
-    hand_over(bid.subbands[i], user);
+  for (const Index b : request.subbands.head(request.size)) {
+    if (user_on(b) != kNone) last_gains_[user_on(b)] = kInfinity;
+    assign(b, user);
   }
-  known_[user] = 0.0F;
-  reprice();
+  last_gains_[user] = 0.0F;
+  update_metrics();
 }
 
-// One of the best users, admitted for a few squares, is lost to the ports still to come, and a
-// weaker one takes its place there. So all but the very best must gain more than that loses.
-void Auction::charge_fees() {
-  constexpr float kShare =
-      0.5F;  // later ports are worth less; from 0.3 to 0.7 no throughput changes
+// A user keeps one DM-RS port, so taking a few subbands here bars it from the later ports, where a
+// weaker user then takes its place. So each new user is charged half of its gain above that of the
+// first user for whom no port is left. The best one goes free.
+void PortAssignment::set_entry_costs() {
+  constexpr float kShare = 0.5F;
   bound_gains();
-  fees_ = bounds_ * waiting_;
-  bounds_ = fees_;
-  const auto spare = bounds_.begin() + std::min(conditions_.ports_to_come + 1, bounds_.size() - 1);
-  std::nth_element(bounds_.begin(), spare, bounds_.end(), std::greater());
-  const Index best = highest_above(fees_, users_, 0.0F);
-  fees_ = kShare * (fees_ - *spare).max(0.0F);
-  if (best != kNone) fees_[best] = 0.0F;
+  entry_costs_ = bounds_ * is_waiting_;
+  bounds_ = entry_costs_;
+  const auto left_out = bounds_.begin() + std::min(rules_.later_ports + 1, bounds_.size() - 1);
+  std::nth_element(bounds_.begin(), left_out, bounds_.end(), std::greater());
+  const Index best = highest_above(entry_costs_, users_, 0.0F);
+  entry_costs_ = kShare * (entry_costs_ - *left_out).max(0.0F);
+  if (best != kNone) entry_costs_[best] = 0.0F;
 }
 
-void Auction::admit_while_it_helps() {
-  constexpr Index kMostBids = 3;  // for one admission, once one of them gains
-  for (Index round = 0; round < 2 * (conditions_.subbands + 1); ++round) {
+// Requests are worked out in the order of their bounds. To save time, a round ends after three of
+// them, or once no bound is 2 % above the best gain.
+void PortAssignment::grant_best_requests() {
+  constexpr Index kRequestsPerRound = 3;
+  constexpr float kWorthALook = 1.02F;
+  for (Index round = 0; round < 2 * (rules_.subbands + 1); ++round) {
     bound_gains();
-    Index winner = kNone;
-    float record = 0.0F;
-    for (Index bids = 0; bids < kMostBids || winner == kNone; ++bids) {
-      const Index user = highest_above(bounds_, users_, record * 1.02F);
+    Index best_user = kNone;
+    float best_gain = 0.0F;
+    for (Index tried = 0; tried < kRequestsPerRound || best_user == kNone; ++tried) {
+      const Index user = highest_above(bounds_, users_, best_gain * kWorthALook);
       if (user == kNone) break;
       bounds_[user] = 0.0F;
-      const float gain = known_[user] = bid(user);
-      if (gain <= record) continue;
-      record = gain;
-      winner = user;
-      std::swap(bid_, best_);
+      const float gain = last_gains_[user] = find_request(user);
+      if (gain <= best_gain) continue;
+      best_gain = gain;
+      best_user = user;
+      std::swap(request_, best_request_);
     }
-    if (winner == kNone) return;
-    accept(winner, best_);
+    if (best_user == kNone) return;
+    grant(best_user, best_request_);
   }
 }
 
-// That is needed only where a holder keeps others out by more than its offer.
-void Auction::try_without_each_holder() {
-  const Index subbands = conditions_.subbands;
-  for (Index b = 0; b < subbands; ++b) untried_[b] = holdings_[b].mover;
+// A user can block better ones without beating their metrics: it takes the last place for a new
+// user, splits their contiguous run, or has an extra layer that cannot shrink. So each such user is
+// removed in turn, the port is filled again, and the result is kept if it is better.
+void PortAssignment::try_removing_each_user() {
+  const Index subbands = rules_.subbands;
+  for (Index b = 0; b < subbands; ++b) untried_[b] = assigned_[b].movable_user;
   for (Index first = 0; first < subbands; ++first) {
     const Index user = untried_[first];
-    if (user == kNone || winner(first) != user) continue;
+    if (user == kNone || user_on(first) != user) continue;
     std::replace(untried_.data() + first, untried_.data() + subbands, user, kNone);
-    const bool takes_up_quota = newcomers[user] > 0.0F && admitted_ >= conditions_.most_newcomers;
-    if (!takes_up_quota && !conditions_.contiguous && !is_further(first, user)) continue;
-    for (Index b = 0; b < subbands; ++b) saved_[b] = winner(b);
-    const float record = total_ - paid_;
-    known_.setConstant(kBeyondPrice);
-    best_.size = 0;
-    accept(user, best_);
-    admit_while_it_helps();
-    if (admitted_ < conditions_.most_newcomers || newcomers[user] == 0.0F) {
-      known_[user] = kBeyondPrice;
-      admit_while_it_helps();
+    const auto has_no_place = [&] {
+      return is_new[user] > 0.0F && new_users_ >= rules_.max_new_users;
+    };
+    if (!has_no_place() && !rules_.contiguous && !is_extra_layer(first, user)) continue;
+    for (Index b = 0; b < subbands; ++b) saved_[b] = user_on(b);
+    const float before = total_metric_ - entry_costs_paid_;
+    last_gains_.setConstant(kInfinity);
+    best_request_.size = 0;
+    grant(user, best_request_);
+    grant_best_requests();
+    if (!has_no_place()) {  // it may come back, on what the others have left
+      last_gains_[user] = kInfinity;
+      grant_best_requests();
     }
-    if (total_ - paid_ > record + (kNoticeable * std::abs(record))) continue;
+    if (total_metric_ - entry_costs_paid_ > before + (kRounding * std::abs(before))) continue;
     for (Index b = 0; b < subbands; ++b) {
-      if (winner(b) != saved_[b]) hand_over(b, saved_[b]);
+      if (user_on(b) != saved_[b]) assign(b, saved_[b]);
     }
-    reprice();
+    update_metrics();
   }
 }
 
-float Auction::reappraise() {
-  for (Index b = 0; b < conditions_.subbands; ++b) {
-    if (winner(b) != before[b].holder) hand_over(b, winner(b));
+float PortAssignment::recompute_gain() {
+  for (Index b = 0; b < rules_.subbands; ++b) {
+    if (user_on(b) != initial[b].user) assign(b, user_on(b));
   }
-  reprice();
-  return total_ - start_;
+  update_metrics();
+  return total_metric_ - initial_metric_;
 }
 
-float Auction::run(const Conditions& conditions) {
-  conditions_ = conditions;
-  for (Holding& holding : holdings_) {
-    accounts_[holding.user + 1] = {};
-    holding = {};
+float PortAssignment::run(const Rules& rules) {
+  rules_ = rules;
+  for (Assigned& entry : assigned_) {
+    totals_of(entry.user) = {};
+    entry = {};
   }
-  waiting_ = newcomers;
-  known_.setConstant(kBeyondPrice);
-  admitted_ = 0;
-  paid_ = 0.0F;
-  fees_.setZero();
-  for (Index b = 0; b < conditions.subbands; ++b) hand_over(b, before[b].holder);
-  reprice();
-  start_ = std::max(total_, 0.0F);
-  // A holder first gives up the squares that do harm, or that its queue can do without.
-  for (Index b = 0; b < conditions.subbands; ++b) {
-    const Index user = holdings_[b].mover;
-    if (user == kNone || known_[user] != kBeyondPrice) continue;
-    if (holdings_[b].value >= before[b].empty && accounts_[user + 1].unused == 0.0F) continue;
-    known_[user] = bid(user);
-    if (known_[user] > 0.0F) accept(user, bid_);
+  is_waiting_ = is_new;
+  last_gains_.setConstant(kInfinity);
+  new_users_ = 0;
+  entry_costs_paid_ = 0.0F;
+  entry_costs_.setZero();
+  for (Index b = 0; b < rules.subbands; ++b) assign(b, initial[b].user);
+  update_metrics();
+  initial_metric_ = std::max(total_metric_, 0.0F);
+  // The present users first give up subbands where they lose, or which their buffers do not need.
+  for (Index b = 0; b < rules.subbands; ++b) {
+    const Index user = assigned_[b].movable_user;
+    if (user == kNone || last_gains_[user] != kInfinity) continue;
+    if (assigned_[b].metric >= initial[b].empty_metric && totals_of(user).padding == 0.0F) continue;
+    last_gains_[user] = find_request(user);
+    if (last_gains_[user] > 0.0F) grant(user, request_);
   }
-  if (conditions.ports_to_come > 0 && conditions.most_newcomers > 1) charge_fees();
-  admit_while_it_helps();
-  if (conditions.exchanges) try_without_each_holder();
-  return total_ - start_;
+  if (rules.later_ports > 0 && rules.max_new_users > 1) set_entry_costs();
+  grant_best_requests();
+  if (rules.tries_removals) try_removing_each_user();
+  return total_metric_ - initial_metric_;
 }
 
 }  // namespace guss

@@ -2,136 +2,146 @@
 
 #include <cstdint>
 
+#include "model/buffers.hpp"
 #include "selection/fast/priced_ranking.hpp"
 
 namespace guss {
 
-// Chooses the users of one port from their offers for each subband. Every rule of the slot acts
-// here. Users are admitted one at a time, the largest gain first, each on the subbands where it
-// outbids the holder. Then each holder in turn is sent away, to see whether others would do better.
-class Auction {
+// Assigns the subbands of one port to users, from a table of each user's metric on each subband.
+// It knows no channels. The metric is what the objective gains by that user's layer there, and the
+// aim is the largest sum of them within the slot's rules and the buffers.
+//
+// It is a greedy search. Each user's request is the set of subbands on which it would gain most
+// over their present users. The best request is granted, and that repeats while any gains.
+class PortAssignment {
  public:
-  using Offer = PricedRanking::Offer<float>;
+  using Estimate = PricedRanking::Estimate<float>;
 
-  // A subband of the port, before the auction.
-  struct Square {
-    Index holder = kNone;
-    bool locked = false;  // it stays as it is
-    float empty = 0.0F;   // the metric of leaving it empty
+  // One subband of the port, before run().
+  struct Initial {
+    Index user = kNone;
+    bool locked = false;        // it must stay as it is
+    float empty_metric = 0.0F;  // of leaving it without a user
   };
 
-  struct Conditions {
+  struct Rules {
     Index subbands;
-    Index most_newcomers;
+    Index max_new_users;  // among the port's users, of those marked in `is_new`
     bool contiguous;
-    bool queued;
-    bool ranked;     // a further stream takes all the subbands that it is offered for, or none
-    bool exchanges;  // whether holders are sent away
-    // Ports that are still to be filled, if a user can be on only one. See charge_fees().
-    Index ports_to_come;
+    bool has_buffers;
+    bool fixed_rank;      // see `extra_layer_subbands`
+    bool tries_removals;  // see try_removing_each_user()
+    Index later_ports;    // still to be filled, if a user can have only one; see set_entry_costs()
   };
 
-  Auction(Index subbands, Index users);
+  PortAssignment(Index subbands, Index users);
 
-  // Improves on `before`, and returns the metric gained.
-  float run(const Conditions& conditions);
-  float reappraise();  // the gain again, after the winners' offers have been corrected
+  // Improves on `initial`, and returns the metric gained.
+  float run(const Rules& rules);
 
-  [[nodiscard]] Index winner(Index subband) const { return holdings_[subband].user; }
-  [[nodiscard]] float weighted_rate() const;  // of the winners
+  // That gain again, after the estimates of the assigned users have been changed.
+  float recompute_gain();
 
-  PricedRanking::Offer<float*> offers(Index subband) {
-    return {&merits_(0, subband), &worths_(0, subband), &nats_(0, subband)};
+  [[nodiscard]] Index user_on(Index subband) const { return assigned_[subband].user; }
+  [[nodiscard]] float weighted_rate() const;  // of the assigned users, without padding
+
+  // The table: a subband's column, or one entry.
+  PricedRanking::Estimate<float*> estimates(Index subband) {
+    return {&metrics_(0, subband), &weighted_rates_(0, subband), &nats_(0, subband)};
   }
-  [[nodiscard]] Offer offer(Index subband, Index user) const {
-    return {merits_(user, subband), worths_(user, subband), nats_(user, subband)};
+  [[nodiscard]] Estimate estimate(Index subband, Index user) const {
+    return {metrics_(user, subband), weighted_rates_(user, subband), nats_(user, subband)};
   }
-  void set_offer(Index subband, Index user, const Offer& offer) {
-    merits_(user, subband) = offer.metric;
-    worths_(user, subband) = offer.weighted_rate;
-    nats_(user, subband) = offer.nats;
+  void set_estimate(Index subband, Index user, const Estimate& estimate) {
+    metrics_(user, subband) = estimate.metric;
+    weighted_rates_(user, subband) = estimate.weighted_rate;
+    nats_(user, subband) = estimate.nats;
   }
 
-  std::vector<Square> before;
-  Eigen::Array<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic> modes;  // by user and subband
+  std::vector<Initial> initial;
+  // By user and subband: which of the user's layers the estimate is for, from 0.
+  Eigen::Array<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic> modes;
   // By user.
-  Floats open;       // 1 or 0: whether it may bid
-  Floats newcomers;  // 1 or 0: whether it has no square on another port
-  Floats left;       // the nats that it has to send
-  Indices extents;   // how many subbands a further stream must take
+  Floats is_allowed;  // 1 or 0
+  Floats is_new;      // 1 if it is on no other port, or else 0
+  Floats buffer;      // the nats that it has left for this port
+  // Under `fixed_rank`, a layer beyond the user's first takes this many subbands, or none.
+  Indices extra_layer_subbands;
 
  private:
-  // A subband as the auction stands.
-  struct Holding {
+  // One subband, as it is assigned so far.
+  struct Assigned {
     Index user = kNone;
-    Index mover = kNone;  // the same, unless it is locked
-    Offer offer{};
-    float value = 0.0F;
-    float barrier = 0.0F;  // infinite where nobody can outbid the holder
+    Index movable_user = kNone;  // the same, unless the subband is locked
+    Estimate estimate{};
+    float metric = 0.0F;       // the estimate's, less the user's padding
+    bool is_reserved = false;  // no other user can take it
   };
 
-  struct Account {
-    Index squares = 0;
+  // One user, summed over its assigned subbands.
+  struct Totals {
+    Index subbands = 0;
     float nats = 0.0F;
-    float unused = 0.0F;  // the share of those that its queue cannot fill
+    float padding = 0.0F;  // as a share of those
   };
 
-  struct Bid {
-    explicit Bid(Index most) : subbands(most) {}
+  struct Request {
+    explicit Request(Index max_subbands) : subbands(max_subbands) {}
 
     Indices subbands;
     Index size = 0;
-    float value = 0.0F;
+    float gain = 0.0F;
   };
 
-  // In auction.cpp.
-  void hand_over(Index subband, Index user);
-  void reprice();
-  void charge_fees();
-  void accept(Index user, const Bid& bid);
-  void admit_while_it_helps();
-  void try_without_each_holder();
+  // In port_assignment.cpp.
+  void assign(Index subband, Index user);
+  void update_metrics();
+  void set_entry_costs();
+  void grant(Index user, const Request& request);
+  void grant_best_requests();
+  void try_removing_each_user();
 
-  // In bids.cpp.
+  // In port_requests.cpp.
   void bound_gains();
-  template <bool Contiguous, bool Queued>
+  template <bool Contiguous, bool HasBuffers>
   void bound_gains();
-  float bid(Index user);
-  void bid_anywhere(Index user);
-  std::pair<Index, Index> anchor(Index user);
-  void bid_for_run(Index user);
-  void bid_for_further_stream(Index user);
+  float find_request(Index user);
+  void request_any_subbands(Index user);
+  std::pair<Index, Index> locked_span(Index user);
+  void request_contiguous_subbands(Index user);
+  void request_extra_layer(Index user);
 
-  [[nodiscard]] bool is_further(Index subband, Index user) const {
-    return conditions_.ranked && modes(user, subband) > 0;
+  [[nodiscard]] bool is_extra_layer(Index subband, Index user) const {
+    return rules_.fixed_rank && modes(user, subband) > 0;
   }
+  Totals& totals_of(Index user) { return totals_[user + 1]; }  // kNone has an entry too
 
-  static constexpr float kNoticeable = 1e-4F;  // of a value; anything less may be rounding
+  static constexpr float kRounding = 1e-4F;  // a gain below this share of a metric does not count
 
-  Eigen::ArrayXXf merits_;  // these three by user and subband
-  Eigen::ArrayXXf worths_;
+  Eigen::ArrayXXf metrics_;  // these three by user and subband
+  Eigen::ArrayXXf weighted_rates_;
   Eigen::ArrayXXf nats_;
-  Conditions conditions_{};
+  Rules rules_{};
   Index users_;
-  Index admitted_ = 0;  // newcomers that hold a square
-  float paid_ = 0.0F;   // in fees
-  float start_ = 0.0F;
-  float total_ = 0.0F;
+  Index new_users_ = 0;  // with a subband
+  float entry_costs_paid_ = 0.0F;
+  float initial_metric_ = 0.0F;
+  float total_metric_ = 0.0F;
   // By subband.
-  std::vector<Holding> holdings_;
+  std::vector<Assigned> assigned_;
   Indices saved_;
   Indices untried_;
-  Floats prices_;   // what a bid must beat
-  Floats margins_;  // of the bid in hand
-  Floats ratios_;
+  Floats to_beat_;  // the metric that takes it from its present user
+  Floats gains_;    // of the requesting user over that
+  Floats gains_per_nat_;
   // By user.
-  std::vector<Account> accounts_;  // after one for nobody
-  Floats bounds_;
-  Floats known_;  // its gain when it last bid, which bounds the next
-  Floats fees_;
-  Floats waiting_;  // 1 for a newcomer without a square
-  Bid bid_;
-  Bid best_;
+  std::vector<Totals> totals_;
+  Floats bounds_;      // on the gain of its request
+  Floats last_gains_;  // of its last request, which bounds the next until it loses a subband
+  Floats entry_costs_;
+  Floats is_waiting_;  // 1 for a new user without a subband, or else 0
+  Request request_;
+  Request best_request_;
 };
 
 }  // namespace guss

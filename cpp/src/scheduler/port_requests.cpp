@@ -1,4 +1,4 @@
-// The squares of a port that one user would take, as the auction stands.
+// PortAssignment: the subbands on which one user would gain most, as the port is assigned so far.
 #include <algorithm>
 
 #include "scheduler/port_assignment.hpp"
@@ -6,199 +6,205 @@
 namespace guss {
 namespace {
 
-// Squares that one user takes together. Its queue may hold less than they carry.
-struct Lot {
-  void add(float margin, const Auction::Offer& offer) {
-    margins += margin;
-    weighted_rate += offer.weighted_rate;
-    nats += offer.nats;
+// Sums over the subbands of a request.
+struct RequestSums {
+  void add(float subband_gain, const PortAssignment::Estimate& estimate) {
+    gain += subband_gain;
+    weighted_rate += estimate.weighted_rate;
+    nats += estimate.nats;
   }
 
-  [[nodiscard]] float value(float left) const {
-    return nats > left ? margins - (weighted_rate * (1.0F - (left / nats))) : margins;
+  [[nodiscard]] float gain_without_padding(float buffer) const {
+    return nats > buffer ? gain - (weighted_rate * padding_share(nats, buffer)) : gain;
   }
 
-  float margins = 0.0F;
+  float gain = 0.0F;
   float weighted_rate = 0.0F;
   float nats = 0.0F;
 };
 
 }  // namespace
 
-// Where the queue runs out first, the subbands with the most margin for their rate.
-void Auction::bid_anywhere(Index user) {
-  Index* const chosen = bid_.subbands.data();
-  float* const ratios = ratios_.data();
+// Every subband that gains. If those carry more than the buffer holds, the ones that gain most for
+// each nat come first, as in a knapsack.
+void PortAssignment::request_any_subbands(Index user) {
+  Index* const chosen = request_.subbands.data();
+  float* const ratios = gains_per_nat_.data();
   Index count = 0;
-  for (Index b = 0; b < conditions_.subbands; ++b) {
+  for (Index b = 0; b < rules_.subbands; ++b) {
     chosen[count] = b;
-    count += margins_[b] > 0.0F ? 1 : 0;
+    count += gains_[b] > 0.0F ? 1 : 0;
   }
   float nats = 0.0F;
   for (Index i = 0; i < count; ++i) {
-    bid_.value += margins_[chosen[i]];
+    request_.gain += gains_[chosen[i]];
     nats += nats_(user, chosen[i]);
   }
-  bid_.size = count;
-  if (nats <= left[user]) return;
-  for (Index i = 0; i < count; ++i) ratios[i] = margins_[chosen[i]] / nats_(user, chosen[i]);
-  Lot lot;
-  bid_.value = 0.0F;
-  for (bid_.size = 0; bid_.size < count && lot.nats < left[user]; ++bid_.size) {
-    const Index next = bid_.size;
+  request_.size = count;
+  if (nats <= buffer[user]) return;
+  for (Index i = 0; i < count; ++i) ratios[i] = gains_[chosen[i]] / nats_(user, chosen[i]);
+  RequestSums sums;
+  request_.gain = 0.0F;
+  for (request_.size = 0; request_.size < count && sums.nats < buffer[user]; ++request_.size) {
+    const Index next = request_.size;
     Index best = next;
-    float record = ratios[next];
-    for (Index i = next + 1; i < count; ++i) {
-      best = ratios[i] > record ? i : best;
-      record = std::max(record, ratios[i]);
+    float best_ratio = ratios[next];
+    for (Index i = next + 1; i < count; ++i) {  // without a branch, unlike std::max_element
+      best = ratios[i] > best_ratio ? i : best;
+      best_ratio = std::max(best_ratio, ratios[i]);
     }
     std::swap(chosen[next], chosen[best]);
     ratios[best] = ratios[next];
-    lot.add(margins_[chosen[next]], offer(chosen[next], user));
-    if (lot.value(left[user]) <= bid_.value) break;
-    bid_.value = lot.value(left[user]);
+    sums.add(gains_[chosen[next]], estimate(chosen[next], user));
+    if (sums.gain_without_padding(buffer[user]) <= request_.gain) break;
+    request_.gain = sums.gain_without_padding(buffer[user]);
   }
 }
 
-// The first and the end of a user's locked squares; without any, bounds that every run keeps.
-std::pair<Index, Index> Auction::anchor(Index user) {
-  Index first = conditions_.subbands - 1;
+// The latest start and the earliest end of a run that includes all the user's locked subbands.
+std::pair<Index, Index> PortAssignment::locked_span(Index user) {
+  Index first = rules_.subbands - 1;
   Index end = 0;
-  for (Index b = 0; b < conditions_.subbands && accounts_[user + 1].squares > 0; ++b) {
-    if (!before[b].locked || winner(b) != user) continue;
-    margins_[b] = 0.0F;
+  for (Index b = 0; b < rules_.subbands && totals_of(user).subbands > 0; ++b) {
+    if (!initial[b].locked || user_on(b) != user) continue;
+    gains_[b] = 0.0F;
     first = std::min(first, b);
     end = b + 1;
   }
   return {first, end};
 }
 
-// The best run that takes in the user's locked squares, and cuts nobody else's in two.
-void Auction::bid_for_run(Index user) {
-  const Index subbands = conditions_.subbands;
-  const auto [latest_start, earliest_end] = anchor(user);
-  const float queue = left[user];
+// The best run that includes the user's locked subbands, and cuts no other user's run in two.
+void PortAssignment::request_contiguous_subbands(Index user) {
+  const Index subbands = rules_.subbands;
+  const auto [latest_start, earliest_end] = locked_span(user);
+  const float left = buffer[user];
   Index best_start = 0;
   Index best_end = 0;
-  float record = 0.0F;
+  float best_gain = 0.0F;
   for (Index start = 0; start <= latest_start; ++start) {
-    const Index neighbour = start > 0 && winner(start - 1) != user ? winner(start - 1) : kNone;
-    const bool at_edge = start == 0 || winner(start - 1) != winner(start);
-    // Without a queue, a run that could begin earlier at a gain is not the best.
-    const bool could_grow = !conditions_.queued && !at_edge && margins_[start - 1] > 0.0F;
-    if ((could_grow || !(at_edge || margins_[start] > 0.0F)) && start != latest_start) continue;
-    Lot lot;
-    for (Index end = start + 1; end <= subbands && margins_[end - 1] > FloatSubband::kInfeasible;
+    const Index neighbour = start > 0 && user_on(start - 1) != user ? user_on(start - 1) : kNone;
+    const bool at_boundary = start == 0 || user_on(start - 1) != user_on(start);
+    // From a full buffer, a run that would gain by starting one subband earlier is not the best.
+    const bool could_grow = !rules_.has_buffers && !at_boundary && gains_[start - 1] > 0.0F;
+    if ((could_grow || !(at_boundary || gains_[start] > 0.0F)) && start != latest_start) continue;
+    RequestSums sums;
+    for (Index end = start + 1; end <= subbands && gains_[end - 1] > FloatSubband::kInfeasible;
          ++end) {
-      if (!before[end - 1].locked) lot.add(margins_[end - 1], offer(end - 1, user));
-      if (end < earliest_end || (neighbour != kNone && end < subbands && winner(end) == neighbour))
-        continue;
-      const float value = lot.value(queue);
-      best_start = value > record ? start : best_start;
-      best_end = value > record ? end : best_end;
-      record = std::max(record, value);
-      if (lot.nats >= queue) break;
+      if (!initial[end - 1].locked) sums.add(gains_[end - 1], estimate(end - 1, user));
+      const bool splits_neighbour =
+          neighbour != kNone && end < subbands && user_on(end) == neighbour;
+      if (end < earliest_end || splits_neighbour) continue;
+      const float gain = sums.gain_without_padding(left);
+      best_start = gain > best_gain ? start : best_start;
+      best_end = gain > best_gain ? end : best_end;
+      best_gain = std::max(best_gain, gain);
+      if (sums.nats >= left) break;
     }
   }
-  bid_.value = record;
+  request_.gain = best_gain;
   for (Index b = best_start; b < best_end; ++b) {
-    if (!before[b].locked) bid_.subbands[bid_.size++] = b;
+    if (!initial[b].locked) request_.subbands[request_.size++] = b;
   }
 }
 
-// Replaces the bid in hand if it is better.
-void Auction::bid_for_further_stream(Index user) {
-  Lot lot;
+// One more layer on all the subbands of the user's first. It replaces `request_` if it gains more.
+void PortAssignment::request_extra_layer(Index user) {
+  RequestSums sums;
   Index count = 0;
   Index first = kNone;
   Index last = kNone;
-  for (Index b = 0; b < conditions_.subbands; ++b) {
-    if (!is_further(b, user)) continue;
-    const float price = holdings_[b].mover == user ? before[b].empty : prices_[b];
-    lot.add(merits_(user, b) - price, offer(b, user));
+  for (Index b = 0; b < rules_.subbands; ++b) {
+    if (!is_extra_layer(b, user)) continue;
+    const float to_beat = assigned_[b].movable_user == user ? initial[b].empty_metric : to_beat_[b];
+    sums.add(metrics_(user, b) - to_beat, estimate(b, user));
     if (count++ == 0) first = b;
     last = b;
   }
-  if (count == 0 || count != extents[user] || !(lot.value(left[user]) > bid_.value)) return;
-  if (conditions_.contiguous && first > 0 && last + 1 < conditions_.subbands &&
-      winner(first - 1) != kNone && winner(first - 1) == winner(last + 1)) {
+  const float gain = sums.gain_without_padding(buffer[user]);
+  if (count == 0 || count != extra_layer_subbands[user] || !(gain > request_.gain)) return;
+  const bool is_inside = first > 0 && last + 1 < rules_.subbands;
+  if (rules_.contiguous && is_inside && user_on(first - 1) != kNone &&
+      user_on(first - 1) == user_on(last + 1))
     return;
-  }
-  bid_.value = lot.value(left[user]);
-  bid_.size = 0;
+  request_.gain = gain;
+  request_.size = 0;
   for (Index b = first; b <= last; ++b) {
-    if (is_further(b, user)) bid_.subbands[bid_.size++] = b;
+    if (is_extra_layer(b, user)) request_.subbands[request_.size++] = b;
   }
 }
 
-// Leaves the user's best squares in `bid_`, and returns what they gain over those that it holds.
-float Auction::bid(Index user) {
-  const Index subbands = conditions_.subbands;
-  for (Index b = 0; b < subbands; ++b) margins_[b] = merits_(user, b) - prices_[b];
-  float held = 0.0F;
-  for (Index b = 0; b < subbands && accounts_[user + 1].squares > 0; ++b) {
-    if (holdings_[b].mover != user) continue;
-    margins_[b] = merits_(user, b) - before[b].empty;
-    held += holdings_[b].value - before[b].empty;
+// Leaves the user's best subbands in `request_`, and returns their gain over those that it has.
+float PortAssignment::find_request(Index user) {
+  const Index subbands = rules_.subbands;
+  for (Index b = 0; b < subbands; ++b) gains_[b] = metrics_(user, b) - to_beat_[b];
+  float present = 0.0F;
+  for (Index b = 0; b < subbands && totals_of(user).subbands > 0; ++b) {
+    if (assigned_[b].movable_user != user) continue;
+    gains_[b] = metrics_(user, b) - initial[b].empty_metric;
+    present += assigned_[b].metric - initial[b].empty_metric;
   }
-  for (Index b = 0; b < subbands && conditions_.ranked; ++b) {
-    if (is_further(b, user)) margins_[b] = FloatSubband::kInfeasible;
+  for (Index b = 0; b < subbands && rules_.fixed_rank; ++b) {
+    if (is_extra_layer(b, user)) gains_[b] = FloatSubband::kInfeasible;
   }
-  bid_.size = 0;
-  bid_.value = 0.0F;
-  if (conditions_.contiguous) {
-    bid_for_run(user);
+  request_.size = 0;
+  request_.gain = 0.0F;
+  if (rules_.contiguous) {
+    request_contiguous_subbands(user);
   } else {
-    bid_anywhere(user);
+    request_any_subbands(user);
   }
-  if (conditions_.ranked) bid_for_further_stream(user);
-  return (bid_.value * (1.0F - kNoticeable)) - held - (fees_[user] * waiting_[user]);
+  if (rules_.fixed_rank) request_extra_layer(user);
+  return (request_.gain * (1.0F - kRounding)) - present - (entry_costs_[user] * is_waiting_[user]);
 }
 
-// For all users at once. In runs, it is the best that touches the edge of a holder's.
-template <bool Contiguous, bool Queued>
-void Auction::bound_gains() {
-  const Index subbands = conditions_.subbands;
-  const Index stride = merits_.rows();
-  const float* prices = prices_.data();
-  const Holding* holdings = holdings_.data();
-  const Singles barred = admitted_ >= conditions_.most_newcomers ? 1.0F : 0.0F;
+// An upper bound on the gain of every user's request, a vector of users at a time. It is the sum of
+// the positive gains, or under `contiguous` the largest sum over a run (Kadane's algorithm) that
+// reaches a boundary between two users. A buffer allows at most its size times the best gain per
+// nat.
+template <bool Contiguous, bool HasBuffers>
+void PortAssignment::bound_gains() {
+  const Index subbands = rules_.subbands;
+  const Index stride = metrics_.rows();
+  const float* to_beat = to_beat_.data();
+  const Assigned* assigned = assigned_.data();
+  const Singles is_full = new_users_ >= rules_.max_new_users ? 1.0F : 0.0F;
   for (Index first = 0; first < users_; first += Singles::kSize) {
-    const Singles may_bid =
-        (barred * Singles::load(&waiting_[first])) < Singles::load(&open[first]);
-    const float* metrics = &merits_(first, 0);
+    const Singles may_request =
+        (is_full * Singles::load(&is_waiting_[first])) < Singles::load(&is_allowed[first]);
+    const float* metrics = &metrics_(first, 0);
     const float* nats = &nats_(first, 0);
     Singles bound = 0.0F;
-    Singles any_run = 0.0F;
-    Singles from_edge = 0.0F;
-    Singles by_nat = 0.0F;
-    for (Index b = 0, end = any(may_bid) ? subbands : 0; b < end; ++b) {
-      const Singles margin = Singles::load(metrics + (b * stride)) - prices[b];
-      if (Queued) by_nat = max(by_nat, margin / Singles::load(nats + (b * stride)));
+    Singles any_run = 0.0F;        // the best that ends here
+    Singles from_boundary = 0.0F;  // the best of those that include the last boundary
+    Singles per_nat = 0.0F;
+    for (Index b = 0, end = any(may_request) ? subbands : 0; b < end; ++b) {
+      const Singles gain = Singles::load(metrics + (b * stride)) - to_beat[b];
+      if (HasBuffers) per_nat = max(per_nat, gain / Singles::load(nats + (b * stride)));
       if (!Contiguous) {
-        bound = bound + max(margin, 0.0F);
+        bound = bound + max(gain, 0.0F);
         continue;
       }
-      if (b == 0 || holdings[b].user != holdings[b - 1].user || holdings[b].user == kNone) {
+      if (b == 0 || assigned[b].user != assigned[b - 1].user || assigned[b].user == kNone) {
         bound = max(bound, any_run);
-        from_edge = any_run;
+        from_boundary = any_run;
       }
-      from_edge = from_edge + margin;
-      any_run = max(any_run + margin, 0.0F);
-      bound = max(bound, from_edge);
+      from_boundary = from_boundary + gain;
+      any_run = max(any_run + gain, 0.0F);
+      bound = max(bound, from_boundary);
     }
     bound = max(bound, any_run);
-    if (Queued) bound = min(bound, by_nat * min(Singles::load(&left[first]), 1e9F));
-    bound = bound - (Singles::load(&fees_[first]) * Singles::load(&waiting_[first]));
-    (may_bid & min(bound, Singles::load(&known_[first]))).store(&bounds_[first]);
+    if (HasBuffers) bound = min(bound, per_nat * min(Singles::load(&buffer[first]), 1e9F));
+    bound = bound - (Singles::load(&entry_costs_[first]) * Singles::load(&is_waiting_[first]));
+    (may_request & min(bound, Singles::load(&last_gains_[first]))).store(&bounds_[first]);
   }
 }
 
-void Auction::bound_gains() {
-  if (conditions_.contiguous) {
-    conditions_.queued ? bound_gains<true, true>() : bound_gains<true, false>();
+void PortAssignment::bound_gains() {
+  if (rules_.contiguous) {
+    rules_.has_buffers ? bound_gains<true, true>() : bound_gains<true, false>();
   } else {
-    conditions_.queued ? bound_gains<false, true>() : bound_gains<false, false>();
+    rules_.has_buffers ? bound_gains<false, true>() : bound_gains<false, false>();
   }
 }
 

@@ -4,260 +4,270 @@
 
 namespace guss {
 
-Refill::Refill(Band& band, ResourceGrid& grid, const Terms& terms, const SubbandDrafts& parts,
-               Pacing& pacing)
-    : band_(band),
+PortUpdate::PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimits& limits,
+                       const SubbandSearches& subbands, BufferShares& shares)
+    : slot_(slot),
+      table_(slot.table),
       grid_(grid),
-      terms_(terms),
-      parts_(parts),
-      pacing_(pacing),
-      auction_(band.most_subbands(), band.size().users),
-      movers_(band.rows()),
-      pending_(band.most_subbands()),
-      leavers_(band.most_subbands()),
-      winners_(band.most_subbands()),
-      on_port_(band.size().users),
-      last_here_(on_port_.size()),
-      first_mode_(on_port_.size()),
-      next_mode_(on_port_.size()) {
-  for (Pending& pending : pending_)
-    pending.by_stream.resize(band.modes() > 1 ? padded<Singles>(band.rows()) : 0, 3);
+      limits_(limits),
+      subbands_(subbands),
+      shares_(shares),
+      assignment_(slot.band.max_subbands(), table_.users()),
+      recapped_(table_.layers()),
+      scratch_(slot.band.max_subbands()),
+      old_layers_(slot.band.max_subbands()),
+      new_layers_(slot.band.max_subbands()),
+      on_port_(table_.users()),
+      last_layer_on_port_(table_.users()),
+      first_mode_(table_.users()),
+      next_mode_(table_.users()) {
+  for (Scratch& scratch : scratch_)
+    scratch.by_layer.resize(table_.modes() > 1 ? padded<Singles>(table_.layers()) : 0, 3);
 }
 
-// A user with one stream may change its subbands. Of one with more, only the last stream can move,
-// and only if all of it is on this port.
-void Refill::invite_by_rank(Index port, const Scope& scope) {
-  const Index modes = band_.modes();
-  last_here_.setZero();
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const auto [user, locked, empty] = auction_.before[subband];
+// A user of rank 1 may change its subbands. A user of a higher rank may only gain or lose its last
+// layer, and lose it only if all of that layer is on this port.
+void PortUpdate::state_rank_rules(Index port, const Options& options) {
+  last_layer_on_port_.setZero();
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    const auto [user, locked, empty_metric] = assignment_.initial[subband];
     if (user == kNone || locked) continue;
-    last_here_[user] += grid_.at(port, subband) == (user * modes) + grid_.rank_of(user) - 1 ? 1 : 0;
+    last_layer_on_port_[user] +=
+        grid_.at(port, subband) == table_.first_layer(user) + grid_.rank_of(user) - 1 ? 1 : 0;
   }
-  for (Index user = 0; user < on_port_.size(); ++user) {
+  for (Index user = 0; user < table_.users(); ++user) {
     const Index rank = grid_.rank_of(user);
-    const Index extent = auction_.extents[user] = grid_.subbands_of(user * modes);
+    const Index subbands = assignment_.extra_layer_subbands[user] =
+        grid_.subbands_of(table_.first_layer(user));
     const bool is_here = on_port_[user] > 0;
-    const bool may_spread = rank == 0 || (rank == 1 && (is_here || !grid_.rules().one_port));
-    first_mode_[user] = may_spread ? 0 : kNone;
+    const bool may_take_subbands =
+        rank == 0 || (rank == 1 && (is_here || !grid_.rules().fixed_port));
+    first_mode_[user] = may_take_subbands ? 0 : kNone;
     if (is_here) {
-      next_mode_[user] = rank == 1 || last_here_[user] == extent ? rank - 1 : kNone;
+      next_mode_[user] = rank == 1 || last_layer_on_port_[user] == subbands ? rank - 1 : kNone;
     } else {
-      next_mode_[user] = rank < modes && !scope.only_starters ? rank : kNone;
+      next_mode_[user] = rank < table_.modes() && !options.only_start_set ? rank : kNone;
     }
   }
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    Auction::Square& square = auction_.before[subband];
-    square.locked |= square.holder != kNone && next_mode_[square.holder] == kNone;
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    PortAssignment::Initial& initial = assignment_.initial[subband];
+    initial.locked |= initial.user != kNone && next_mode_[initial.user] == kNone;
   }
 }
 
-// Turns the slot's rules into the auction's.
-void Refill::invite(Index port, const Scope& scope) {
-  const Rules& rules = grid_.rules();
+// Tells the assignment what the port carries now, and who may join it.
+void PortUpdate::state_rules(Index port, const Options& options) {
+  const SlotRules& rules = grid_.rules();
   on_port_.setZero();
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Index row = grid_.at(port, subband);
-    if (row == kNone) {
-      auction_.before[subband] = {kNone, parts_[subband]->draft.room() <= 0};
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    const Index layer = grid_.at(port, subband);
+    if (layer == kNone) {
+      assignment_.initial[subband] = {kNone, subbands_[subband]->set.room() <= 0};
       continue;
     }
-    auction_.before[subband] = {band_.user_of(row), grid_.pinned(port, subband) || scope.only_adds};
-    ++on_port_[band_.user_of(row)];
+    assignment_.initial[subband] = {table_.user_of(layer),
+                                    grid_.is_pinned(port, subband) || options.only_adds};
+    ++on_port_[table_.user_of(layer)];
   }
-  const bool stays_put = rules.one_port && !rules.one_rank;
-  for (Index user = 0; user < on_port_.size(); ++user) {
-    const bool elsewhere = grid_.squares_of(user) > on_port_[user];
-    auction_.newcomers[user] = elsewhere ? 0.0F : 1.0F;
-    auction_.open[user] = elsewhere && stays_put ? 0.0F : 1.0F;
+  const bool one_port_per_user = rules.fixed_port && !rules.fixed_rank;
+  for (Index user = 0; user < table_.users(); ++user) {
+    const bool is_on_another = grid_.entries_of(user) > on_port_[user];
+    assignment_.is_new[user] = is_on_another ? 0.0F : 1.0F;
+    assignment_.is_allowed[user] = is_on_another && one_port_per_user ? 0.0F : 1.0F;
   }
-  if (rules.one_rank) invite_by_rank(port, scope);
+  if (rules.fixed_rank) state_rank_rules(port, options);
 }
 
-// Of a user's streams, the one that its rank allows, or without ranks the best.
-void Refill::choose_modes(Index subband) {
-  const Index modes = band_.modes();
-  const Eigen::ArrayXXf& table = pending_[subband].by_stream;
-  for (Index user = 0; user < on_port_.size(); ++user) {
-    const Index first = user * modes;
+// Each user competes with one of its layers: the one that its rank allows, or else its best.
+void PortUpdate::choose_layers(Index subband) {
+  const Eigen::ArrayXXf& by_layer = scratch_[subband].by_layer;
+  for (Index user = 0; user < table_.users(); ++user) {
+    const Index first = table_.first_layer(user);
     Index mode = 0;
-    if (grid_.rules().one_rank) {
-      mode = parts_[subband]->draft.has(first) ? next_mode_[user] : first_mode_[user];
+    if (grid_.rules().fixed_rank) {
+      mode = subbands_[subband]->set.has(first) ? next_mode_[user] : first_mode_[user];
     } else {
-      table.col(0).segment(first, modes).maxCoeff(&mode);
+      by_layer.col(0).segment(first, table_.modes()).maxCoeff(&mode);
     }
-    const Index row = first + std::max<Index>(mode, 0);
-    auction_.modes(user, subband) = static_cast<std::uint8_t>(row - first);
-    auction_.set_offer(
-        subband, user,
-        {mode == kNone ? FloatSubband::kInfeasible : table(row, 0), table(row, 1), table(row, 2)});
+    const Index layer = first + std::max<Index>(mode, 0);
+    assignment_.modes(user, subband) = static_cast<std::uint8_t>(layer - first);
+    assignment_.set_estimate(subband, user,
+                             {mode == kNone ? FloatSubband::kInfeasible : by_layer(layer, 0),
+                              by_layer(layer, 1), by_layer(layer, 2)});
   }
 }
 
-void Refill::collect_offers(Index subband, Index port, const Scope& scope) {
-  // Of a holder's worth, since a move takes time. Up to 0.02 no loss of throughput can be measured.
+void PortUpdate::estimate(Index subband, Index port, const Options& options) {
   constexpr float kHeadStart = 0.003F;
-  SubbandDraft& part = *parts_[subband];
-  Pending& pending = pending_[subband];
-  const auto offers = auction_.offers(subband);
-  const Auction::Square& square = auction_.before[subband];
-  pending.verifications = 0;
-  if (square.locked) {
-    std::fill_n(offers.metric, on_port_.size(), FloatSubband::kInfeasible);
-    auction_.modes.col(subband).setZero();
+  SubbandSearch& search = *subbands_[subband];
+  Scratch& scratch = scratch_[subband];
+  const auto estimates = assignment_.estimates(subband);
+  const PortAssignment::Initial& initial = assignment_.initial[subband];
+  scratch.checks = 0;
+  if (initial.locked) {
+    std::fill_n(estimates.metric, table_.users(), FloatSubband::kInfeasible);
+    assignment_.modes.col(subband).setZero();
     return;
   }
-  const Index row = grid_.at(port, subband);
-  pending.out = row == kNone ? kNone : part.draft.position(row);
-  if (band_.modes() == 1) {
-    part.ranking.offer(pending.out, part.scale, offers);
+  const Index layer = grid_.at(port, subband);
+  scratch.position = layer == kNone ? kNone : search.set.position(layer);
+  if (table_.modes() == 1) {
+    search.ranking.estimate_layers(scratch.position, search.scale, estimates);
   } else {
-    Eigen::ArrayXXf& table = pending.by_stream;
-    part.ranking.offer(pending.out, part.scale, {&table(0, 0), &table(0, 1), &table(0, 2)});
-    choose_modes(subband);
+    Eigen::ArrayXXf& by_layer = scratch.by_layer;
+    search.ranking.estimate_layers(scratch.position, search.scale,
+                                   {&by_layer(0, 0), &by_layer(0, 1), &by_layer(0, 2)});
+    choose_layers(subband);
   }
-  if (row != kNone)
-    offers.metric[square.holder] += kHeadStart * offers.weighted_rate[square.holder];
-  for (Index user = 0; scope.only_starters && user < on_port_.size(); ++user) {
-    if (!part.starts[user]) offers.metric[user] = FloatSubband::kInfeasible;
+  if (layer != kNone)
+    estimates.metric[initial.user] += kHeadStart * estimates.weighted_rate[initial.user];
+  for (Index user = 0; options.only_start_set && user < table_.users(); ++user) {
+    if (!search.starts[user]) estimates.metric[user] = FloatSubband::kInfeasible;
   }
 }
 
-Index Refill::winning_row(Index subband) const {
-  const Index user = auction_.winner(subband);
-  return user == kNone ? kNone : (user * band_.modes()) + auction_.modes(user, subband);
+Index PortUpdate::assigned_layer(Index subband) const {
+  const Index user = assignment_.user_on(subband);
+  return user == kNone ? kNone : table_.first_layer(user) + assignment_.modes(user, subband);
 }
 
-bool Refill::is_verified(Index subband, Index user) const {
-  const Pending& pending = pending_[subband];
-  const auto end = pending.verified.begin() + pending.verifications;
-  return user == auction_.before[subband].holder ||
-         std::find(pending.verified.begin(), end, user) != end;
-}
-
-// Offers take the price of power as fixed. Water-filling tells what a winner really brings.
-void Refill::verify(Index subband) {
-  const Index user = auction_.winner(subband);
-  if (is_verified(subband, user)) return;
-  SubbandDraft& part = *parts_[subband];
-  Pending& pending = pending_[subband];
-  pending.verified[pending.verifications++] = user;
-  Auction::Offer offer = user == kNone ? Auction::Offer{} : auction_.offer(subband, user);
-  part.ranking.verify(pending.out, winning_row(subband), part.scale, offer);
+// An estimate takes the water level as fixed. This replaces that of the subband's new user, or of
+// leaving it empty, by the result of water-filling again.
+void PortUpdate::check_by_water_filling(Index subband) {
+  const Index user = assignment_.user_on(subband);
+  Scratch& scratch = scratch_[subband];
+  const auto end = scratch.checked_users.begin() + scratch.checks;
+  if (user == assignment_.initial[subband].user ||
+      std::find(scratch.checked_users.begin(), end, user) != end)
+    return;
+  scratch.checked_users[scratch.checks++] = user;
+  SubbandSearch& search = *subbands_[subband];
+  auto estimate = user == kNone ? PortAssignment::Estimate{} : assignment_.estimate(subband, user);
+  search.ranking.water_fill_estimate(scratch.position, assigned_layer(subband), search.scale,
+                                     estimate);
   if (user == kNone) {
-    auction_.before[subband].empty = offer.metric;
+    assignment_.initial[subband].empty_metric = estimate.metric;
   } else {
-    auction_.set_offer(subband, user, offer);
+    assignment_.set_estimate(subband, user, estimate);
   }
 }
 
-// The last auction is among verified offers alone.
-float Refill::hold_auction(const Scope& scope) {
-  constexpr float kKept = 0.5F;  // of the promised gain; not tuned
-  const Rules& rules = grid_.rules();
-  const Index here = (on_port_ > 0 && auction_.newcomers.head(on_port_.size()) > 0.0F).count();
-  const Auction::Conditions conditions{
-      band_.subbands(), here + scope.new_users, rules.contiguous,   terms_.queued(),
-      rules.one_rank,   scope.with_exchanges,   scope.ports_to_come};
-  for (int held = 0; held < scope.auctions; ++held) {
-    const float promised = auction_.run(conditions);
-    if (promised == 0.0F) return 0.0F;
-    band_.each_subband([this](Index subband, SubbandSolver&) { verify(subband); });
-    const float gain = auction_.reappraise();
-    if (gain >= kKept * promised) return gain;
+// Rules out every user but the present one and those whose estimates have been checked.
+void PortUpdate::keep_only_checked(Index subband) {
+  const Scratch& scratch = scratch_[subband];
+  std::array<Index, kMaxAttempts + 1> kept{assignment_.initial[subband].user};
+  std::array<float, kMaxAttempts + 1> kept_metrics{};
+  float* const metrics = assignment_.estimates(subband).metric;
+  std::copy_n(scratch.checked_users.begin(), scratch.checks, kept.begin() + 1);
+  for (Index i = 0; i <= scratch.checks; ++i)
+    kept_metrics[i] = metrics[std::max<Index>(kept[i], 0)];
+  std::fill_n(metrics, table_.users(), FloatSubband::kInfeasible);
+  for (Index i = 0; i <= scratch.checks; ++i) {
+    if (kept[i] != kNone) metrics[kept[i]] = kept_metrics[i];
   }
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Pending& pending = pending_[subband];
-    std::array<Index, kMostAuctions + 1> kept{auction_.before[subband].holder};
-    std::array<float, kMostAuctions + 1> metrics{};
-    float* const all = auction_.offers(subband).metric;
-    std::copy_n(pending.verified.begin(), pending.verifications, kept.begin() + 1);
-    for (Index i = 0; i <= pending.verifications; ++i)
-      metrics[i] = all[std::max<Index>(kept[i], 0)];
-    std::fill_n(all, on_port_.size(), FloatSubband::kInfeasible);
-    for (Index i = 0; i <= pending.verifications; ++i) {
-      if (kept[i] != kNone) all[kept[i]] = metrics[i];
-    }
-  }
-  return auction_.run(conditions);
 }
 
-void Refill::repace(Index user, Index more_carriers) {
-  pacing_.follow(user, more_carriers);
-  const Index first = user * band_.modes();
-  if (std::find(movers_.begin(), movers_.end(), first) != movers_.end()) return;
-  for (Index mode = 0; mode < band_.modes(); ++mode) movers_.users[movers_.size++] = first + mode;
+// Steps 2 and 3. Returns the gain.
+float PortUpdate::assign(const Options& options) {
+  constexpr float kKept = 0.5F;
+  const SlotRules& slot_rules = grid_.rules();
+  const Index only_here = (on_port_ > 0 && assignment_.is_new.head(table_.users()) > 0.0F).count();
+  const PortAssignment::Rules rules{slot_.band.subbands(), only_here + options.new_users,
+                                    slot_rules.contiguous, limits_.can_bind(),
+                                    slot_rules.fixed_rank, options.tries_removals,
+                                    options.later_ports};
+  for (int attempt = 0; attempt < options.max_attempts; ++attempt) {
+    const float estimated = assignment_.run(rules);
+    if (estimated == 0.0F) return 0.0F;
+    slot_.for_each_subband(
+        [this](Index subband, SubbandSolver&) { check_by_water_filling(subband); });
+    const float gain = assignment_.recompute_gain();
+    if (gain >= kKept * estimated) return gain;
+  }
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) keep_only_checked(subband);
+  return assignment_.run(rules);
 }
 
-void Refill::impose(Index port, const Index* rows) {
+void PortUpdate::change_shares(Index user, Index prgs) {
+  shares_.add_prgs(user, prgs);
+  if (std::find(recapped_.begin(), recapped_.end(), table_.first_layer(user)) != recapped_.end())
+    return;
+  for (auto [layer, end] = table_.layers_of(user); layer < end; ++layer)
+    recapped_.users[recapped_.size++] = layer;
+}
+
+// Puts these layers, one or kNone for each subband, on the port: in the grid and in the sets.
+void PortUpdate::apply(Index port, const Index* layers) {
   bool changed = false;
-  movers_.size = 0;
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Index old = leavers_[subband] = grid_.at(port, subband);
-    const Index row = rows[subband];
-    if (row == old) continue;
+  recapped_.size = 0;
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    const Index old = old_layers_[subband] = grid_.at(port, subband);
+    const Index layer = layers[subband];
+    if (layer == old) continue;
     changed = true;
-    grid_.set(port, subband, row);
-    if (!terms_.queued()) continue;
-    if (old != kNone) repace(band_.user_of(old), -band_.span(subband).size());
-    if (row != kNone) repace(band_.user_of(row), band_.span(subband).size());
+    grid_.set(port, subband, layer);
+    if (!limits_.can_bind()) continue;
+    if (old != kNone) change_shares(table_.user_of(old), -slot_.band.prgs_of(subband).size());
+    if (layer != kNone) change_shares(table_.user_of(layer), slot_.band.prgs_of(subband).size());
   }
   if (!changed) return;
-  band_.each_subband([this, rows](Index subband, SubbandSolver&) {
-    SubbandDraft& part = *parts_[subband];
-    const Index old = leavers_[subband];
-    const Index row = rows[subband];
-    if (row != old) {
-      if (old != kNone) part.draft.remove(part.draft.position(old));
-      if (row != kNone) part.draft.add(row);
-      for (Index f = 0; f < part.draft.subcarriers(); ++f) part.draft[f].refresh();
-      ++(old == kNone ? part.stats.adds : row == kNone ? part.stats.deletes : part.stats.swaps);
+  slot_.for_each_subband([this, layers](Index subband, SubbandSolver&) {
+    SubbandSearch& search = *subbands_[subband];
+    const Index old = old_layers_[subband];
+    const Index layer = layers[subband];
+    if (layer != old) {
+      if (old != kNone) search.set.remove(search.set.position(old));
+      if (layer != kNone) search.set.add(layer);
+      for (Index i = 0; i < search.set.subcarriers(); ++i) search.set[i].refresh();
+      ++(old == kNone     ? search.stats.adds
+         : layer == kNone ? search.stats.deletes
+                          : search.stats.swaps);
     }
-    const auto is_here = [&](Index mover) { return part.draft.has(mover); };
-    if (row != old || std::any_of(movers_.begin(), movers_.end(), is_here))
-      part.appraise(terms_.queued());
+    const auto is_here = [&](Index other) { return search.set.has(other); };
+    if (layer != old || std::any_of(recapped_.begin(), recapped_.end(), is_here))
+      search.update(limits_.can_bind());
   });
 }
 
-void Refill::vacate(Index port) {
-  invite(port, {});
-  for (Index subband = 0; subband < band_.subbands(); ++subband)
-    winners_[subband] = auction_.before[subband].locked ? grid_.at(port, subband) : kNone;
-  impose(port, winners_.data());
+void PortUpdate::clear(Index port) {
+  state_rules(port, {});
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband)
+    new_layers_[subband] = assignment_.initial[subband].locked ? grid_.at(port, subband) : kNone;
+  apply(port, new_layers_.data());
 }
 
-// A stream may have to leave the one before it can come back to the other.
-void Refill::restore(const std::array<Index, 2>& ports, const Saved& saved) {
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    const Index row = saved(subband, 1);
-    winners_[subband] = grid_.at(ports[1], subband) == row ? row : kNone;
+// A layer may have moved from the first port to the second. It leaves that before it comes back.
+void PortUpdate::restore(const std::array<Index, 2>& ports, const SavedPorts& saved) {
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
+    const Index layer = saved(subband, 1);
+    new_layers_[subband] = grid_.at(ports[1], subband) == layer ? layer : kNone;
   }
-  impose(ports[1], winners_.data());
-  for (Index i = 0; i < 2; ++i) impose(ports[i], &saved(0, i));
+  apply(ports[1], new_layers_.data());
+  for (Index i = 0; i < 2; ++i) apply(ports[i], &saved(0, i));
 }
 
-float Refill::run(Index port, const Scope& scope) {
-  invite(port, scope);
-  const auto is_locked = [](const Auction::Square& square) { return square.locked; };
-  if (std::all_of(auction_.before.begin(), auction_.before.begin() + band_.subbands(), is_locked))
+float PortUpdate::run(Index port, const Options& options) {
+  const Index subbands = slot_.band.subbands();
+  state_rules(port, options);
+  const auto is_locked = [](const PortAssignment::Initial& initial) { return initial.locked; };
+  if (std::all_of(assignment_.initial.begin(), assignment_.initial.begin() + subbands, is_locked))
     return 0.0F;
-  if (terms_.queued()) {
-    pacing_.offer_remainders(port, on_port_, auction_);
+  if (limits_.can_bind()) {
+    shares_.find_remainders(port, on_port_, assignment_);
   } else {
-    auction_.left.setConstant(std::numeric_limits<float>::infinity());
+    assignment_.buffer.setConstant(std::numeric_limits<float>::infinity());
   }
-  band_.each_subband([&](Index subband, SubbandSolver& solver) {
-    solver.stop_check.count_work(band_.width() * band_.rows() *
-                                 (parts_[subband]->draft.size() + kBlock));
-    collect_offers(subband, port, scope);
+  slot_.for_each_subband([&](Index subband, SubbandSolver& solver) {
+    solver.stop_check.count_work(slot_.band.widest_subband() * table_.layers() *
+                                 (subbands_[subband]->set.size() + kBlock));
+    estimate(subband, port, options);
   });
-  const float gain = hold_auction(scope);
+  const float gain = assign(options);
   if (!(gain > 0.0F)) return 0.0F;
-  for (Index subband = 0; subband < band_.subbands(); ++subband) {
-    winners_[subband] =
-        auction_.before[subband].locked ? grid_.at(port, subband) : winning_row(subband);
-  }
-  impose(port, winners_.data());
+  for (Index subband = 0; subband < subbands; ++subband)
+    new_layers_[subband] =
+        assignment_.initial[subband].locked ? grid_.at(port, subband) : assigned_layer(subband);
+  apply(port, new_layers_.data());
   return gain;
 }
 

@@ -6,73 +6,78 @@
 
 namespace guss {
 
-// The one move of the slot's search: suppose a port empty, scan each subband for every user's
-// offer, and auction the squares.
-class Refill {
+// The slot search's one move: it chooses the users of one port anew, and leaves the other ports.
+//
+// 1. Each subband estimates every user's metric, were it to replace the port's layer there.
+// 2. A PortAssignment picks the users and their subbands.
+// 3. Water-filling checks the estimates of those. If they still gain, the grid changes.
+class PortUpdate {
  public:
-  struct Scope {
-    Index new_users;          // how many more the slot may have afterwards
-    bool only_starters;       // of the start set
-    bool only_adds;           // the holders stay
-    bool with_exchanges;      // see Auction
-    int auctions;             // at most, while water-filling belies the winners' offers
-    Index ports_to_come = 0;  // see Auction
+  struct Options {
+    Index new_users;        // how many more the slot may have afterwards
+    bool only_start_set;    // no other user may join
+    bool only_adds;         // the port's present users stay
+    bool tries_removals;    // see PortAssignment
+    int max_attempts;       // of steps 2 and 3
+    Index later_ports = 0;  // see PortAssignment
   };
 
-  Refill(Band& band, ResourceGrid& grid, const Terms& terms, const SubbandDrafts& parts,
-         Pacing& pacing);
+  static constexpr int kMaxAttempts = 3;  // not tuned
 
-  // Returns the gain, as the offers tell it.
-  float run(Index port, const Scope& scope);
-  [[nodiscard]] float weighted_rate() const {
-    return auction_.weighted_rate();
-  }  // of that port afterwards
+  PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimits& limits,
+             const SubbandSearches& subbands, BufferShares& shares);
 
-  // Empties the squares of a port that are free to move.
-  void vacate(Index port);
+  // Returns the estimated gain in the objective; 0 if nothing changed.
+  float run(Index port, const Options& options);
 
-  // Brings two ports back to what they held, a column each.
-  using Saved = Eigen::Array<Index, Eigen::Dynamic, 2>;
-  void restore(const std::array<Index, 2>& ports, const Saved& saved);
+  // Of that port afterwards.
+  [[nodiscard]] float weighted_rate() const { return assignment_.weighted_rate(); }
 
-  static constexpr int kMostAuctions = 3;  // not tuned
+  // Removes those of a port's layers that may move.
+  void clear(Index port);
+
+  // Puts back what two ports carried. `saved` has a row for each subband and a column for each
+  // port.
+  using SavedPorts = Eigen::Array<Index, Eigen::Dynamic, 2>;
+  void restore(const std::array<Index, 2>& ports, const SavedPorts& saved);
 
  private:
-  // What a subband knows of the move in hand.
-  struct alignas(64) Pending {
-    Eigen::ArrayXXf by_stream;  // the offers, where users have several streams
-    std::array<Index, kMostAuctions> verified{};
-    Index verifications = 0;
-    Index out = kNone;  // the holder's slot
+  // One subband during a move. Aligned, since neighbours may belong to different threads.
+  struct alignas(64) Scratch {
+    Eigen::ArrayXXf by_layer;  // the three parts of each estimate, if users have several layers
+    std::array<Index, kMaxAttempts> checked_users{};
+    Index checks = 0;
+    Index position = kNone;  // of the port's layer in the subband's set
   };
 
-  void invite(Index port, const Scope& scope);
-  void invite_by_rank(Index port, const Scope& scope);
-  void collect_offers(Index subband, Index port, const Scope& scope);
-  void choose_modes(Index subband);
-  float hold_auction(const Scope& scope);
-  [[nodiscard]] bool is_verified(Index subband, Index user) const;
-  void verify(Index subband);
-  void repace(Index user, Index more_carriers);
-  void impose(Index port, const Index* rows);
-  [[nodiscard]] Index winning_row(Index subband) const;
+  void state_rules(Index port, const Options& options);
+  void state_rank_rules(Index port, const Options& options);
+  void estimate(Index subband, Index port, const Options& options);
+  void choose_layers(Index subband);
+  float assign(const Options& options);
+  void check_by_water_filling(Index subband);
+  void keep_only_checked(Index subband);
+  void change_shares(Index user, Index prgs);
+  void apply(Index port, const Index* layers);
+  [[nodiscard]] Index assigned_layer(Index subband) const;
 
-  Band& band_;
+  SlotWorkspace& slot_;
+  const LayerTable& table_;
   ResourceGrid& grid_;
-  const Terms& terms_;
-  const SubbandDrafts& parts_;
-  Pacing& pacing_;
-  Auction auction_;
-  UserList movers_;  // the streams whose caps the move in hand changes
+  const BufferLimits& limits_;
+  const SubbandSearches& subbands_;
+  BufferShares& shares_;
+  PortAssignment assignment_;
+  UserList recapped_;  // the layers whose buffer shares the move changes
   // By subband.
-  std::vector<Pending> pending_;
-  Indices leavers_;
-  Indices winners_;
+  std::vector<Scratch> scratch_;
+  Indices old_layers_;
+  Indices new_layers_;
   // By user.
-  Indices on_port_;     // its squares there
-  Indices last_here_;   // those of them that are its last stream's, and free to move
-  Indices first_mode_;  // that it may offer where it has no stream yet, or kNone
-  Indices next_mode_;   // and where it has
+  Indices on_port_;             // its subbands there
+  Indices last_layer_on_port_;  // those of them that carry its last layer, and are not locked
+  Indices first_mode_;  // the layer that it may put on a subband where it has none, or kNone
+  Indices next_mode_;   // the same for a subband where it has its first
 };
 
 }  // namespace guss

@@ -1,51 +1,12 @@
 #include "guss/selector.hpp"
 
-#include <stdexcept>
-
-#include "model/limits.hpp"
+#include "model/validate.hpp"
 #include "scheduler/pipeline.hpp"
 
 namespace guss {
 
-class Selector::Workspace {
- public:
-  Workspace(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
-      : size_(checked(size)),
-        band_(size, settings, slot_settings),
-        planner_(band_, size.carriers, slot_settings) {
-    if (settings.precoding == Precoding::kWmmse)
-      throw std::invalid_argument("WMMSE needs a NetworkSelector");
-    if (!slot_settings.link.empty() && settings.precoding != Precoding::kZeroForcing) {
-      throw std::invalid_argument("a link needs zero-forcing");
-    }
-  }
-
-  void schedule(const Problem* problems, const Output* outputs, Index carriers, const Slot& slot,
-                const Poll& poll) {
-    if (carriers < 1 || carriers > size_.carriers) {
-      throw std::invalid_argument(
-          "carriers must be from 1 to the number the selector was built for");
-    }
-    const Band::Call call(band_, problems, outputs, carriers, slot, poll);
-    planner_.plan(band_.pose(), slot.backlog);
-    band_.finish();
-  }
-
-  [[nodiscard]] bool fits(const Result& result) const {
-    const auto holds = [](const auto& vector, Index size) {
-      return static_cast<Index>(vector.size()) == size;
-    };
-    return holds(result.users, size_.capacity()) && holds(result.rates, size_.users) &&
-           holds(result.powers, size_.users) && holds(result.sinr, size_.capacity()) &&
-           holds(result.mcs, size_.users) && holds(result.ports, size_.capacity()) &&
-           holds(result.precoder, size_.capacity() * size_.antennas) &&
-           holds(result.combiner, size_.capacity() * size_.receive_antennas);
-  }
-
- private:
-  Dimensions size_;
-  Band band_;
-  Planner planner_;
+class Selector::Workspace : public Pipeline {
+  using Pipeline::Pipeline;
 };
 
 Selector::Selector(const Dimensions& size, const Settings& settings)
@@ -60,9 +21,7 @@ Selector& Selector::operator=(Selector&&) noexcept = default;
 Selector::~Selector() = default;
 
 void Selector::select(const Problem& problem, Result& result) {
-  if (!workspace_->fits(result)) {
-    throw std::invalid_argument("the result was built for other dimensions than the selector");
-  }
+  validate_result(result, workspace_->size());
   const Output output = result.output();
   select(&problem, &output, 1);
 }
@@ -74,16 +33,49 @@ void Selector::select(const Problem* problems, const Output* outputs, Index carr
 
 void Selector::schedule(const Problem* problems, const Output* outputs, Index carriers,
                         const Slot& slot, const Poll& poll) {
-  workspace_->schedule(problems, outputs, carriers, slot, poll);
+  workspace_->run(problems, outputs, carriers, slot, poll);
 }
 
 double Selector::workspace_bytes(const Dimensions& size, const Settings& settings) {
   return workspace_bytes(size, settings, {});
 }
 
+// In doubles. The constants count the shorter arrays generously, and a test checks the bound.
 double Selector::workspace_bytes(const Dimensions& size, const Settings& settings,
                                  const SlotSettings& slot_settings) {
-  return Band::bytes(size, settings, slot_settings) + Planner::bytes(size, slot_settings);
+  validate_slot_settings(slot_settings, validated(size));
+  const Band band(size.carriers, slot_settings);
+  const auto real = [](Index count) { return static_cast<double>(count); };
+  const double layers = real(padded<Singles>((size.users * size.modes()) + 1));
+  const double antennas = real(padded(size.antennas) + 1);
+  const double members = real(padded(size.capacity() + 4) + kBlock);
+  const double receivers = real(size.receive_antennas);
+  const bool has_floats = settings.method == "guss-fast" || band.max_prgs() * size.modes() > 1 ||
+                          slot_settings.max_scheduled < size.users;
+  const bool has_rzf = settings.precoding == Precoding::kRegularised;
+
+  const double exact_state = (layers * ((3 * antennas) + (3 * real(size.capacity())) + 27)) +
+                             (members * ((8 * antennas) + (3 * members) + 88)) + (46 * antennas) +
+                             256;
+  const double float_state = has_floats ? (layers * (members + 14)) + (24 * members) + 512 : 0.0;
+  const double by_thread = (real(band.widest_subband()) * (exact_state + float_state)) +
+                           (layers * (16 + (settings.method == "exhaustive" ? 4 * members : 0.0))) +
+                           (members * (((has_rzf ? 16 : 8) * antennas) + (13 * members) + 256)) +
+                           (antennas * (std::min(antennas, 280.0) + 128)) + 2048;
+  const double channel_copies =
+      (size.receive_antennas > 1 ? 2 * receivers + 2 : 2.0) + (band.has_bundles() ? 2.0 : 0.0);
+  const double correlations =
+      has_floats ? layers * ((antennas / 2) + (layers <= 288 ? layers : 2.0)) : 0.0;
+  const double by_prg = (layers * ((channel_copies * antennas) + (2 * receivers) + 8)) +
+                        (32 * antennas * receivers) + correlations + (2 * float_state) +
+                        (2 * real(std::min(slot_settings.ports, size.users * size.modes()))) + 256;
+  const double interference = has_rzf || band.has_bundles()
+                                  ? layers + (members * (members + (has_rzf ? 4 * antennas : 0.0)))
+                                  : 0.0;
+  const double by_subcarrier = (members * 64) + (4 * antennas) + interference;
+  return sizeof(double) *
+         ((real(std::min(slot_settings.threads, band.max_prgs())) * by_thread) +
+          (real(band.max_prgs()) * by_prg) + (real(size.carriers) * by_subcarrier) + (56 * layers));
 }
 
 }  // namespace guss

@@ -2,210 +2,222 @@
 
 #include <cmath>
 #include <numeric>
+#include <tuple>
+
+#include "model/limits.hpp"
 
 namespace guss {
 
-Turns::Turns(Band& band, ResourceGrid& grid, Terms& terms)
-    : band_(band),
+SequentialAllocator::SequentialAllocator(SlotWorkspace& slot, ResourceGrid& grid,
+                                         BufferLimits& limits)
+    : slot_(slot),
+      table_(slot.table),
       grid_(grid),
-      terms_(terms),
-      list_(band.size().capacity()),
-      order_(band.size().users),
-      claims_(order_.size()),
-      left_(order_.size()),
-      taken_(order_.size()) {}
+      limits_(limits),
+      layers_(table_.max_layers()),
+      order_(table_.users()),
+      priorities_(table_.users()),
+      remaining_(table_.users()),
+      rates_(table_.users()) {}
 
-// The rate of a user who has the subband to itself.
-double Turns::alone(Index subband, Index user) const {
-  const Index row = user * band_.modes();
+// Of a user who has the subband to itself.
+double SequentialAllocator::rate_alone(Index subband, Index user) const {
+  const Index layer = table_.first_layer(user);
   double total = 0.0;
-  for (auto [f, end] = band_.span(subband); f < end; ++f) {
-    const Problem& problem = terms_.problems()[f];
-    const double rate = std::log1p(band_.gain(problem, f, row)) / std::log(2.0);
-    if (!problem.eligible[row] || problem.max_users < 1 || !(rate >= problem.min_rate[row]))
+  for (auto [prg, end] = slot_.band.prgs_of(subband); prg < end; ++prg) {
+    const Problem& columns = table_[prg];
+    const double rate = rate_at(slot_.snr_alone(prg, layer));
+    if (!columns.eligible[layer] || columns.max_users < 1 || !(rate >= columns.min_rate[layer]))
       return 0.0;
-    total += std::min(rate, problem.max_rate[row]);
+    total += std::min(rate, columns.max_rate[layer]);
   }
   return total;
 }
 
-// Returns the subband to begin with.
-Index Turns::admit() {
-  const Rules& rules = grid_.rules();
-  const Index users = order_.size();
-  if (users == 0 || (rules.most_users >= users && (!rules.one_port || band_.subbands() == 1)))
+// Returns the subband to begin with. Under `fixed_port` that is the first user's best one.
+Index SequentialAllocator::admit_users() {
+  const SlotRules& rules = grid_.rules();
+  const Index users = table_.users();
+  const Index subbands = slot_.band.subbands();
+  if (users == 0 || (rules.max_scheduled >= users && (!rules.fixed_port || subbands == 1)))
     return 0;
-  band_.measure();
+  slot_.load_correlations();
   for (Index user = 0; user < users; ++user) {
-    const Index row = user * band_.modes();
+    const Index layer = table_.first_layer(user);
     double rate = 0.0;
     double weighted_rate = 0.0;
-    for (Index subband = 0; subband < band_.subbands(); ++subband) {
-      const double here = alone(subband, user);
+    for (Index subband = 0; subband < subbands; ++subband) {
+      const double here = rate_alone(subband, user);
       rate += here;
-      weighted_rate += here * terms_.problems()[band_.span(subband).first].weights[row];
+      weighted_rate += here * table_[slot_.band.prgs_of(subband).first].weights[layer];
     }
-    const Values<double>& priority = terms_.problems()->priority;
-    if (weighted_rate > 0.0) {
-      claims_[user] = priority.data != nullptr ? priority[row]
-                                               : weighted_rate * std::min(left_[user] / rate, 1.0);
-    }
-    if (!(claims_[user] >= 0.0)) claims_[user] = 0.0;  // bad input is reported by the solver
+    if (!(weighted_rate > 0.0)) continue;
+    const Values<double>& given = table_[0].priority;
+    const double priority = given.data != nullptr
+                                ? given[layer]
+                                : weighted_rate * std::min(remaining_[user] / rate, 1.0);
+    priorities_[user] =
+        priority >= 0.0 ? priority : 0.0;  // NaN comes from a channel that the solver refuses
   }
-  Index favourite = 0;
-  claims_.maxCoeff(&favourite);
+  Index best_user = 0;
+  priorities_.maxCoeff(&best_user);
   std::iota(order_.begin(), order_.end(), 0);
-  std::sort(order_.begin(), order_.end(), [this](Index a, Index b) {
-    return std::tuple(grid_.squares_of(b) > 0, claims_[b], a) <
-           std::tuple(grid_.squares_of(a) > 0, claims_[a], b);
+  std::sort(order_.begin(), order_.end(), [this](Index a, Index b) {  // required users first
+    return std::tuple(grid_.entries_of(b) > 0, priorities_[b], a) <
+           std::tuple(grid_.entries_of(a) > 0, priorities_[a], b);
   });
-  for (Index place = rules.most_users; place < users; ++place) claims_[order_[place]] = -1.0;
+  for (Index i = rules.max_scheduled; i < users; ++i) priorities_[order_[i]] = -1.0;
   Index first = 0;
-  for (Index subband = 1; subband < band_.subbands() && rules.one_port; ++subband) {
-    if (alone(subband, favourite) > alone(first, favourite)) first = subband;
+  for (Index subband = 1; subband < subbands && rules.fixed_port; ++subband) {
+    if (rate_alone(subband, best_user) > rate_alone(first, best_user)) first = subband;
   }
   return first;
 }
 
-bool Turns::may_join(Index subband, Index previous, Index row) const {
-  const Rules& rules = grid_.rules();
-  const Index user = band_.user_of(row);
-  if (claims_[user] < 0.0 || !(left_[user] > 0.0)) return false;
-  if (grid_.squares_of(user) == 0 || band_.subbands() == 1) return true;
-  if (grid_.subbands_of(row) == 0) return !rules.one_rank;
-  if (!rules.one_port) return true;
-  const Index port = grid_.port_of(row);
-  return grid_.at(port, subband) == row ||
-         (previous != kNone && grid_.at(port, previous) == row && grid_.at(port, subband) == kNone);
+bool SequentialAllocator::may_join(Index subband, Index previous, Index layer) const {
+  const SlotRules& rules = grid_.rules();
+  const Index user = table_.user_of(layer);
+  if (priorities_[user] < 0.0 || !(remaining_[user] > 0.0)) return false;
+  if (grid_.entries_of(user) == 0 || slot_.band.subbands() == 1) return true;
+  if (grid_.subbands_of(layer) == 0) return !rules.fixed_rank;
+  if (!rules.fixed_port) return true;
+  const Index port = grid_.port_of(layer);
+  return grid_.at(port, subband) == layer ||
+         (previous != kNone && grid_.at(port, previous) == layer &&
+          grid_.at(port, subband) == kNone);
 }
 
-// False for a stream whose user's stronger ones could empty its queue on their share of the power.
-bool Turns::is_needed(Band::Span span, Index row) {
-  const Index user = band_.user_of(row);
-  if (row == user * band_.modes() || !terms_.queued() || grid_.subbands_of(row) > 0) return true;
-  band_.measure();
+// False if the user's stronger layers could empty its buffer, each on one port's share of the
+// power.
+bool SequentialAllocator::is_needed(Range prgs, Index layer) {
+  const Index user = table_.user_of(layer);
+  if (layer == table_.first_layer(user) || !limits_.can_bind() || grid_.subbands_of(layer) > 0)
+    return true;
+  slot_.load_correlations();
   double rate = 0.0;
-  for (Index f = span.first; f < span.end; ++f) {
-    const Problem& problem = terms_.problems()[f];
-    for (Index stronger = user * band_.modes(); stronger < row; ++stronger) {
-      const double gain =
-          band_.gain(problem, f, stronger) / static_cast<double>(grid_.rules().ports);
-      rate += std::min(std::log2(1.0 + gain), problem.max_rate[stronger]);
+  for (Index prg = prgs.first; prg < prgs.end; ++prg) {
+    for (Index stronger = table_.first_layer(user); stronger < layer; ++stronger) {
+      const double snr = slot_.snr_alone(prg, stronger) / static_cast<double>(grid_.rules().ports);
+      rate += std::min(std::log2(1.0 + snr), table_[prg].max_rate[stronger]);
     }
   }
-  return rate < left_[user];
+  return rate < remaining_[user];
 }
 
-void Turns::pose(Index subband, Index previous) {
-  const Rules& rules = grid_.rules();
-  const Band::Span span = band_.span(subband);
-  Overlay& overlay = terms_.overlay;
-  for (Index f = span.first; f < span.end; ++f) {
-    Index& most = overlay[f].max_users;
-    most = std::min({most, rules.ports, std::min(rules.most_users, kMaxUsers) * band_.modes()});
-  }
-  for (Index row = 0; row < band_.rows(); ++row) {
-    const bool allowed = may_join(subband, previous, row) && is_needed(span, row);
-    const bool holds = rules.one_port && previous != kNone && grid_.subbands_of(row) > 0;
-    for (Index f = span.first; f < span.end; ++f) {
-      if (!allowed) overlay.eligible(f)[row] = false;
-      if (allowed && holds) overlay.start(f)[row] = true;
-      // A required user takes a place everywhere, so it is paced.
-      const Index parts = overlay[f].required[row] ? carriers_left_ : span.size();
-      terms_.cap(f, row, left_[band_.user_of(row)] / static_cast<double>(parts));
+// Edits the subband's LayerTable so that any set which the method can choose keeps the rules.
+void SequentialAllocator::restrict_table(Index subband, Index previous) {
+  const SlotRules& rules = grid_.rules();
+  const Range prgs = slot_.band.prgs_of(subband);
+  for (Index prg = prgs.first; prg < prgs.end; ++prg)
+    table_[prg].max_users =
+        std::min({table_[prg].max_users, rules.ports, rules.max_scheduled * table_.modes()});
+  for (Index layer = 0; layer < table_.layers(); ++layer) {
+    const bool is_allowed = may_join(subband, previous, layer) && is_needed(prgs, layer);
+    const bool has_port = rules.fixed_port && previous != kNone && grid_.subbands_of(layer) > 0;
+    for (Index prg = prgs.first; prg < prgs.end; ++prg) {
+      if (!is_allowed) table_.edit(prg, &Problem::eligible)[layer] = false;
+      if (is_allowed && has_port) table_.edit(prg, &Problem::start)[layer] = true;
+      // A required user may be on every later PRG too, so its buffer must last for those.
+      const Index parts = table_[prg].required[layer] ? prgs_left_ : prgs.size();
+      limits_.cap(prg, layer, remaining_[table_.user_of(layer)] / static_cast<double>(parts));
     }
   }
 }
 
-// Enters the subband's result in the grid. False if a user lacks some of its streams: it is then
-// left out, unless it has at least half of them and may be completed.
-bool Turns::seat(Index subband, bool may_complete) {
-  const Rules& rules = grid_.rules();
-  const Output& result = band_.result(band_.span(subband).first);
+// Copies the subband's allocation to the grid and to `layers_`. Returns false if some user has a
+// lower rank here than on earlier subbands. Such a user is left out, unless `may_add_layers` and it
+// has at least half of its layers: then it gets all of them.
+bool SequentialAllocator::enter_in_grid(Index subband, bool may_add_layers) {
+  const SlotRules& rules = grid_.rules();
+  const Allocation& sent = slot_.allocation(slot_.band.prgs_of(subband).first);
   for (Index port = 0; port < rules.ports; ++port) {
-    if (!grid_.pinned(port, subband)) grid_.set(port, subband, kNone);
+    if (!grid_.is_pinned(port, subband)) grid_.set(port, subband, kNone);
   }
-  list_.size = 0;
-  bool whole = true;
-  Index room = std::min(rules.ports, band_.size().capacity()) - result.summary->streams;
-  for (Index first = 0, end = 0; first < result.summary->streams; first = end) {
-    const Index user = band_.user_of(result.users[first]);
-    while (end < result.summary->streams && band_.user_of(result.users[end]) == user) ++end;
-    const Index missing = rules.one_rank ? grid_.rank_of(user) - (end - first) : 0;
-    whole &= missing <= 0;
+  layers_.size = 0;
+  bool keeps_ranks = true;
+  Index room = std::min(rules.ports, table_.max_layers()) - sent.size();
+  for (Index first = 0, end = 0; first < sent.size(); first = end) {
+    const Index user = sent.layers[first].user;
+    while (end < sent.size() && sent.layers[end].user == user) ++end;
+    const Index missing = rules.fixed_rank ? grid_.rank_of(user) - (end - first) : 0;
+    keeps_ranks &= missing <= 0;
     if (missing <= 0) {
-      for (Index i = first; i < end; ++i) list_.users[list_.size++] = result.users[i];
-    } else if (may_complete && missing <= end - first && missing <= room) {
+      for (Index i = first; i < end; ++i) layers_.users[layers_.size++] = sent.layers[i].candidate;
+    } else if (may_add_layers && missing <= end - first && missing <= room) {
       room -= missing;
-      for (Index row = user * band_.modes(); row < (user + 1) * band_.modes(); ++row) {
-        if (grid_.subbands_of(row) > 0) list_.users[list_.size++] = row;
+      for (auto [layer, last] = table_.layers_of(user); layer < last; ++layer) {
+        if (grid_.subbands_of(layer) > 0) layers_.users[layers_.size++] = layer;
       }
     }
   }
-  for (const Index row : list_) {
-    if (rules.one_port && grid_.subbands_of(row) > 0) grid_.set(grid_.port_of(row), subband, row);
+  for (const Index layer : layers_) {
+    if (rules.fixed_port && grid_.subbands_of(layer) > 0)
+      grid_.set(grid_.port_of(layer), subband, layer);
   }
-  for (const Index row : list_) {
-    if (grid_.find(subband, row) == kNone) grid_.set(grid_.find(subband, kNone), subband, row);
+  for (const Index layer : layers_) {
+    if (grid_.find(subband, layer) == kNone) grid_.set(grid_.find(subband, kNone), subband, layer);
   }
-  return whole;
+  return keeps_ranks;
 }
 
-void Turns::tally(Index subband) {
-  taken_.setZero();
-  for (auto [f, end] = band_.span(subband); f < end; ++f) {
-    const Output& result = band_.result(f);
-    for (Index stream = 0; stream < result.summary->streams; ++stream)
-      taken_[band_.user_of(result.users[stream])] += result.rates[result.users[stream]];
+void SequentialAllocator::sum_rates(Index subband) {
+  rates_.setZero();
+  for (auto [prg, end] = slot_.band.prgs_of(subband); prg < end; ++prg) {
+    for (const Layer& layer : slot_.allocation(prg).layers) rates_[layer.user] += layer.rate;
   }
 }
 
-// Each of a user's streams was allowed its whole queue. True if they must be capped to share it.
-bool Turns::fit_queues(Index subband) {
-  tally(subband);
-  bool shared = false;
-  for (Index i = 1; i < list_.size; ++i) {
-    const Index user = band_.user_of(list_.users[i]);
-    shared |= user == band_.user_of(list_.users[i - 1]) && left_[user] < Problem::kUnlimited;
-  }
-  for (auto [f, end] = band_.span(subband); f < end && shared; ++f) {
-    for (const Index row : list_) {
-      const Index user = band_.user_of(row);
-      const double share = taken_[user] > 0.0 ? band_.result(f).rates[row] / taken_[user] : 0.0;
-      if (left_[user] < Problem::kUnlimited) terms_.cap(f, row, left_[user] * share);
+// Each of a user's layers was allowed its whole buffer, so together they may exceed it. If so, this
+// splits the buffers among the layers in proportion to their rates, and returns true.
+bool SequentialAllocator::split_buffers(Index subband) {
+  const Range prgs = slot_.band.prgs_of(subband);
+  const std::vector<Layer>& sent = slot_.allocation(prgs.first).layers;
+  const auto shares_a_buffer = [this](const Layer& layer) {
+    return layer.number > 0 && remaining_[layer.user] < Problem::kUnlimited;
+  };
+  if (std::none_of(sent.begin(), sent.end(), shares_a_buffer)) return false;
+  sum_rates(subband);
+  for (Index prg = prgs.first; prg < prgs.end; ++prg) {
+    for (const Layer& layer : slot_.allocation(prg).layers) {
+      const double share = rates_[layer.user] > 0.0 ? layer.rate / rates_[layer.user] : 0.0;
+      if (remaining_[layer.user] < Problem::kUnlimited)
+        limits_.cap(prg, layer.candidate, remaining_[layer.user] * share);
     }
   }
-  return shared && (taken_ > left_).any();
+  return (rates_ > remaining_).any();
 }
 
-void Turns::visit(Index subband, Index previous, double end) {
-  constexpr double kCrumb = 1e-9;  // of a queue: not worth a stream
-  pose(subband, previous);
-  band_.solve(subband, terms_.problems(), end);
-  const auto serve = [&] {
-    band_.mark_as_planned();
-    band_.serve(band_.solver(), subband, terms_.problems(), list_);
+void SequentialAllocator::allocate(Index subband, Index previous, double end) {
+  constexpr double kRounding = 1e-9;  // so small a share of a buffer counts as empty
+  restrict_table(subband, previous);
+  slot_.solve(subband, end);
+  const auto precode_again = [&] {
+    kept_every_set_ = false;
+    slot_.solver().serve(subband, slot_.correlations(), layers_);
   };
-  for (bool first = true; !seat(subband, first); first = false) serve();
-  if (fit_queues(subband)) {
-    serve();
-    while (!seat(subband, false)) serve();
+  for (bool is_first = true; !enter_in_grid(subband, is_first); is_first = false) precode_again();
+  if (split_buffers(subband)) {
+    precode_again();
+    while (!enter_in_grid(subband, false)) precode_again();
   }
-  tally(subband);
-  left_ = (left_ - taken_ < kCrumb * terms_.allowances()).select(0.0, left_ - taken_);
-  carriers_left_ -= band_.span(subband).size();
+  sum_rates(subband);
+  remaining_ =
+      (remaining_ - rates_ < kRounding * limits_.occupancies()).select(0.0, remaining_ - rates_);
+  prgs_left_ -= slot_.band.prgs_of(subband).size();
 }
 
-void Turns::run(bool admits_first) {
-  left_ = terms_.allowances() * terms_.rounding();
-  carriers_left_ = band_.carriers();
-  claims_.setZero();
-  const Index first = admits_first ? admit() : 0;
-  TimeShare time = band_.share_time(1);
-  for (Index subband = first; subband < band_.subbands(); ++subband)
-    time.run([&](double end) { visit(subband, subband > first ? subband - 1 : kNone, end); });
+bool SequentialAllocator::run(bool admits_first) {
+  remaining_ = limits_.occupancies() * limits_.rounding();
+  prgs_left_ = slot_.band.prgs();
+  kept_every_set_ = true;
+  priorities_.setZero();
+  const Index first = admits_first ? admit_users() : 0;
+  TimeShare time = slot_.share_time(1);
+  for (Index subband = first; subband < slot_.band.subbands(); ++subband)
+    time.run([&](double end) { allocate(subband, subband > first ? subband - 1 : kNone, end); });
   for (Index subband = first - 1; subband >= 0; --subband)
-    time.run([&](double end) { visit(subband, subband + 1, end); });
+    time.run([&](double end) { allocate(subband, subband + 1, end); });
+  return kept_every_set_;
 }
 
 }  // namespace guss

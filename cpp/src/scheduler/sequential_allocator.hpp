@@ -1,43 +1,48 @@
 #pragma once
 
 #include "model/resource_grid.hpp"
-#include "scheduler/search_limits.hpp"
+#include "scheduler/buffer_limits.hpp"
 
 namespace guss {
 
-// The simple way to keep a slot's rules, for the baselines and for slots beyond single precision.
-// The users who would send most alone are admitted. The method then takes the subbands in turn,
-// each with what the earlier ones left: of the queues, of the ranks and of the ports. Where ports
-// are kept, it starts from the users of the subband before, and one who drops out stays out.
-class Turns {
+// The simple way to keep a slot's rules. The baselines use it, and so does any method where the
+// slot is one set or is beyond single precision.
+//
+// 1. The users with the highest weighted rates alone are admitted, up to max_scheduled.
+// 2. The method then solves one subband after the other, with what the earlier ones left of the
+//    buffers. Under `fixed_port` it starts from the previous subband's layers, and a layer that
+//    drops out cannot come back.
+class SequentialAllocator {
  public:
-  Turns(Band& band, ResourceGrid& grid, Terms& terms);
+  SequentialAllocator(SlotWorkspace& slot, ResourceGrid& grid, BufferLimits& limits);
 
-  // From the grid's required streams, to the band's results.
-  // With `admits_first`, the slot's users are chosen before any subband's.
-  void run(bool admits_first);
+  // Starts from the grid's required layers, and leaves the result in the plan. Without
+  // `admits_first`, step 1 is left out. Returns false if it had to change a set of the method's.
+  bool run(bool admits_first);
 
  private:
-  Index admit();
-  [[nodiscard]] double alone(Index subband, Index user) const;
-  void visit(Index subband, Index previous, double end);
-  void pose(Index subband, Index previous);
-  [[nodiscard]] bool may_join(Index subband, Index previous, Index row) const;
-  bool is_needed(Band::Span span, Index row);
-  bool seat(Index subband, bool may_complete);
-  bool fit_queues(Index subband);
-  void tally(Index subband);
+  Index admit_users();
+  [[nodiscard]] double rate_alone(Index subband, Index user) const;
+  void allocate(Index subband, Index previous, double end);
+  void restrict_table(Index subband, Index previous);
+  [[nodiscard]] bool may_join(Index subband, Index previous, Index layer) const;
+  bool is_needed(Range prgs, Index layer);
+  bool enter_in_grid(Index subband, bool may_add_layers);
+  bool split_buffers(Index subband);
+  void sum_rates(Index subband);
 
-  Band& band_;
+  SlotWorkspace& slot_;
+  LayerTable& table_;
   ResourceGrid& grid_;
-  Terms& terms_;
-  UserList list_;
-  Index carriers_left_ = 0;
+  BufferLimits& limits_;
+  UserList layers_;  // of the present subband
+  Index prgs_left_ = 0;
+  bool kept_every_set_ = true;
   // By user.
   Indices order_;
-  Reals claims_;  // to be admitted; negative for those who are not
-  Reals left_;
-  Reals taken_;
+  Reals priorities_;  // for admission; negative for users who were not admitted
+  Reals remaining_;   // of its buffer
+  Reals rates_;       // on the present subband
 };
 
 }  // namespace guss

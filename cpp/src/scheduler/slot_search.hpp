@@ -4,43 +4,44 @@
 
 namespace guss {
 
-// GUSS across the band. Filling each port once is the greedy search, and going round again makes
-// the swaps and deletes. The grid keeps every rule after every move, so a deadline only stops it.
-class GridSearch {
+// GUSS for a whole slot, on the ResourceGrid. Filling the ports one after the other is the greedy
+// search, and further passes over them make the swaps and deletes. The grid keeps every rule after
+// every move, so a deadline can stop the search anywhere.
+class SlotSearch {
  public:
-  GridSearch(Band& band, ResourceGrid& grid, Terms& terms);
+  SlotSearch(SlotWorkspace& slot, ResourceGrid& grid, BufferLimits& limits);
 
-  // From the grid's required streams, and with at most so many passes after the first. Leaves the
-  // caps that keep the queues in the terms. False, with those as they were, where single precision
-  // cannot hold the slot.
+  // Starts from the grid's required layers, and makes at most `passes` after the filling. Leaves
+  // the chosen layers in the grid, and the caps for their buffers in the LayerTable. Returns false,
+  // with the table unchanged, if it finds nobody or single precision cannot hold the slot.
   bool run(Index passes);
 
-  [[nodiscard]] const SubbandDraft& operator[](Index subband) const { return *parts_[subband]; }
-
-  static double bytes(const Dimensions& size, Index width);
+  const SubbandSearch& operator[](Index subband) const { return *subbands_[subband]; }
 
  private:
   bool load();
   void load(Index subband, SubbandSolver& solver);
-  void fill(Index& port, bool only_starters);
-  void go_round(Index passes, bool only_adds);
-  void trade_between_ports(bool afresh);
-  float refill(Index port, bool only_adds = false);
-  [[nodiscard]] bool is_empty(Index port) const;
-  [[nodiscard]] float score() const;
-  [[nodiscard]] int auctions() const { return Refill::kMostAuctions - (thorough_ ? 0 : 1); }
+  void fill_ports(Index& port, bool only_start_set);
+  void make_passes(Index passes, bool only_adds);
+  void update_port_pairs(bool clears_both);
+  float update_port(Index port, bool only_adds = false);
+  [[nodiscard]] float objective() const;
+  [[nodiscard]] Index users_left() const {
+    return std::max<Index>(max_users_ - grid_.scheduled_users(), 0);
+  }
+  [[nodiscard]] int max_attempts() const { return PortUpdate::kMaxAttempts - (thorough_ ? 0 : 1); }
 
-  Band& band_;
+  SlotWorkspace& slot_;
   ResourceGrid& grid_;
-  Terms& terms_;
-  SubbandDrafts parts_;
-  Pacing pacing_;
-  Refill refill_;
-  Refill::Saved saved_;
-  Index layers_ = 0;
-  Index candidates_ = 0;  // users who could be admitted
-  double reserve_ = 0.0;  // seconds to leave for the beams
-  bool has_start_ = false;
+  BufferLimits& limits_;
+  SubbandSearches subbands_;
+  BufferShares shares_;
+  PortUpdate update_;
+  PortUpdate::SavedPorts saved_;
+  Index max_layers_ = 0;  // on a subband
+  Index max_users_ = 0;   // in the slot
+  double reserve_ = 0.0;  // seconds to leave for precoding and link adaptation
+  bool has_start_set_ = false;
   bool thorough_ = false;
 };
 

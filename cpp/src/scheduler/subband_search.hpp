@@ -8,36 +8,36 @@
 
 namespace guss {
 
-// One subband as the slot's search holds it: the fast search's draft and ranking. Aligned, since
-// neighbours may belong to different threads.
-struct alignas(64) SubbandDraft {
-  SubbandDraft(const Dimensions& by_stream, Index users)
-      : draft(by_stream),
-        ranking(by_stream, draft),
-        potentials(padded<Few>(by_stream.capacity() + 1)),
+// What the slot search keeps for one subband: its layers' zero-forcing state in single precision,
+// and the ranking of candidates on that. Aligned, since neighbours may belong to different threads.
+struct alignas(64) SubbandSearch {
+  SubbandSearch(const Dimensions& search_size, Index users)
+      : set(search_size),
+        ranking(search_size, set),
+        uncapped_rates(padded<Few>(search_size.capacity() + 1)),
         starts(users) {}
-  SubbandDraft(const SubbandDraft&) = delete;
-  SubbandDraft& operator=(const SubbandDraft&) = delete;
+  SubbandSearch(const SubbandSearch&) = delete;
+  SubbandSearch& operator=(const SubbandSearch&) = delete;
 
-  // Brings `score` up to date, and with queues `potentials`.
-  void appraise(bool queued) {
-    ranking.reconsider();
-    score = scale * ranking.score();
-    if (queued) ranking.potentials(potentials.data());
+  // Call this after a change of the set, or of its layers' caps.
+  void update(bool with_buffers) {
+    ranking.invalidate();
+    objective = scale * ranking.score();
+    if (with_buffers) ranking.uncapped_rates(uncapped_rates.data());
   }
 
-  FloatSubband draft;
+  FloatSubband set;
   PricedRanking ranking;
-  Floats potentials;  // by slot
-  Eigen::Array<bool, Eigen::Dynamic, 1> starts;
-  double weight_scale = 0.0;  // what a weight of 1 is in the ranking
-  float scale = 1.0F;         // the same, relative to the band's heaviest
-  float score = 0.0F;
-  bool usable = false;   // single precision can hold it
-  bool audible = false;  // and resolve somebody's rate
+  Floats uncapped_rates;  // by position: the nats that each layer would carry from a full buffer
+  Flags starts;           // by user: it is in the caller's start set
+  double largest_weight = 0.0;  // the ranking divides the weights by this
+  float scale = 1.0F;           // from those weights to the slot's, whose largest is 1
+  float objective = 0.0F;
+  bool fits_floats = false;  // single precision can hold its channels and SNRs
+  bool has_signal = false;   // some layer's SNR is high enough for single precision
   Stats stats;
 };
 
-using SubbandDrafts = std::vector<std::unique_ptr<SubbandDraft>>;
+using SubbandSearches = std::vector<std::unique_ptr<SubbandSearch>>;
 
 }  // namespace guss

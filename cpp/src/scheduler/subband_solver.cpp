@@ -2,81 +2,93 @@
 
 namespace guss {
 
-SubbandSolver::SubbandSolver(const Dimensions& size, const Settings& settings)
+SlotData::SlotData(const Dimensions& size, const SlotSettings& settings, bool reserve_beams)
+    : input(1, size, settings),
+      table({size.users, size.antennas, input.band.max_prgs(), size.max_users,
+             size.receive_antennas, size.max_streams_per_user}) {
+  plan.reserve(size.carriers);
+  for (Index f = 0; f < size.carriers; ++f)
+    plan.emplace_back(1, size, size.capacity(), reserve_beams);
+}
+
+SubbandSolver::SubbandSolver(SlotData& slot, const Settings& settings)
     : stop_check(settings.clock),
-      scratch(Correlations::scratch_size(size.antennas)),
-      method_(make_method(size, settings)),
+      scratch(Correlations::scratch_size(slot.input.size.antennas)),
+      slot_(slot),
+      method_(make_method(slot.table.search_size(slot.input.band.widest_subband()), settings)),
       needs_(method_->needs()),
       time_limit_(settings.method == "exhaustive" ? settings.time_limit : Problem::kUnlimited),
-      search_(size, settings.equal_power, stop_check),
-      sent_(size.capacity()),
-      slots_(size.capacity()) {
-  if (settings.precoding == Precoding::kRegularised) regulariser_.emplace(size);
+      search_(slot.table.search_size(slot.input.band.widest_subband()), settings.equal_power,
+              stop_check),
+      precoder_(slot.table.max_layers()) {
+  if (settings.precoding == Precoding::kRegularised) rzf_.emplace(slot.table.search_size(1));
 }
 
-void SubbandSolver::solve(const SubbandInput& subband, const Output* outputs, double end,
-                          Whole whole) {
-  stop_check.stop_at(whole == Whole::kNothing ? end : Problem::kUnlimited, time_limit_);
-  search_.begin(subband, needs_);
-  if (whole == Whole::kStart) stop_check.stop_at(end, time_limit_);
-  const bool optimal = method_->run(search_);
-  search_.finish();
-  if (whole == Whole::kSearch) stop_check.stop_at(end);
-  write(subband.problems, outputs, optimal);
+// The search reports a failure by layer, and by PRG within the subband. The caller needs the user
+// and the subcarrier.
+template <class Work>
+void SubbandSolver::with_callers_indices(Index subband, const Work& work) {
+  try {
+    work();
+  } catch (Unsolvable& error) {
+    const Band& band = slot_.input.band;
+    error.carrier = band.subcarriers_of_prg(band.prgs_of(subband).first + error.carrier).first;
+    if (error.user != kNone) error.user = slot_.table.user_of(error.user);
+    throw;
+  }
 }
 
-Subband& SubbandSolver::load(const SubbandInput& subband) {
+void SubbandSolver::begin(Index subband, Correlations* correlations, const Needs& needs) {
+  const Range prgs = slot_.input.band.prgs_of(subband);
+  search_.begin({&slot_.table[prgs.first],
+                 correlations == nullptr ? nullptr : correlations + prgs.first, prgs.size()},
+                needs);
+}
+
+void SubbandSolver::solve(Index subband, Correlations* correlations, double end,
+                          Protected always_finished) {
+  with_callers_indices(subband, [&] {
+    stop_check.stop_at(always_finished == Protected::kNothing ? end : Problem::kUnlimited,
+                       time_limit_);
+    begin(subband, correlations, needs_);
+    if (always_finished == Protected::kStartSet) stop_check.stop_at(end, time_limit_);
+    const bool optimal = method_->run(search_);
+    search_.finish();
+    if (always_finished == Protected::kSearch) stop_check.stop_at(end);
+    precode(subband, optimal);
+  });
+}
+
+Subband& SubbandSolver::load(Index subband, Correlations* correlations) {
   stop_check.stop_at(Problem::kUnlimited);
-  search_.begin(subband, Needs::nor_start());
+  with_callers_indices(subband, [&] { begin(subband, correlations, Needs::nor_start()); });
   return search_.subband;
 }
 
-void SubbandSolver::serve(const SubbandInput& subband, const UserList& users,
-                          const Output* outputs) {
-  load(subband).try_add_all(users);
-  search_.finish();
-  write(subband.problems, outputs, false);
+void SubbandSolver::serve(Index subband, Correlations* correlations, const UserList& layers) {
+  load(subband, correlations);
+  with_callers_indices(subband, [&] {
+    search_.subband.try_add_all(layers);
+    search_.finish();
+  });
+  precode(subband, false);
 }
 
-void SubbandSolver::write(const Problem* problems, const Output* outputs, bool optimal) {
-  // Users are distinct, so counting the lower ones sorts them without a branch.
-  Subband& group = search_.subband;
-  for (Index slot = 0; slot < group.size(); ++slot) {
-    Index rank = 0;
-    for (Index other = 0; other < group.size(); ++other) {
-      rank += group.member(other) < group.member(slot) ? 1 : 0;
-    }
-    slots_[rank] = slot;
+void SubbandSolver::precode(Index subband, bool optimal) {
+  const Range prgs = slot_.input.band.prgs_of(subband);
+  for (Index prg = prgs.first; prg < prgs.end; ++prg) {
+    const Subcarrier& state = search_.subband[prg - prgs.first];
+    const Index f = slot_.input.band.subcarriers_of_prg(prg).first;
+    Allocation& allocation = slot_.plan[f];
+    allocation.clear(slot_.outputs == nullptr ? nullptr : slot_.outputs[f].precoder);
+    precoder_.zero_force(state);
+    if (rzf_ && !stop_check.late()) rzf_->improve(state, precoder_, stop_check);
+    precoder_.add_to(allocation, state, slot_.table, prg);
+    Summary& summary = allocation.summaries[0];
+    summary.stats = search_.stats;
+    summary.timed_out = stop_check.was_late();
+    summary.optimal = optimal && search_.subband.is_proved() && !rzf_;  // the proof is for ZF
   }
-  for (Index f = 0; f < group.subcarriers(); ++f) {
-    zero_force(group[f], sent_);
-    if (regulariser_ && !stop_check.late()) regulariser_->improve(group[f], sent_, stop_check);
-    write_output(group[f], sent_, problems[f], slots_, outputs[f]);
-    outputs[f].summary->stats = search_.stats;
-    outputs[f].summary->timed_out = stop_check.was_late();
-    outputs[f].summary->optimal =
-        optimal && group.is_proved() && !regulariser_;  // the proof is about zero-forcing
-  }
-}
-
-double SubbandSolver::bytes(const Dimensions& size, const Settings& settings) {
-  const auto users = static_cast<double>(padded<Singles>(size.users));
-  const auto antennas = static_cast<double>(padded(size.antennas));
-  const auto members = static_cast<double>(padded(size.capacity() + 1));
-  // In doubles. The constants count the arrays by user and by member, generously.
-  const double state =
-      (users * ((3 * antennas) + (3 * static_cast<double>(size.capacity())) + 27)) +
-      (members * ((8 * antennas) + (3 * members) + 88)) + (46 * antennas) + 256;
-  double search = (users * 12) + (members * ((2 * members) + 128)) + (32 * antennas) + 512;
-  if (settings.method == "exhaustive") search += 4 * users * members;
-  if (settings.method == "guss-fast") {
-    search += static_cast<double>(size.carriers) * ((users * (members + 8)) + (24 * members) + 256);
-  }
-  if (settings.precoding == Precoding::kRegularised) {
-    search += (members * ((6 * antennas) + (4 * members) + 40)) + (10 * antennas);
-  }
-  return sizeof(double) * ((static_cast<double>(size.carriers) * state) + search) +
-         AntennaLimits::bytes(size);
 }
 
 }  // namespace guss

@@ -3,46 +3,64 @@
 #include <memory>
 #include <optional>
 
+#include "link/sinr.hpp"
+#include "power/power_control.hpp"
 #include "precoding/rzf.hpp"
 #include "selection/method.hpp"
 
 namespace guss {
 
-// One thread's way from a subband's candidate streams to its result: search, power, beams.
+// What the stages of one cell's pipeline read and write.
+struct SlotData {
+  SlotData(const Dimensions& size, const SlotSettings& settings, bool reserve_beams);
+
+  // Until link adaptation, a PRG's allocation is that of its first subcarrier.
+  Allocation& allocation(Index prg) { return plan[prg * input.band.prg_size()]; }
+
+  SlotInput input;
+  LayerTable table;
+  Plan plan;
+  const Output* outputs = nullptr;  // if not null, the plan keeps its beams in these
+};
+
+// Selects and precodes one subband at a time, from the LayerTable to the plan. Each thread has one.
 class SubbandSolver {
  public:
-  SubbandSolver(const Dimensions& size, const Settings& settings);
+  // What a deadline does not interrupt.
+  enum class Protected : std::uint8_t { kNothing, kStartSet, kSearch };
+
+  SubbandSolver(SlotData& slot, const Settings& settings);
   SubbandSolver(const SubbandSolver&) = delete;
   SubbandSolver& operator=(const SubbandSolver&) = delete;
 
-  // What is finished even after the time `end`.
-  enum class Whole : std::uint8_t { kNothing, kStart, kSearch };
-  void solve(const SubbandInput& subband, const Output* outputs, double end, Whole whole);
+  // Runs the method until the time `end`. `correlations` is by PRG, and may be null.
+  void solve(Index subband, Correlations* correlations, double end, Protected always_finished);
 
-  // Without a search: the required users, and whatever fits of these.
-  void serve(const SubbandInput& subband, const UserList& users, const Output* outputs);
+  // No search: precodes the required layers, and as many of `layers` as fit.
+  void serve(Index subband, Correlations* correlations, const UserList& layers);
 
-  // A group of just the required users, valid until the next call.
-  Subband& load(const SubbandInput& subband);
+  // Only loads the subband, with its required layers. The result is valid until the next call.
+  Subband& load(Index subband, Correlations* correlations);
 
-  [[nodiscard]] std::optional<Index> slot_passes() const { return method_->slot_passes(); }
-  [[nodiscard]] const Needs& needs() const { return needs_; }
-
-  static double bytes(const Dimensions& size, const Settings& settings);
+  [[nodiscard]] const Method& method() const { return *method_; }
+  [[nodiscard]] bool needs_correlations() const { return needs_.correlations; }
 
   StopCheck stop_check;
   Floats scratch;  // for Correlations::load()
 
  private:
-  void write(const Problem* problems, const Output* outputs, bool optimal);
+  template <class Work>
+  void with_callers_indices(Index subband, const Work& work);
+  void begin(Index subband, Correlations* correlations, const Needs& needs);
+  void precode(Index subband, bool optimal);
 
+  SlotData& slot_;
   std::unique_ptr<Method> method_;
   Needs needs_;
   double time_limit_;
   Search search_;
-  std::optional<Rzf> regulariser_;
-  Transmission sent_;
-  Indices slots_;
+  Precoder precoder_;
+  std::optional<Rzf> rzf_;
 };
 
 }  // namespace guss

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
 namespace guss {
 namespace {
@@ -14,9 +13,6 @@ double largest_weight(const Subcarrier& subcarrier, const Problem& problem) {
   double heaviest = 0.0;
   for (Index user = 0; user < (varies ? channels.users() : 1); ++user) {
     const double weight = problem.weights[user];
-    if (!(weight >= 0.0 && weight < Problem::kUnlimited)) {
-      throw std::invalid_argument("weights must be finite and not negative");
-    }
     if (weight <= heaviest) continue;
     if (!varies ||
         (channels.norms()[user] > 0.0 && subcarrier.cap[user] > 0.0 && problem.eligible[user])) {

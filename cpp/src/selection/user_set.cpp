@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "model/validate.hpp"
 #include "power/water_filling.hpp"
 #include "zf/channel_state.hpp"
 
@@ -43,10 +44,8 @@ struct UserSet::State {
 };
 
 UserSet::UserSet(Index users, Index antennas, const Problem& problem)
-    : state_(std::make_unique<State>(Dimensions{users, antennas}, problem.power)) {
-  if (!std::isfinite(problem.power) || problem.power < 0.0) {
-    throw std::invalid_argument("power must be finite and not negative");
-  }
+    : state_(std::make_unique<State>(validated({users, antennas}), problem.power)) {
+  validate_channel(problem, {users, antennas});
   state_->channel.load(problem, 1.0, nullptr);
 }
 

@@ -33,4 +33,29 @@ class ThreadPool {
   std::unique_ptr<Helpers> helpers_;
 };
 
+// Ends a pool's threads when a call returns or throws, unless they should wait for the next call.
+class DismissOnExit {
+ public:
+  DismissOnExit(ThreadPool& pool, bool keep_awake) : pool_(pool), keep_awake_(keep_awake) {}
+  DismissOnExit(const DismissOnExit&) = delete;
+  DismissOnExit& operator=(const DismissOnExit&) = delete;
+  ~DismissOnExit() {
+    if (!keep_awake_ && pool_.size() > 1) pool_.dismiss();
+  }
+
+ private:
+  ThreadPool& pool_;
+  bool keep_awake_;
+};
+
+// Runs body(item, thread, poll) for all items, and checks for a cancellation before each.
+template <class Body>
+void for_each(ThreadPool& pool, Index count, const Poll& poll, const Body& body) {
+  const auto task = [&body](Index item, Index thread, const Poll& own) {
+    if (own && own()) throw Cancelled();
+    body(item, thread, own);
+  };
+  pool.run(count, std::cref(task), poll);
+}
+
 }  // namespace guss

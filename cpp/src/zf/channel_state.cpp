@@ -7,7 +7,7 @@
 namespace guss {
 
 ChannelState::ChannelState(const Dimensions& size, StopCheck& stop_check)
-    : channels_(checked(size).users, size.antennas),
+    : channels_(size.users, size.antennas),
       selected_(size.capacity(), size.antennas),
       remaining_(size.users, size.antennas, size.capacity()),
       screening_(size.users, size.antennas, size.capacity()),

@@ -9,14 +9,6 @@
 #include "simd/reading.hpp"
 
 namespace guss {
-namespace {
-
-double checked_noise(double noise) {
-  if (std::isfinite(noise) && noise > 0.0) return noise;
-  throw std::invalid_argument("noise must be finite and positive");
-}
-
-}  // namespace
 
 Channels::Channels(Index users, Index antennas)
     : users_(users),
@@ -40,23 +32,16 @@ void Channels::load(const Problem& problem, double power) {
   const ChannelView& channel = problem.channel;
   const Values<double>& noise = problem.noise;
   source_ = nullptr;
-  if (!std::isfinite(power) || power < 0.0) {
-    throw std::invalid_argument("power must be finite and not negative");
-  }
-  if (antennas_ == 0) return;
-  if (channel.data == nullptr) {
-    if (users_ == 0) return;
-    throw std::invalid_argument("the channel has no data");
-  }
+  if (antennas_ == 0 || users_ == 0) return;
   const double amplitude = std::sqrt(power);
   const bool one_noise = noise.data == nullptr || noise.stride == 0;
-  Lanes scale = users_ > 0 ? amplitude / std::sqrt(checked_noise(noise[0])) : 0.0;
+  Lanes scale = amplitude / std::sqrt(noise[0]);
   Lanes strongest = 0.0;
   for (Index first = 0; first < users_; first += kBlock) {
     if (!one_noise) {
       std::array<double, kBlock> noises;
       for (Index lane = 0; lane < kBlock; ++lane) {
-        noises[lane] = checked_noise(noise[std::min(first + lane, users_ - 1)]);
+        noises[lane] = noise[std::min(first + lane, users_ - 1)];
       }
       scale = amplitude / sqrt(Lanes::load(noises.data()));
     }
@@ -76,7 +61,7 @@ void Channels::refer_to(const Problem& problem, double power, const double* raw_
   power_ = power;
   const bool one_noise = problem.noise.data == nullptr;
   double gain = power / problem.noise.constant;
-  bool ordinary = power >= 0.0;
+  bool ordinary = true;
   for (Index user = 0; user < users_; ++user) {
     if (!one_noise) gain = power / problem.noise[user];
     const double norm = norms_[user] = raw_norms[user] * gain;

@@ -45,12 +45,6 @@ Correlations::Correlations(Index users, Index antennas)
       columns_(2 * stride_ * columns_kept(users)),
       known_(users) {}
 
-double Correlations::bytes(Index users, Index antennas) {
-  const Index by_user = (4 * antennas) + (8 * columns_kept(users)) + 16;
-  return static_cast<double>(sizeof(Correlations) + (padded<Singles>(users) * by_user) +
-                             (8 * antennas));
-}
-
 // Lanes past the last user repeat its row.
 void Correlations::gather(const ChannelView& channel, Index first, float* block) const {
   constexpr Index kRows = std::min<Index>(kWidth, 8);  // a cache line of the block

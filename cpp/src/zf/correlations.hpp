@@ -28,7 +28,6 @@ class Correlations {
   RowView<const float> column(Index user);
 
   static Index scratch_size(Index antennas) { return 2 * Singles::kSize * antennas; }
-  static double bytes(Index users, Index antennas);
 
  private:
   using Shorts = Eigen::Array<std::int16_t, Eigen::Dynamic, 1>;

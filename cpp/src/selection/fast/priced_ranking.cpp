@@ -31,7 +31,7 @@ PricedRanking::PricedRanking(const Dimensions& size, FloatSubband& draft)
 
 void PricedRanking::load(Subband& subband) {
   held_ = has_floors_ = false;
-  queues_ = {};
+  buffers_ = {};
   for (Index f = 0; f < subband.subcarriers(); ++f) {
     const Subcarrier& subcarrier = subband[f];
     has_floors_ |= subcarrier.has_floors;
@@ -131,7 +131,7 @@ bool PricedRanking::release_price() {
   return std::exchange(held_, false);
 }
 
-void PricedRanking::keep_price_up(bool wanted) {
+void PricedRanking::use_price_as_floor(bool wanted) {
   const bool was_held = release_price();
   for (Index f = 0; f < set_.subcarriers(); ++f) {
     Terms& terms = terms_[f];
@@ -156,8 +156,8 @@ void PricedRanking::study() {
       const Few floor = has_floors_ ? set_.of_members(terms.users.floor, first) : 0.0F;
       floor.store(&members.floor[first]);
       Few cap = set_.of_members(terms.users.cap, first);
-      if (queues_.member_caps != nullptr)
-        cap = max(min(cap, set_.of_members(queues_.member_caps, first)), floor);
+      if (buffers_.member_caps != nullptr)
+        cap = max(min(cap, set_.of_members(buffers_.member_caps, first)), floor);
       cap.store(&members.cap[first]);
       Few(0.0F).store(&members.weighted_rate[first]);
     }
@@ -256,8 +256,8 @@ void PricedRanking::describe_trial(Index subcarrier, Index out, Index in) {
   }
   const auto of_newcomer = [in](const Floats& values) { return in == kNone ? 0.0F : values[in]; };
   float cap = of_newcomer(terms.users.cap);
-  if (in != kNone && queues_.newcomer_caps != nullptr)
-    cap = std::max(std::min(cap, queues_.newcomer_caps[in]), terms.users.floor[in]);
+  if (in != kNone && buffers_.newcomer_caps != nullptr)
+    cap = std::max(std::min(cap, buffers_.newcomer_caps[in]), terms.users.floor[in]);
   trial_.size = std::max(members.size, changed + 1);
   trial_.level = members.level;
   for (Index first = 0; first < trial_.size; first += Few::kSize) {
@@ -320,12 +320,12 @@ float PricedRanking::score() {
   float total = 0.0F;
   for (Index f = 0; f < set_.subcarriers(); ++f) {
     const FloatWaterFilling& members = terms_[f].members;
-    if (queues_.member_caps == nullptr) {
+    if (buffers_.member_caps == nullptr) {
       total += members.weighted_rate.head(set_.size()).sum();
       continue;
     }
     for (Index first = 0; first < set_.size(); first += Few::kSize) {  // less a floor's padding
-      const Few pace = rough_log(set_.of_members(queues_.member_caps, first) + 1.0F);
+      const Few pace = rough_log(set_.of_members(buffers_.member_caps, first) + 1.0F);
       total += sum(Few::load(&members.weight[first]) * min(Few::load(&members.nats[first]), pace));
     }
   }

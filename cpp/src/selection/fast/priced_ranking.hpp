@@ -15,17 +15,17 @@ class PricedRanking {
 
   // What a newcomer would bring, summed over the subcarriers.
   template <class T>
-  struct Offer {
+  struct Estimate {
     T metric;         // its worth, less the price of its power and its harm to the others
     T weighted_rate;  // the weighted rate
     T nats;           // the rate
   };
 
   // By user: caps on the SNR beside the subband's, and the nats that a newcomer has to send.
-  struct Queues {
+  struct BufferCaps {
     const float* member_caps = nullptr;
     const float* newcomer_caps = nullptr;
-    const float* left = nullptr;
+    const float* remaining = nullptr;
   };
 
   PricedRanking(const Dimensions& size, FloatSubband& draft);
@@ -45,24 +45,25 @@ class PricedRanking {
 
   bool floors_fit();
 
-  // The rest is for a search over many subbands, which makes the choices itself (offers.cpp).
+  // The rest is for a search over many subbands, which makes the choices itself
+  // (layer_metrics.cpp).
 
   // Turns the held price into the least that power costs, or with false lets it fall freely.
-  void keep_price_up(bool wanted);
+  void use_price_as_floor(bool wanted);
 
-  void heed(const Queues& queues) { queues_ = queues; }
-  void reconsider() { studied_ = -1; }  // after a change of the members' caps
+  void use_buffers(const BufferCaps& buffers) { buffers_ = buffers; }
+  void invalidate() { studied_ = -1; }  // after a change of the members' caps
 
-  // Every user's offer for the place of the member in position `out`, that member's too, or for
+  // Every user's estimate for the place of the member in position `out`, that member's too, or for
   // kNone for a new place. Worths and metrics are multiplied by `scale`.
-  void offer(Index out, float scale, const Offer<float*>& offers);
+  void estimate_layers(Index out, float scale, const Estimate<float*>& estimates);
 
-  // Corrects one of the last offers, or for kNone that of leaving the place empty, by
+  // Corrects one of the last estimates, or for kNone that of leaving the place empty, by
   // water-filling.
-  void verify(Index out, Index in, float scale, Offer<float>& offer);
+  void water_fill_estimate(Index out, Index in, float scale, Estimate<float>& estimate);
 
   // The nats that each member would carry at this price if it had no queue, in whole packs.
-  void potentials(float* by_position);
+  void uncapped_rates(float* by_position);
 
   const FloatWaterFilling& members(Index subcarrier) {
     study();
@@ -94,8 +95,8 @@ class PricedRanking {
   template <bool IsSwap>
   [[nodiscard]] Singles zf_loss(Index subcarrier, Index first) const;
   template <bool IsSwap>
-  void scan_offers(float scale, const Offer<float*>& offers);
-  Offer<float> offer_of_member(Index position);
+  void scan_estimates(float scale, const Estimate<float*>& estimates);
+  Estimate<float> estimate_member(Index position);
   void describe_trial(Index subcarrier, Index out, Index in);
   float gain_of(Index out, Index in);
   float choose_likely_members(Index count, float share);
@@ -103,9 +104,9 @@ class PricedRanking {
   FloatSubband& set_;
   std::vector<Terms> terms_;
   FloatWaterFilling trial_;
-  Queues queues_;
-  Offer<float> tried_{};  // by the newcomer of the last gain_of()
-  float base_ = 0.0F;     // what expose() summed to for the last offers
+  BufferCaps buffers_;
+  Estimate<float> tried_{};  // by the newcomer of the last gain_of()
+  float base_ = 0.0F;        // what expose() summed to for the last estimates
   Index studied_ = -1;
   Index antennas_;
   bool held_ = false;

@@ -53,7 +53,6 @@ class Correlation final : public Method {
 }  // namespace
 
 std::unique_ptr<Method> make_correlation(const Dimensions& size, const Settings& settings) {
-  require_one_subcarrier(size, settings);
   return std::make_unique<Correlation>(size, settings.correlation_threshold);
 }
 

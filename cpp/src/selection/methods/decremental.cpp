@@ -20,8 +20,7 @@ struct Decremental final : Method {
 
 }  // namespace
 
-std::unique_ptr<Method> make_decremental(const Dimensions& size, const Settings& settings) {
-  require_one_subcarrier(size, settings);
+std::unique_ptr<Method> make_decremental(const Dimensions& /*size*/, const Settings& /*settings*/) {
   return std::make_unique<Decremental>();
 }
 

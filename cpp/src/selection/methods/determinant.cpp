@@ -31,8 +31,7 @@ class Determinant final : public Method {
 
 }  // namespace
 
-std::unique_ptr<Method> make_determinant(const Dimensions& size, const Settings& settings) {
-  require_one_subcarrier(size, settings);
+std::unique_ptr<Method> make_determinant(const Dimensions& size, const Settings& /*settings*/) {
   return std::make_unique<Determinant>(size);
 }
 

@@ -2,8 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <stdexcept>
-#include <string>
 
 #include "model/limits.hpp"
 #include "selection/method.hpp"
@@ -39,12 +37,6 @@ inline bool add_largest_residual(Search& search) {
   return add_highest(search, [=](Index user) {
     return residuals[user] > kDependent * norms[user] ? residuals[user] : 0.0;
   });
-}
-
-inline void require_one_subcarrier(const Dimensions& size, const Settings& settings) {
-  if (size.carriers > 1) {
-    throw std::invalid_argument("method \"" + settings.method + "\" takes one carrier at a time");
-  }
 }
 
 }  // namespace guss

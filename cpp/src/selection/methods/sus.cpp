@@ -51,8 +51,7 @@ class Sus final : public Method {
 
 }  // namespace
 
-std::unique_ptr<Method> make_sus(const Dimensions& size, const Settings& settings) {
-  require_one_subcarrier(size, settings);
+std::unique_ptr<Method> make_sus(const Dimensions& /*size*/, const Settings& settings) {
   return std::make_unique<Sus>(settings.sus_alpha);
 }
 

@@ -1,0 +1,197 @@
+#include "model/validate.hpp"
+
+#include <bitset>
+#include <cmath>
+#include <string>
+
+#include "model/antenna_groups.hpp"
+
+namespace guss {
+namespace {
+
+bool is_amount(double value) { return value >= 0.0 && value < Problem::kUnlimited; }
+bool is_positive(double value) { return value > 0.0 && value < Problem::kUnlimited; }
+bool is_limit(double value) { return value >= 0.0; }  // it may be infinite
+
+template <class T, class Test>
+bool all_pass(const Values<T>& values, Index count, const Test& test) {
+  if (values.data == nullptr) return count == 0 || test(values.constant);
+  bool all = true;
+  for (Index i = 0; i < count; ++i) all &= test(values[i]);
+  return all;
+}
+
+void validate_power(const Problem& problem, const Dimensions& size) {
+  require(problem.channel.data != nullptr || size.users * size.antennas == 0,
+          "the channel has no data");
+  require(is_amount(problem.power), "power must be finite and not negative");
+}
+
+void validate_antenna_limits(const Problem& problem, Index antennas) {
+  const Index groups = count_groups(problem, antennas);
+  std::bitset<kMaxAntennas> used;
+  const auto is_in_range = [&](Index group) {
+    return group >= 0 && group < antennas && used.set(group)[group];
+  };
+  require(problem.antenna_groups.all(Problem::kEachAlone) ||
+              (all_pass(problem.antenna_groups, antennas, is_in_range) &&
+               static_cast<Index>(used.count()) == groups),
+          "antenna_groups must be numbered from 0, without a gap");
+  require(all_pass(problem.antenna_power, groups, is_limit), "antenna_power must be at least 0");
+}
+
+}  // namespace
+
+Dimensions validated(const Dimensions& size) {
+  if (size.users < 0 || size.users > kMaxUsers || size.antennas < 0 ||
+      size.antennas > kMaxAntennas || size.carriers < 1 || size.max_users < 0) {
+    throw std::invalid_argument(
+        "found " + std::to_string(size.users) + " users, " + std::to_string(size.antennas) +
+        " antennas, " + std::to_string(size.carriers) + " carriers and max_users " +
+        std::to_string(size.max_users) + "; accepted are 0 to " + std::to_string(kMaxUsers) +
+        " users, 0 to " + std::to_string(kMaxAntennas) +
+        " antennas, at least 1 carrier and max_users from 0");
+  }
+  if (size.receive_antennas < 1 || size.receive_antennas > kMaxReceiveAntennas ||
+      size.max_streams_per_user < 1 || size.users * size.modes() > kMaxUsers) {
+    throw std::invalid_argument("accepted are 1 to " + std::to_string(kMaxReceiveAntennas) +
+                                " receive antennas, max_streams_per_user from 1, and " +
+                                std::to_string(kMaxUsers) + " candidate streams in all");
+  }
+  return size;
+}
+
+NetworkSize validated_network(const NetworkSize& size) {
+  validated({size.users, size.antennas, size.cells, 0, size.receive_antennas, size.streams});
+  require(size.streams <= kMaxReceiveAntennas, "too many streams for a user");
+  return size;
+}
+
+void validate_modulation(int bits) {
+  require(bits >= 2 && bits <= 10 && bits % 2 == 0, "a symbol must have 2, 4, 6, 8 or 10 bits");
+}
+
+void validate_link(const Link& link) {
+  for (const Mcs& mcs : link) {
+    validate_modulation(mcs.bits);
+    require(
+        mcs.code_rate > 0.0 && mcs.code_rate <= 1.0 && std::abs(mcs.threshold_db - 10.0) <= 35.0,
+        "an MCS needs a code rate in (0, 1] and a threshold from -25 to 45 dB");
+  }
+}
+
+void validate_slot_settings(const SlotSettings& rules, const Dimensions& size) {
+  require(rules.subband >= 0 && rules.row >= 0 && rules.threads >= 1,
+          "subband and row must be at least 0, and threads at least 1");
+  require(rules.max_scheduled >= 0 && rules.ports >= 0,
+          "max_scheduled and ports must be at least 0");
+  const bool may_end_anywhere = rules.subband <= 1 || rules.subband >= size.carriers;
+  require(rules.bundle == 1 || (rules.bundle > 1 && rules.row == 0 &&
+                                (may_end_anywhere || rules.subband % rules.bundle == 0)),
+          "bundle must be at least 1, divide the subband, and have no row");
+  require(!rules.link.empty() || (rules.ports == 0 && !rules.contiguous && rules.bundle == 1),
+          "ports, contiguous and bundle need a link");
+}
+
+void validate_one_cell(const Settings& settings, const SlotSettings& rules, Index subband_prgs) {
+  require(settings.precoding != Precoding::kWmmse, "WMMSE needs a NetworkSelector");
+  require(rules.link.empty() || settings.precoding == Precoding::kZeroForcing,
+          "a link needs zero-forcing");
+  for (const char* method : {"sus", "determinant", "decremental", "correlation"}) {
+    if (settings.method == method && subband_prgs > 1)
+      throw std::invalid_argument("method \"" + settings.method + "\" takes one carrier at a time");
+  }
+}
+
+void validate_for_wmmse(const SlotSettings& rules, const Dimensions& size) {
+  require(
+      (rules.subband == 1 || size.carriers == 1) && rules.ports == 0 && !rules.contiguous &&
+          rules.bundle == 1 && rules.max_scheduled >= size.users,
+      "WMMSE needs a subband of 1, and cannot honour ports, contiguous, bundle or max_scheduled");
+}
+
+void validate_slot(const Slot& slot, Index subcarriers, const Dimensions& size) {
+  require(subcarriers >= 1 && subcarriers <= size.carriers,
+          "carriers must be from 1 to the number that it was built for");
+  require(!std::isnan(slot.deadline), "the deadline is not a number");
+  require(all_pass(slot.backlog, size.users, is_limit), "backlog must be at least 0");
+}
+
+void validate_result(const Result& result, const Dimensions& size) {
+  const auto holds = [](const auto& vector, Index count) {
+    return static_cast<Index>(vector.size()) == count;
+  };
+  const Index layers = size.capacity();
+  require(holds(result.users, layers) && holds(result.sinr, layers) &&
+              holds(result.ports, layers) && holds(result.rates, size.users) &&
+              holds(result.powers, size.users) && holds(result.mcs, size.users) &&
+              holds(result.precoder, layers * size.antennas) &&
+              holds(result.combiner, layers * size.receive_antennas),
+          "the result was built for other dimensions than the selector");
+}
+
+void validate_association(const Cells& association, Index cells, Index users) {
+  const auto is_cell = [cells](Index cell) { return cell >= 0 && cell < cells; };
+  require(all_pass(association.serving, users, is_cell) &&
+              all_pass(association.margin, users, is_positive),
+          "a user needs a cell and a positive margin");
+}
+
+void validate_transmitter(const Problem& problem, const Dimensions& size) {
+  validate_power(problem, size);
+  require(all_pass(problem.csi_error, size.users, is_amount),
+          "csi_error must be finite and not negative");
+  if (!problem.antenna_power.all(Problem::kUnlimited))
+    validate_antenna_limits(problem, size.antennas);
+}
+
+void validate_noise(const Values<double>& noise, Index users) {
+  require(all_pass(noise, users, is_positive),
+          "noise must be finite and positive, and csi_error * power finite");
+}
+
+void validate_channel(const Problem& problem, const Dimensions& size) {
+  validate_power(problem, size);
+  validate_noise(problem.noise, size.users);
+}
+
+void validate_objective(const Problem* problems, Index subcarriers, Index users) {
+  for (Index f = 0; f < subcarriers; ++f) {
+    const Problem& problem = problems[f];
+    // Subcarriers mostly share one array of weights.
+    if (f == 0 || !is_same_view(problem.weights, problems[f - 1].weights))
+      require(all_pass(problem.weights, users, is_amount),
+              "weights must be finite and not negative");
+    const bool varies = problem.min_rate.data != nullptr || problem.max_rate.data != nullptr;
+    for (Index user = 0; user < (varies ? users : std::min<Index>(users, 1)); ++user) {
+      require(is_amount(problem.min_rate[user]) && problem.min_rate[user] <= problem.max_rate[user],
+              "rates must satisfy 0 <= min_rate <= max_rate");
+    }
+  }
+}
+
+void validate_for_wmmse(const Problem& problem) {
+  require(problem.required.all(false) && problem.min_rate.all(0.0) &&
+              problem.antenna_power.all(Problem::kUnlimited),
+          "WMMSE cannot honour required, min_rate or antenna_power");
+}
+
+void validate_network(const Network& network, const NetworkSize& size) {
+  require(all_pass(network.power, size.cells, is_amount), "power must be finite and not negative");
+  validate_association({network.serving}, size.cells, size.users);
+  validate_noise(network.noise, size.users);
+  require(all_pass(network.weights, size.users, is_amount) &&
+              all_pass(network.max_rate, size.users, is_limit),
+          "a user needs a weight and a max_rate from 0");
+}
+
+void validate_plan(const Output& plan, Index cell, const Values<std::int64_t>& serving,
+                   Index users) {
+  for (Index i = 0; i < plan.summary->streams; ++i) {
+    const Index user = plan.users[i];
+    require(user >= (i > 0 ? plan.users[i - 1] : 0) && user < users && serving[user] == cell,
+            "a plan's users must ascend, and belong to their cell");
+  }
+}
+
+}  // namespace guss

@@ -1,0 +1,74 @@
+#include "scheduler/buffer_limits.hpp"
+
+#include <cmath>
+
+namespace guss {
+
+BufferLimits::BufferLimits(SlotWorkspace& slot, const McsTable* mcs_table)
+    : slot_(slot), mcs_table_(mcs_table), occupancies_(slot.table.users()) {}
+
+void BufferLimits::cap(Index prg, Index layer, double rate) {
+  LayerTable& table = slot_.table;
+  if (slot_.band.has_bundles() && rate > 0.0) rate += 1.5;
+  if (rate < table[prg].min_rate[layer]) {
+    if (mcs_table_ != nullptr && rate > 0.0) {
+      rate = table[prg].min_rate[layer];
+    } else {
+      table.edit(prg, &Problem::min_rate)[layer] = rate;
+    }
+  }
+  if (rate < table[prg].max_rate[layer]) table.edit(prg, &Problem::max_rate)[layer] = rate;
+}
+
+// Supposes that each of the user's layers is as strong as its first, and has every PRG to itself.
+bool BufferLimits::could_exceed(Index user) {
+  if (!slot_.has_several_per_user()) return true;  // the cap is simpler than this bound
+  slot_.load_correlations();
+  const Index layer = slot_.table.first_layer(user);
+  double most = 0.0;
+  for (Index prg = 0; prg < slot_.band.prgs() && most <= occupancies_[user]; ++prg) {
+    const double alone = std::log2(1.0 + (1.001 * slot_.snr_alone(prg, layer)));
+    most += static_cast<double>(slot_.table.modes()) *
+            std::min(alone, slot_.table[prg].max_rate[layer]);
+  }
+  return most > occupancies_[user];
+}
+
+// Without a link, the last bits of a buffer may be sent below min_rate.
+void BufferLimits::lower_min_rates(Index user) {
+  LayerTable& table = slot_.table;
+  const double occupancy = occupancies_[user];
+  for (Index prg = 0; prg < slot_.band.prgs(); ++prg) {
+    if (occupancy > 0.0 && (mcs_table_ != nullptr || table[prg].min_rate.all(0.0))) continue;
+    for (auto [layer, end] = table.layers_of(user); layer < end; ++layer) {
+      const bool is_required = table[prg].required[layer];
+      if (occupancy == 0.0 && !is_required) {
+        table.edit(prg, &Problem::eligible)[layer] = false;
+        continue;
+      }
+      // A required user may be on every PRG, so its buffer may have to last for all of them.
+      const auto prgs =
+          static_cast<double>(is_required ? slot_.band.prgs() : slot_.band.widest_subband());
+      double& min_rate = table.edit(prg, &Problem::min_rate)[layer];
+      min_rate = std::min(min_rate, occupancy / prgs);
+      if (occupancy == 0.0) table.edit(prg, &Problem::max_rate)[layer] = 0.0;
+    }
+  }
+}
+
+void BufferLimits::load() {
+  constexpr double kAsGoodAsFull = 1e6;  // bit/s/Hz
+  const Buffers& buffers = slot_.input.buffers;
+  const bool is_shared = slot_.band.prgs() * slot_.table.modes() > 1;
+  can_bind_ = false;
+  occupancies_.setConstant(Problem::kUnlimited);
+  for (Index user = 0; user < occupancies_.size() && !buffers.are_all_full(); ++user) {
+    if (buffers.backlog(user) > kAsGoodAsFull) continue;
+    occupancies_[user] = buffers.backlog(user) * static_cast<double>(slot_.band.prgs()) *
+                         (is_shared ? Buffers::kJustUnder : 1.0);
+    can_bind_ = can_bind_ || (occupancies_[user] > 0.0 && could_exceed(user));
+    lower_min_rates(user);
+  }
+}
+
+}  // namespace guss

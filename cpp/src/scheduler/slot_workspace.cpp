@@ -1,0 +1,99 @@
+#include "scheduler/slot_workspace.hpp"
+
+#include <utility>
+
+#include "guss/channel.hpp"
+#include "model/validate.hpp"
+
+namespace guss {
+
+SlotWorkspace::SlotWorkspace(const Dimensions& size, const Settings& settings,
+                             const SlotSettings& slot_settings)
+    : SlotData(size, slot_settings, settings.precoding == Precoding::kRegularised),
+      pool(std::min(slot_settings.threads, band.max_prgs())),
+      clock_(settings.clock),
+      budgets_(band.max_prgs()) {
+  validate_one_cell(settings, slot_settings, band.widest_subband());
+  for (Index thread = 0; thread < pool.size(); ++thread)
+    solvers_.push_back(std::make_unique<SubbandSolver>(*this, settings));
+  const bool may_need_correlations = solvers_[0]->needs_correlations() || has_several_per_user() ||
+                                     slot_settings.max_scheduled < size.users;
+  channels_.reserve(band.max_prgs());
+  correlations_.reserve(may_need_correlations ? band.max_prgs() : 0);
+  for (Index prg = 0; prg < band.max_prgs(); ++prg) {
+    channels_.emplace_back(size, band.prg_size());
+    if (may_need_correlations) correlations_.emplace_back(table.layers(), size.antennas);
+  }
+}
+
+void SlotWorkspace::load(const Problem* problems, const Output* results, Index subcarriers,
+                         const Slot& slot, const Poll& poll) {
+  bool same_channel = std::exchange(kept_subcarriers_, 0) == subcarriers && slot.same_channel;
+  input.load(problems, subcarriers, slot);
+  validate_objective(problems, subcarriers, table.users());
+  same_channel &= table.load(input);
+  outputs = results;
+  poll_ = &poll;
+  deadline_ = slot.deadline;
+  protected_ =
+      slot.whole_search ? SubbandSolver::Protected::kSearch : SubbandSolver::Protected::kNothing;
+  has_correlations_ = false;
+  timed_out_.store(false, std::memory_order_relaxed);
+
+  const auto fill_channels = [&](Index prg, Index thread, const Poll& own) {
+    if (!same_channel && !correlations_.empty()) correlations_[prg].forget();
+    channels_[prg].fill(table, input, prg, same_channel, solver(thread, own).stop_check);
+  };
+  if ((input.size.receive_antennas > 1 || band.has_bundles()) && !same_channel) {
+    pool.run(band.prgs(), std::cref(fill_channels), poll);
+  } else {  // too little work for a second thread
+    for (Index prg = 0; prg < band.prgs(); ++prg) fill_channels(prg, 0, poll);
+  }
+}
+
+void SlotWorkspace::load_correlations() {
+  if (std::exchange(has_correlations_, true)) return;
+  for_each_subband([this](Index subband, SubbandSolver& own) {
+    for (auto [prg, end] = band.prgs_of(subband); prg < end; ++prg) {
+      own.stop_check.count_work(table.layers() * input.size.antennas);
+      correlations_[prg].load(table[prg].channel, own.scratch.data());
+      correlations_[prg].stop_fetching();
+      budgets_[prg] = spendable_power(table[prg], input.size.antennas);
+    }
+  });
+}
+
+double SlotWorkspace::snr_alone(Index prg, Index layer) const {
+  double norm = correlations_[prg].norms()[layer];
+  if (!correlations_[prg].usable()) {  // the channel is beyond single precision
+    ChannelView row = table[prg].channel;
+    row.data = static_cast<const char*>(row.data) + (layer * row.user_stride);
+    channel_gains({1, input.size.antennas}, &row, 1, &norm);
+    norm *= static_cast<double>(input.size.antennas);
+  }
+  return norm / table[prg].noise[layer] * budgets_[prg];
+}
+
+bool SlotWorkspace::is_late(double reserve) {
+  const bool late = deadline_ != Problem::kUnlimited &&
+                    protected_ != SubbandSolver::Protected::kSearch &&
+                    clock_() + reserve >= deadline_;
+  if (late) timed_out_ = true;
+  return late;
+}
+
+void SlotWorkspace::solve(SubbandSolver& solver, Index subband, double end) {
+  solver.solve(subband, solver.needs_correlations() ? correlations() : nullptr, end, protected_);
+  if (solver.stop_check.was_late()) timed_out_ = true;
+}
+
+void SlotWorkspace::solve_each_subband() {
+  if (band.subbands() == 1) return solve(0, deadline_);
+  TimeShare time = share_time(pool.size());
+  const auto task = [&](Index subband, Index thread, const Poll& poll) {
+    time.run([&](double end) { solve(solver(thread, poll), subband, end); });
+  };
+  pool.run(band.subbands(), std::cref(task), *poll_);
+}
+
+}  // namespace guss

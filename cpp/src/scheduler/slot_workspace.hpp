@@ -1,0 +1,102 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "precoding/layer_channels.hpp"
+#include "scheduler/subband_solver.hpp"
+
+namespace guss {
+
+// A slot's data, with the threads that work on its subbands and the deadline that they share.
+class SlotWorkspace : public SlotData {
+ public:
+  SlotWorkspace(const Dimensions& size, const Settings& settings,
+                const SlotSettings& slot_settings);
+
+  // Validates a call's arguments and fills the LayerTable.
+  void load(const Problem* problems, const Output* results, Index subcarriers, const Slot& slot,
+            const Poll& poll);
+
+  // Ends a successful call. The next may then reuse the work on this channel.
+  void keep_channel() { kept_subcarriers_ = band.subcarriers(); }
+
+  // Runs the method: on every subband with all threads, or on one until the time `end`.
+  void solve_each_subband();
+  void solve(Index subband, double end) { solve(solver(), subband, end); }
+
+  // Calls body(subband, the thread's solver) for every subband. A thread takes the same subbands
+  // each time, so that their state stays in its cache.
+  template <class Body>
+  void for_each_subband(const Body& body) {
+    constexpr Index kLayersPerThread = 256;  // summed over the PRGs: two microseconds of a scan
+    const Index subbands = band.subbands();
+    const auto run = [&](Index first, Index end, SubbandSolver& own) {
+      for (Index subband = first; subband < end; ++subband) body(subband, own);
+    };
+    const Index threads =
+        std::min({band.prgs() * table.layers() / kLayersPerThread, pool.size(), subbands});
+    if (threads <= 1) return run(0, subbands, solver());
+    const auto task = [&](Index part, Index thread, const Poll& poll) {
+      run(part * subbands / threads, (part + 1) * subbands / threads, solver(thread, poll));
+    };
+    pool.run(threads, std::cref(task), *poll_);
+  }
+
+  SubbandSolver& solver() { return solver(0, *poll_); }  // of the caller's thread
+  [[nodiscard]] const Method& method() const { return solvers_[0]->method(); }
+  [[nodiscard]] const Poll& poll() const { return *poll_; }
+
+  // By PRG. Null if neither the method nor any rule of the slot can need them.
+  Correlations* correlations() { return correlations_.empty() ? nullptr : correlations_.data(); }
+
+  // Reads the channels into those, once in a call. snr_alone() needs that.
+  void load_correlations();
+
+  // The SNR of a layer that has a PRG and all its power to itself, to 1e-6.
+  [[nodiscard]] double snr_alone(Index prg, Index layer) const;
+
+  // Whether less time than `reserve` is left. A yes is reported as a time-out, so ask only where it
+  // cuts work short.
+  bool is_late(double reserve = 0.0);
+  [[nodiscard]] bool timed_out() const { return timed_out_; }
+  [[nodiscard]] double now() const { return deadline_ == Problem::kUnlimited ? 0.0 : clock_(); }
+  [[nodiscard]] TimeShare share_time(Index threads) const {
+    return {clock_, deadline_, band.subbands(), threads};
+  }
+
+  // From now on the start sets are part of a plan for the whole slot, so no deadline cuts them.
+  void protect_start_sets() {
+    protected_ = std::max(protected_, SubbandSolver::Protected::kStartSet);
+  }
+
+  // False if a user can have only one layer on one PRG.
+  [[nodiscard]] bool has_several_per_user() const { return band.max_prgs() * table.modes() > 1; }
+
+  const Band& band = input.band;
+  ThreadPool pool;
+  Reals gains = Reals(band.max_prgs());  // scratch, by PRG
+
+ private:
+  SubbandSolver& solver(Index thread, const Poll& poll) {
+    solvers_[thread]->stop_check.use_poll(poll);
+    return *solvers_[thread];
+  }
+  void solve(SubbandSolver& solver, Index subband, double end);
+
+  Clock clock_;
+  std::vector<std::unique_ptr<SubbandSolver>> solvers_;  // by thread
+  // By PRG.
+  std::vector<LayerChannels> channels_;
+  std::vector<Correlations> correlations_;
+  Reals budgets_;
+  Index kept_subcarriers_ = 0;  // see keep_channel()
+  // Of the present call.
+  const Poll* poll_ = nullptr;
+  double deadline_ = Problem::kUnlimited;
+  SubbandSolver::Protected protected_ = SubbandSolver::Protected::kNothing;
+  bool has_correlations_ = false;
+  std::atomic<bool> timed_out_{false};
+};
+
+}  // namespace guss
