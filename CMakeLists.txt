@@ -98,9 +98,9 @@ if(GUSS_PYTHON)
   target_link_libraries(guss_bindings PRIVATE pybind11::module)
   target_compile_options(guss_bindings PRIVATE ${GUSS_CHEAPLY})
   set(common
-    link/evaluator link/mutual_information link/nr_link link/rate_control model/antenna_groups
-    multicell/cell_searches multicell/coordination multicell/network_selector multicell/rounds
-    power/power_control threads/thread_pool)
+    link/evaluator link/mutual_information link/nr_link model/antenna_groups
+    multicell/cell_searches multicell/network_selector multicell/rounds
+    threads/thread_pool)
   list(TRANSFORM common REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
   list(REMOVE_ITEM GUSS_SOURCES ${common})
   guss_add_core(guss_common OBJECT baseline ${common})

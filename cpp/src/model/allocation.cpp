@@ -8,38 +8,32 @@
 namespace guss {
 
 Allocation::Allocation(Index cells, const Dimensions& size, Index max_layers, bool reserve_beams)
-    : summaries(cells), size_(size), combiners_(max_layers * size.receive_antennas) {
+    : summaries(cells), size_(size) {
+  combiners_.reserve(max_layers * size.receive_antennas);
   layers.reserve(max_layers);
   if (reserve_beams) beams_.reserve(max_layers * size.antennas);
 }
 
 void Allocation::clear(Entry* beam_memory) {
   layers.clear();
+  if (beam_memory == nullptr && beam_memory_ != nullptr) columns_ = 0;
   beam_memory_ = beam_memory;
   std::fill(summaries.begin(), summaries.end(), Summary{});
   misses_min_rate = false;
   failed_required_user = kNone;
 }
 
-Allocation::Entry* Allocation::add(Layer layer, const Entry* combiner) {
-  const auto make_room = [this](std::vector<Entry>& entries, Index each) {
-    if (static_cast<Index>(entries.size()) < size() * each) entries.resize(size() * each);
-  };
-  const Index receivers = size_.receive_antennas;
-  layer.column = size();
-  layer.number = next_number(size(), layer.user);
-  layers.push_back(layer);
-  make_room(combiners_, receivers);
-  for (Index n = 0; n < receivers; ++n)
-    combiners_[(layer.column * receivers) + n] =
-        combiner != nullptr ? combiner[n] : Entry(n == 0 ? 1.0 : 0.0);
-  if (beam_memory_ == nullptr) make_room(beams_, size_.antennas);
-  return const_cast<Entry*>(beam(layer));
+void Allocation::make_room() {
+  columns_ = size();
+  combiners_.resize(columns_ * size_.receive_antennas);
+  if (beam_memory_ == nullptr) beams_.resize(columns_ * size_.antennas);
 }
 
-void Allocation::add(Layer layer, const Entry* beam, const Entry* combiner) {
+Layer& Allocation::add(Index cell, Index user, const Entry* combiner, const Entry* beam) {
+  Layer& layer = add(cell, user, combiner);
   layer.power = Eigen::Map<const Eigen::VectorXcd>(beam, size_.antennas).squaredNorm();
-  std::copy_n(beam, size_.antennas, add(layer, combiner));
+  std::copy_n(beam, size_.antennas, this->beam(layer));
+  return layer;
 }
 
 Index Allocation::first_of(Index cell) const {
@@ -54,7 +48,6 @@ void Allocation::remove_dropped() {
 }
 
 void Allocation::copy_beam_as_sent(const Layer& layer, Entry* to) const {
-  if (to == beam(layer) && layer.power_factor == 1.0) return;
   const Index parts = 2 * size_.antennas;
   Eigen::Map<Reals>(reinterpret_cast<double*>(to), parts) =
       std::sqrt(layer.power_factor) *
@@ -82,7 +75,8 @@ void Allocation::write(Index cell, const Problem& problem, Index max_layers,
   for (Index i = 0; i < count; ++i) {
     const Layer& layer = layers[first + i];
     output.users[i] = layer.user;
-    copy_beam_as_sent(layer, output.precoder + (i * antennas));
+    Entry* column = output.precoder + (i * antennas);
+    if (column != beam(layer) || layer.power_factor != 1.0) copy_beam_as_sent(layer, column);
     if (output.combiner != nullptr)
       std::copy_n(combiner(layer), receivers, output.combiner + (i * receivers));
     if (output.sinr != nullptr) output.sinr[i] = layer.sinr;
@@ -109,13 +103,13 @@ void read_plan(const SlotInput& input, const Output* given, Plan& plan) {
       validate_plan(output, cell, input.serving, input.size.users);
       plan[f].summaries[cell] = *output.summary;
       for (Index i = 0; i < output.summary->streams; ++i) {
-        Layer layer{cell, output.users[i]};
+        const auto* combiner = output.combiner == nullptr
+                                   ? nullptr
+                                   : output.combiner + (i * input.size.receive_antennas);
+        Layer& layer = plan[f].add(cell, output.users[i], combiner,
+                                   output.precoder + (i * input.size.antennas));
         if (output.mcs != nullptr) layer.mcs = output.mcs[layer.user];
         if (output.ports != nullptr) layer.port = output.ports[i];
-        plan[f].add(layer, output.precoder + (i * input.size.antennas),
-                    output.combiner == nullptr
-                        ? nullptr
-                        : output.combiner + (i * input.size.receive_antennas));
       }
     }
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <complex>
+#include <utility>
 #include <vector>
 
 #include "model/slot_input.hpp"
@@ -40,12 +41,25 @@ class Allocation {
   // With `beam_memory`, the beams are kept there. Pass an Output's precoder to save their copy.
   void clear(Entry* beam_memory = nullptr);
 
-  // Layers must be added by rising cell, and then rising user. Returns where to write the beam,
-  // whose squared norm is the power. Without a combiner, the user's first antenna receives it.
-  Entry* add(Layer layer, const Entry* combiner);
+  // Layers must be added by rising cell, and then rising user. The caller fills in the rest of the
+  // layer and its beam, whose squared norm is the power. Without a combiner, the user's first
+  // antenna receives it.
+  Layer& add(Index cell, Index user, const Entry* combiner) {
+    const Index column = size();
+    Layer& layer = layers.emplace_back();
+    layer.cell = cell;
+    layer.user = user;
+    layer.number = next_number(column, user);
+    layer.column = column;
+    if (column >= columns_) make_room();
+    Entry* own = &combiners_[column * size_.receive_antennas];
+    for (Index n = 0; n < size_.receive_antennas; ++n)
+      own[n] = combiner != nullptr ? combiner[n] : Entry(n == 0 ? 1.0 : 0.0);
+    return layer;
+  }
 
-  // The same for a beam that exists, whose power it measures.
-  void add(Layer layer, const Entry* beam, const Entry* combiner);
+  // The same with a copy of a beam, whose power it measures.
+  Layer& add(Index cell, Index user, const Entry* combiner, const Entry* beam);
 
   void remove_dropped();
 
@@ -63,6 +77,7 @@ class Allocation {
     return (beam_memory_ != nullptr ? beam_memory_ : beams_.data()) +
            (layer.column * size_.antennas);
   }
+  Entry* beam(const Layer& layer) { return const_cast<Entry*>(std::as_const(*this).beam(layer)); }
   void copy_beam_as_sent(const Layer& layer, Entry* to) const;
 
   std::vector<Layer> layers;
@@ -76,7 +91,10 @@ class Allocation {
     return position > 0 && layers[position - 1].user == user ? layers[position - 1].number + 1 : 0;
   }
 
+  void make_room();
+
   Dimensions size_;
+  Index columns_ = 0;  // that have room for a beam and a combiner
   Entry* beam_memory_ = nullptr;
   std::vector<Entry> beams_;
   std::vector<Entry> combiners_;

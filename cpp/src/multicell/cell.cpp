@@ -68,9 +68,13 @@ void Cell::add_to(Allocation& allocation, Index cell, Index f) const {
   const Allocation& own = (*plan_)[f];
   allocation.summaries[cell] = own.summaries[0];
   for (const Layer& layer : own.layers) {
-    const Layer added{cell,       users_[layer.user], kNone,     layer.power * layer.power_factor,
-                      layer.sinr, layer.rate,         layer.mcs, layer.port};
-    own.copy_beam_as_sent(layer, allocation.add(added, own.combiner(layer)));
+    Layer& added = allocation.add(cell, users_[layer.user], own.combiner(layer));
+    added.power = layer.power * layer.power_factor;
+    added.sinr = layer.sinr;
+    added.rate = layer.rate;
+    added.mcs = layer.mcs;
+    added.port = layer.port;
+    own.copy_beam_as_sent(layer, allocation.beam(added));
   }
 }
 

@@ -2,10 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <stdexcept>
 
 #include "model/limits.hpp"
+#include "precoding/eigenmodes.hpp"
 #include "simd/copying.hpp"
 
 namespace guss {
@@ -16,10 +15,6 @@ WmmseSettings effort_for(Coordination::Start start, Index cells) {
   if (start == Coordination::Start::kPublished) return {true, 300, 1e-7};
   if (cells == 1) return {false, 300, 1e-4};
   return {false, start == Coordination::Start::kMatchedFilters ? 40 : 4, 1e-3};
-}
-
-Dimensions of_one_cell(const NetworkSize& size) {
-  return {size.users, size.antennas, 1, kMaxAntennas, size.receive_antennas, size.streams};
 }
 
 }  // namespace
@@ -47,11 +42,15 @@ Coordination::Coordination(Index cells, const Dimensions& size, const McsTable* 
       max_rates_(size.users),
       serving_(size.users),
       max_streams_(cells) {
-  if (size.receive_antennas > 1) eigenmodes_ = make_mode_finder(of_one_cell(inner_));
+  if (size.receive_antennas > 1)
+    eigenmodes_ = std::make_unique<Eigenmodes>(Dimensions{
+        size.users, inner_.antennas, 1, kMaxAntennas, size.receive_antennas, inner_.streams});
   if (inner_.antennas == size.antennas) return;
   whole_.resize(size.antennas, own_.cols());
   bases_.resize(size.antennas, channels_.cols());
 }
+
+Coordination::~Coordination() = default;
 
 // Finds an orthonormal basis of a cell's channels, and their coordinates in it. Gram-Schmidt is run
 // twice, for accuracy.
@@ -125,7 +124,7 @@ void Coordination::match_filters(const SlotInput& input, bool equal) {
   const std::complex<double>* rows = own_.data();
   if (eigenmodes_) {
     const auto own = ChannelView::row_major(rows, inner_.antennas, size_.receive_antennas);
-    rows = static_cast<const std::complex<double>*>(eigenmodes_(own, stop_check_).data);
+    rows = static_cast<const std::complex<double>*>(eigenmodes_->find(own, stop_check_).data);
   }
   precoder_ =
       Eigen::Map<const Eigen::MatrixXcd>(rows, precoder_.rows(), precoder_.cols()).conjugate();
@@ -188,7 +187,7 @@ void Coordination::write(const SlotInput& input, Index f, Allocation& sent) {
             beam_ += precoder_(j, row) * bases_.col((cell * count) + j).conjugate();
         }
         beam_ *= std::sqrt(input.power(cell, f));
-        sent.add({cell, user}, beam_.data(), &combiners_(0, row));
+        sent.add(cell, user, &combiners_(0, row), beam_.data());
         sinr_[row] = 0.0;
       }
     }

@@ -5,10 +5,11 @@
 #include "guss/wmmse.hpp"
 #include "link/mcs_table.hpp"
 #include "model/allocation.hpp"
-#include "precoding/mode_finder.hpp"
 #include "threads/stop_check.hpp"
 
 namespace guss {
+
+class Eigenmodes;
 
 // WMMSE on one subcarrier, from one of its starting points. It works at unit noise and budgets.
 class Coordination {
@@ -26,6 +27,7 @@ class Coordination {
 
   // `mcs_table` is null without a link.
   Coordination(Index cells, const Dimensions& size, const McsTable* mcs_table);
+  ~Coordination();
 
   // Writes the result to `sent`. `searched` is the best plan so far. False if it ran out of time.
   bool run(const SlotInput& input, Index f, Start start, const Allocation& searched,
@@ -44,7 +46,7 @@ class Coordination {
   NetworkSize inner_;
   const McsTable* mcs_table_;
   Wmmse wmmse_;
-  ModeFinder eigenmodes_;  // with several receive antennas
+  std::unique_ptr<Eigenmodes> eigenmodes_;  // with several receive antennas
   StopCheck stop_check_;
   // A column for each row of a channel, or for each stream.
   Eigen::MatrixXcd channels_;  // by cell, user and receive antenna

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <limits>
 
-#include "precoding/mode_finder.hpp"
 #include "simd/reading.hpp"
 
 namespace guss {
@@ -161,12 +160,6 @@ ChannelView Eigenmodes::find(const ChannelView& channel, StopCheck& stop_check) 
     write_rows(gram, vectors, first);
   }
   return found();
-}
-
-ModeFinder make_mode_finder(const Dimensions& size) {
-  return [modes = Eigenmodes(size)](const ChannelView& channel, StopCheck& stop_check) mutable {
-    return modes.find(channel, stop_check);
-  };
 }
 
 }  // namespace guss

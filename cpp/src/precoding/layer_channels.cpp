@@ -27,31 +27,6 @@ void LayerChannels::scale_antennas(const ChannelView& channel, const AntennaGrou
   }
 }
 
-// A user's channel behind a combiner, or without one its only row.
-void LayerChannels::read_row(const ChannelView& channel, Index user,
-                             const std::complex<double>* combiner, Row to) const {
-  const Index antennas = size_.antennas;
-  const char* entries = row_of(channel, user);
-  in_precision_of(channel, [&](auto zero) {
-    using Real = decltype(zero);
-    in_steps_of<Real>(channel, [&](auto step) {
-      for (Index m = 0; m < antennas && combiner == nullptr; ++m) {
-        const Split<Real> entry = entry_at<Real>(entries + (m * step));
-        to.set(m, {entry.re, entry.im});
-      }
-      for (Index m = 0; m < antennas && combiner != nullptr; ++m) {
-        Complex total{0.0, 0.0};
-        for (Index n = 0; n < size_.receive_antennas; ++n) {
-          const Split<Real> entry =
-              entry_at<Real>(entries + (n * channel.receive_stride) + (m * step));
-          total = total.plus({combiner[n].real(), combiner[n].imag()}, {entry.re, entry.im});
-        }
-        to.set(m, total);
-      }
-    });
-  });
-}
-
 // One step of the power iteration, from the strongest subcarrier's row. More steps gain nothing on
 // 3GPP's channel models.
 void LayerChannels::find_direction(const LayerTable& table, const SlotInput& input, Index prg,
@@ -60,12 +35,24 @@ void LayerChannels::find_direction(const LayerTable& table, const SlotInput& inp
   const AntennaGroups& groups = table.antennas(prg);
   const Range subcarriers = input.band.subcarriers_of_prg(prg);
   const Index count = subcarriers.size();
+  const std::complex<double>* combiner = table.combiner(prg, layer);
   double total = 0.0;
   double largest = 0.0;
   Index strongest = 0;
   for (Index i = 0; i < count && std::isfinite(total); ++i) {
-    read_row(input.at(0, subcarriers.first + i).channel, table.user_of(layer),
-             table.combiner(prg, layer), rows_[i]);
+    const ChannelView& channel = input.at(0, subcarriers.first + i).channel;
+    const Row row = rows_[i];
+    if (combiner == nullptr) {
+      read_row(channel, layer, 0, antennas,
+               [row](Index m, const Complex& entry) { row.set(m, entry); });
+    } else {
+      rows_.clear(i, 1);
+      for (Index n = 0; n < size_.receive_antennas; ++n) {
+        const Complex weight{combiner[n].real(), combiner[n].imag()};
+        read_row(channel, table.user_of(layer), n, antennas,
+                 [&](Index m, const Complex& entry) { row.set(m, row[m].plus(weight, entry)); });
+      }
+    }
     for (Index m = 0; m < antennas && groups.is_scaled(); ++m)
       rows_[i].set(m, rows_[i][m].scaled(groups.scale(m)));
     const double norm = dot(rows_[i], rows_[i], antennas).re;

@@ -23,8 +23,6 @@ class LayerChannels {
 
  private:
   void scale_antennas(const ChannelView& channel, const AntennaGroups& groups);
-  void read_row(const ChannelView& channel, Index user, const std::complex<double>* combiner,
-                Row to) const;
   void find_direction(const LayerTable& table, const SlotInput& input, Index prg, Index layer);
 
   Dimensions size_;

@@ -76,22 +76,17 @@ void WmmseStep::lay_out() {
 }
 
 void WmmseStep::copy_channel(Index cell, Index user, Index lane) {
-  const ChannelView& channel = network_->channel;
+  ChannelView channel = network_->channel;
+  channel.data = row_of(channel, 0) + (cell * network_->cell_stride);
   const double scale = std::sqrt(network_->power[cell]) / std::sqrt(network_->noise[user]);
   const auto rows = channels_.view();
   double norm = 0.0;
-  in_precision_of(channel, [&](auto zero) {
-    for (Index i = 0; i < size_.receive_antennas; ++i) {
-      const char* from =
-          row_of(channel, user) + (cell * network_->cell_stride) + (i * channel.receive_stride);
-      for (Index m = 0; m < size_.antennas; ++m) {
-        const auto entry = entry_at<decltype(zero)>(from + (m * channel.antenna_stride));
-        const Complex scaled{entry.re * scale, -entry.im * scale};
-        rows[(cell * size_.antennas) + m].set((i * lanes_) + lane, scaled);
-        norm += scaled.norm();
-      }
-    }
-  });
+  for (Index i = 0; i < size_.receive_antennas; ++i) {
+    read_row(channel, user, i, size_.antennas, [&](Index m, const Complex& entry) {
+      rows[(cell * size_.antennas) + m].set((i * lanes_) + lane, conj(entry).scaled(scale));
+      norm += entry.scaled(scale).norm();
+    });
+  }
   if (!(norm <= kHighestSnr)) {
     throw Unsolvable(Unsolvable::Cause::kBadChannel,
                      "a channel is not finite, or its SNR is above 1000 dB", user);

@@ -52,18 +52,19 @@ void Precoder::add_to(Allocation& allocation, const Subcarrier& subcarrier, cons
   }
   for (const Index i : order_.head(count)) {
     const Index row = selected.user(i);
-    const double rate = std::min(rates_[i], table[prg].max_rate[row]);
-    std::complex<double>* column =
-        allocation.add({0, table.user_of(row), row, groups.budget() * power[i], sinr[i], rate},
-                       table.combiner(prg, row));
+    Layer& layer = allocation.add(0, table.user_of(row), table.combiner(prg, row));
+    layer.candidate = row;
+    layer.power = groups.budget() * power[i];
+    layer.sinr = sinr[i];
+    layer.rate = std::min(rates_[i], table[prg].max_rate[row]);
+    std::complex<double>* column = allocation.beam(layer);
     const double factor = amplitude * std::sqrt(scale[i]);
     const ConstRow beam = beams[i];
     for (Index m = 0; m < antennas; ++m) column[m] = {factor * beam.re[m], -factor * beam.im[m]};
     if (!groups.is_scaled()) continue;
     // The search saw the channel times these scales, so the real channel needs the beam times them.
     for (Index m = 0; m < antennas; ++m) column[m] *= groups.scale(m);
-    allocation.layers.back().power =
-        Eigen::Map<const Eigen::VectorXcd>(column, antennas).squaredNorm();
+    layer.power = Eigen::Map<const Eigen::VectorXcd>(column, antennas).squaredNorm();
   }
 }
 

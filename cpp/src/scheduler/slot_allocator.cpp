@@ -23,7 +23,7 @@ SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings,
       sequential_(slot, grid_, limits_),
       layers_(slot.table.max_layers()),
       port_of_(slot.table.layers()) {
-  if (slot.has_several_per_user() && slot.method().slot_passes())
+  if (slot.has_several_per_user() && slot.method().slot_passes != kNone)
     search_.emplace(slot, grid_, limits_);
 }
 
@@ -90,7 +90,7 @@ void SlotAllocator::solve_among_scheduled(const SlotSearch& search) {
 
 void SlotAllocator::finish_search(const SlotSearch& search) {
   const bool has_other_rules = limits_.can_bind() || rules_.fixed_port || rules_.fixed_rank;
-  if (has_other_rules || slot_.solver().needs_correlations() || slot_.is_late()) {
+  if (has_other_rules || slot_.method().needs.correlations || slot_.is_late()) {
     precode_grid(search);
   } else {
     solve_among_scheduled(search);
@@ -117,14 +117,14 @@ bool SlotAllocator::allocate_under_rules() {
   grid_.reset(rules_);
   if (!is_one_set) slot_.protect_start_sets();
   if (!is_one_set && search_) {
-    if (search_->run(slot_.method().slot_passes().value_or(0))) {
+    if (search_->run(slot_.method().slot_passes)) {
       finish_search(*search_);
       return false;
     }
     grid_.reset(rules_);
   }
   // A baseline does not weigh buffers, so even for one set it needs its users chosen for it.
-  const bool weighs_buffers = slot_.method().slot_passes() || !limits_.can_bind();
+  const bool weighs_buffers = slot_.method().slot_passes != kNone || !limits_.can_bind();
   const bool admits_first = band.subbands() > 1 || table.modes() > 1 || !weighs_buffers;
   return sequential_.run(admits_first) && is_one_set;
 }

@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "guss/channel.hpp"
 #include "model/validate.hpp"
+#include "simd/reading.hpp"
 
 namespace guss {
 
@@ -16,7 +16,7 @@ SlotWorkspace::SlotWorkspace(const Dimensions& size, const Settings& settings,
   validate_one_cell(settings, slot_settings, band.widest_subband());
   for (Index thread = 0; thread < pool.size(); ++thread)
     solvers_.push_back(std::make_unique<SubbandSolver>(*this, settings));
-  const bool may_need_correlations = solvers_[0]->needs_correlations() || has_several_per_user() ||
+  const bool may_need_correlations = method().needs.correlations || has_several_per_user() ||
                                      slot_settings.max_scheduled < size.users;
   channels_.reserve(band.max_prgs());
   correlations_.reserve(may_need_correlations ? band.max_prgs() : 0);
@@ -66,10 +66,9 @@ void SlotWorkspace::load_correlations() {
 double SlotWorkspace::snr_alone(Index prg, Index layer) const {
   double norm = correlations_[prg].norms()[layer];
   if (!correlations_[prg].usable()) {  // the channel is beyond single precision
-    ChannelView row = table[prg].channel;
-    row.data = static_cast<const char*>(row.data) + (layer * row.user_stride);
-    channel_gains({1, input.size.antennas}, &row, 1, &norm);
-    norm *= static_cast<double>(input.size.antennas);
+    norm = 0.0;
+    read_row(table[prg].channel, layer, 0, input.size.antennas,
+             [&norm](Index, const Complex& entry) { norm += entry.norm(); });
   }
   return norm / table[prg].noise[layer] * budgets_[prg];
 }
@@ -83,7 +82,7 @@ bool SlotWorkspace::is_late(double reserve) {
 }
 
 void SlotWorkspace::solve(SubbandSolver& solver, Index subband, double end) {
-  solver.solve(subband, solver.needs_correlations() ? correlations() : nullptr, end, protected_);
+  solver.solve(subband, method().needs.correlations ? correlations() : nullptr, end, protected_);
   if (solver.stop_check.was_late()) timed_out_ = true;
 }
 

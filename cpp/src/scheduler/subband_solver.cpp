@@ -16,7 +16,6 @@ SubbandSolver::SubbandSolver(SlotData& slot, const Settings& settings)
       scratch(Correlations::scratch_size(slot.input.size.antennas)),
       slot_(slot),
       method_(make_method(slot.table.search_size(slot.input.band.widest_subband()), settings)),
-      needs_(method_->needs()),
       time_limit_(settings.method == "exhaustive" ? settings.time_limit : Problem::kUnlimited),
       search_(slot.table.search_size(slot.input.band.widest_subband()), settings.equal_power,
               stop_check),
@@ -50,12 +49,12 @@ void SubbandSolver::solve(Index subband, Correlations* correlations, double end,
   with_callers_indices(subband, [&] {
     stop_check.stop_at(always_finished == Protected::kNothing ? end : Problem::kUnlimited,
                        time_limit_);
-    begin(subband, correlations, needs_);
+    begin(subband, correlations, method_.needs);
     if (always_finished == Protected::kStartSet) stop_check.stop_at(end, time_limit_);
-    const bool optimal = method_->run(search_);
+    method_.run(search_);
     search_.finish();
     if (always_finished == Protected::kSearch) stop_check.stop_at(end);
-    precode(subband, optimal);
+    precode(subband);
   });
 }
 
@@ -71,10 +70,10 @@ void SubbandSolver::serve(Index subband, Correlations* correlations, const UserL
     search_.subband.try_add_all(layers);
     search_.finish();
   });
-  precode(subband, false);
+  precode(subband);
 }
 
-void SubbandSolver::precode(Index subband, bool optimal) {
+void SubbandSolver::precode(Index subband) {
   const Range prgs = slot_.input.band.prgs_of(subband);
   for (Index prg = prgs.first; prg < prgs.end; ++prg) {
     const Subcarrier& state = search_.subband[prg - prgs.first];
@@ -87,7 +86,8 @@ void SubbandSolver::precode(Index subband, bool optimal) {
     Summary& summary = allocation.summaries[0];
     summary.stats = search_.stats;
     summary.timed_out = stop_check.was_late();
-    summary.optimal = optimal && search_.subband.is_proved() && !rzf_;  // the proof is for ZF
+    summary.optimal =
+        search_.is_optimal && search_.subband.is_proved() && !rzf_;  // the proof is for ZF
   }
 }
 

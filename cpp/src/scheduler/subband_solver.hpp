@@ -1,6 +1,5 @@
 #pragma once
 
-#include <memory>
 #include <optional>
 
 #include "link/sinr.hpp"
@@ -42,8 +41,7 @@ class SubbandSolver {
   // Only loads the subband, with its required layers. The result is valid until the next call.
   Subband& load(Index subband, Correlations* correlations);
 
-  [[nodiscard]] const Method& method() const { return *method_; }
-  [[nodiscard]] bool needs_correlations() const { return needs_.correlations; }
+  [[nodiscard]] const Method& method() const { return method_; }
 
   StopCheck stop_check;
   Floats scratch;  // for Correlations::load()
@@ -52,11 +50,10 @@ class SubbandSolver {
   template <class Work>
   void with_callers_indices(Index subband, const Work& work);
   void begin(Index subband, Correlations* correlations, const Needs& needs);
-  void precode(Index subband, bool optimal);
+  void precode(Index subband);
 
   SlotData& slot_;
-  std::unique_ptr<Method> method_;
-  Needs needs_;
+  Method method_;
   double time_limit_;
   Search search_;
   Precoder precoder_;

@@ -1,11 +1,11 @@
-#include "selection/antenna_refinement.hpp"
-
 #include <algorithm>
+
+#include "selection/method.hpp"
 
 namespace guss {
 
 // Raises `value` to that of the move it returns.
-Move AntennaRefinement::best_neighbour(Search& search, const BestMoves& shortlist, double& value) {
+static Move best_neighbour(Search& search, const BestMoves& shortlist, double& value) {
   constexpr double kAllocationError = 1e-7;  // three times the gap that AntennaLimits leaves
   Subband& subband = search.subband;
   const double unlimited = search.scorer().score();
@@ -20,12 +20,12 @@ Move AntennaRefinement::best_neighbour(Search& search, const BestMoves& shortlis
         best = move;
       }
     }
-    subband.move_to(home_);
+    subband.move_to(search.saved);
   }
   return best;
 }
 
-void AntennaRefinement::run(Search& search, bool only_deletes) {
+void refine_for_antenna_limits(Search& search, bool only_deletes) {
   if (!search.subband.antenna_limited() || search.subband.late()) return;
   // One user is a small part of a large set, and that takes long to solve. So many neighbours are
   // all that 8 x 4 has, and so much work leaves 24 streams on 64 antennas with none: one gains them
@@ -39,7 +39,7 @@ void AntennaRefinement::run(Search& search, bool only_deletes) {
   search.settle();
   double value = search.subband.value();
   while (true) {
-    search.subband.save(home_);
+    search.subband.save(search.saved);
     std::array<Move, kMostNeighbours> places;
     BestMoves shortlist(value - search.scorer().score(), places.data(), neighbours);
     search.allow_idle(true);  // one budget may leave a user without power that the limits have over

@@ -7,7 +7,7 @@
 
 namespace guss {
 
-std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& settings) {
+Method make_method(const Dimensions& size, const Settings& settings) {
   using Entry = std::pair<std::string_view, MethodFactory*>;
   constexpr std::array kMethods{
       Entry{"guss", make_guss},

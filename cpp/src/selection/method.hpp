@@ -1,41 +1,31 @@
 #pragma once
 
-#include <memory>
-#include <optional>
+#include <functional>
 
 #include "guss/settings.hpp"
 #include "selection/search.hpp"
 
 namespace guss {
 
-// Asked for more passes than by default, the fast searches take no short cuts.
+// With more passes than the default, the fast searches take no short cuts.
 inline constexpr Index kUsualPasses = 4;
 
-// Which moves are tried. A method owns whatever scratch memory it needs.
-class Method {
- public:
-  Method() = default;
-  Method(const Method&) = delete;
-  Method& operator=(const Method&) = delete;
-  virtual ~Method() = default;
+// A selection method: which moves it tries.
+struct Method {
+  static constexpr Index kUntilNoGain = 12;  // passes; only a bound
 
-  // Leaves the chosen set in the search. True if that set is proven to be the best.
-  virtual bool run(Search& search) = 0;
-
-  // Where a position's rules tie its subbands: how often the position's search may go round the
-  // ports once they are filled. A baseline has no number, and takes the subbands in turn instead.
-  [[nodiscard]] virtual std::optional<Index> slot_passes() const {
-    constexpr Index kUntilSettled = 12;  // a bound; the search ends once nothing gains
-    return needs().scores ? std::optional(kUntilSettled) : std::nullopt;
-  }
-
-  [[nodiscard]] virtual Needs needs() const { return {}; }
+  // Leaves the chosen set in the search. It owns whatever scratch memory it needs.
+  std::function<void(Search&)> run;
+  Needs needs{};
+  // Where a slot's rules tie its subbands: the most passes that the slot search makes over the
+  // ports once they are filled. kNone for a baseline, which solves one subband after the other.
+  Index slot_passes = needs.scores ? kUntilNoGain : kNone;
 };
 
 // Throws std::invalid_argument for an unknown name.
-std::unique_ptr<Method> make_method(const Dimensions& size, const Settings& settings);
+Method make_method(const Dimensions& size, const Settings& settings);
 
-using MethodFactory = std::unique_ptr<Method>(const Dimensions&, const Settings&);
+using MethodFactory = Method(const Dimensions&, const Settings&);
 MethodFactory make_guss, make_gus_ns, make_zfs, make_swf, make_sus, make_determinant,
     make_decremental, make_correlation, make_tabu, make_exhaustive, make_given, make_in_turn,
     make_fast_guss;
@@ -44,5 +34,10 @@ MethodFactory make_guss, make_gus_ns, make_zfs, make_swf, make_sus, make_determi
 void run_zfs(Search& search);
 void run_gus_ns(Search& search);
 void run_guss(Search& search);
+
+// Scans know only one power budget (see AntennaGroups), so under antenna limits their scores are
+// upper bounds. This scores the best few moves under the real limits, and makes them while one
+// gains. Without such limits it does nothing.
+void refine_for_antenna_limits(Search& search, bool only_deletes = false);
 
 }  // namespace guss

@@ -13,13 +13,16 @@ namespace {
 }  // namespace
 
 Search::Search(const Dimensions& size, bool equal_power, StopCheck& stop_check)
-    : subband(size, equal_power, stop_check), sum_rate_(size, subband), general_(size, subband) {}
+    : subband(size, equal_power, stop_check),
+      saved(size.capacity()),
+      sum_rate_(size, subband),
+      general_(size, subband) {}
 
 void Search::begin(const SubbandInput& problems, const Needs& needs) {
   input = problems;
   needs_ = needs;
   subband.load(problems);
-  warm_ = false;
+  warm_ = is_optimal = false;
   proven_at_ = -1;
   general_.restart();
   general_.allow_idle(needs_.idle_members);

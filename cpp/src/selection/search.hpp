@@ -52,6 +52,8 @@ class Search {
   Subband subband;
   SubbandInput input{};
   Stats stats;
+  bool is_optimal = false;  // the method has proved that no set is better
+  UserList saved;           // scratch for refine_for_antenna_limits()
 
  private:
   Move best_gain(void (Scorer::*scan)(BestMoves&));

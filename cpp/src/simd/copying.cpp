@@ -51,16 +51,12 @@ void gather_row(const ChannelView* channels, Index count, Index squared, Index o
 bool copy_user(const ChannelView& channel, Index user, const Dimensions& size, double scale,
                std::complex<double>* to) {
   bool known = true;
-  in_precision_of(channel, [&](auto zero) {
-    for (Index n = 0; n < size.receive_antennas; ++n) {
-      const char* row = row_of(channel, user) + (n * channel.receive_stride);
-      for (Index m = 0; m < size.antennas; ++m) {
-        const auto entry = entry_at<decltype(zero)>(row + (m * channel.antenna_stride));
-        *to++ = {entry.re * scale, entry.im * scale};
-        known &= !std::isunordered(entry.re, entry.im);
-      }
-    }
-  });
+  for (Index n = 0; n < size.receive_antennas; ++n) {
+    read_row(channel, user, n, size.antennas, [&](Index m, const Complex& entry) {
+      to[(n * size.antennas) + m] = {entry.re * scale, entry.im * scale};
+      known &= !std::isunordered(entry.re, entry.im);
+    });
+  }
   return known;
 }
 

@@ -40,6 +40,21 @@ EIGEN_ALWAYS_INLINE void in_steps_of(const ChannelView& channel, const Body& bod
   }
 }
 
+// Calls take(antenna, entry) along the row of one receive antenna of a user.
+template <class Take>
+EIGEN_ALWAYS_INLINE void read_row(const ChannelView& channel, Index user, Index receiver,
+                                  Index antennas, const Take& take) {
+  const char* row = row_of(channel, user) + (receiver * channel.receive_stride);
+  in_precision_of(channel, [&](auto zero) {
+    in_steps_of<decltype(zero)>(channel, [&](auto step) {
+      for (Index m = 0; m < antennas; ++m) {
+        const auto entry = entry_at<decltype(zero)>(row + (m * step));
+        take(m, Complex{entry.re, entry.im});
+      }
+    });
+  });
+}
+
 // Calls take(antenna, entries) for the block of users from `first`. Lanes past the last user
 // repeat its row.
 template <class Take>

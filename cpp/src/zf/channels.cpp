@@ -100,22 +100,13 @@ void Channels::read(Index user, Row row) const {
   });
 }
 
-bool Channels::has_nan(const ChannelView& channel, Index user) const {
-  bool found = false;
-  in_precision_of(channel, [&](auto zero) {
-    for (Index m = 0; m < antennas_; ++m) {
-      const auto entry =
-          entry_at<decltype(zero)>(row_of(channel, user) + (m * channel.antenna_stride));
-      found |= std::isnan(entry.re) || std::isnan(entry.im);
-    }
-  });
-  return found;
-}
-
 void Channels::handle_extreme_rows(Index first, const Problem& problem) {
   for (Index user = first; user < std::min(first + kBlock, users_); ++user) {
-    if (std::isnan(norms_[user]) && !problem.eligible[user] && has_nan(problem.channel, user))
-      norms_[user] = 0.0;
+    if (std::isnan(norms_[user]) && !problem.eligible[user]) {  // an infinity gives a NaN norm too
+      read_row(problem.channel, user, 0, antennas_, [&](Index, const Complex& entry) {
+        if (std::isunordered(entry.re, entry.im)) norms_[user] = 0.0;
+      });
+    }
     if (std::isnan(norms_[user]) || norms_[user] > kHighestSnr) {
       throw Unsolvable(Unsolvable::Cause::kBadChannel,
                        "the channel of user " + std::to_string(user) +

@@ -34,7 +34,6 @@ class Channels {
  private:
   void copy_block(const ChannelView& channel, Index first, const Lanes& scale);
   void handle_extreme_rows(Index first, const Problem& problem);
-  [[nodiscard]] bool has_nan(const ChannelView& channel, Index user) const;
 
   Index users_;
   Index antennas_;

@@ -112,18 +112,6 @@ bool Correlations::round_block(Index first, const float* block) {
   return !any(where(in_range, 0.0F, 0.0F < Singles(1.0F)));
 }
 
-bool Correlations::is_zero(const ChannelView& channel, Index user) const {
-  bool zero = true;
-  in_precision_of(channel, [&](auto real) {
-    for (Index m = 0; m < antennas_; ++m) {
-      const auto entry =
-          entry_at<decltype(real)>(row_of(channel, user) + (m * channel.antenna_stride));
-      zero &= entry.re == 0 && entry.im == 0;
-    }
-  });
-  return zero;
-}
-
 bool Correlations::load(const ChannelView& channel, float* scratch) {
   if (loaded_) return usable_;
   loaded_ = true;
@@ -135,7 +123,10 @@ bool Correlations::load(const ChannelView& channel, float* scratch) {
     gather(channel, first, scratch);
     if (round_block(first, scratch)) continue;
     for (Index user = first; user < std::min(first + kWidth, users_); ++user) {
-      usable_ &= scales_[user] > 0.0F || std::isnan(norms_[user]) || is_zero(channel, user);
+      if (scales_[user] > 0.0F || std::isnan(norms_[user])) continue;
+      read_row(channel, user, 0, antennas_, [this](Index, const Complex& entry) {
+        usable_ &= entry.re == 0.0 && entry.im == 0.0;
+      });
     }
   }
   return usable_;

@@ -37,7 +37,6 @@ class Correlations {
   static Index columns_kept(Index users);
   void gather(const ChannelView& channel, Index first, float* block) const;
   bool round_block(Index first, const float* block);
-  [[nodiscard]] bool is_zero(const ChannelView& channel, Index user) const;
 
   Index users_;
   Index antennas_;

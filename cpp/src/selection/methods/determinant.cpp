@@ -2,37 +2,22 @@
 #include "selection/methods/ranking.hpp"
 
 namespace guss {
-namespace {
 
-class Determinant final : public Method {
- public:
-  explicit Determinant(const Dimensions& size) : best_(size.capacity()) {}
-
-  bool run(Search& search) override {
+Method make_determinant(const Dimensions& size, const Settings& /*settings*/) {
+  auto run = [best = UserList(size.capacity())](Search& search) mutable {
     Subband& subband = search.subband;
-    subband.save(best_);
+    subband.save(best);
     double record = subband.size() > 0 && subband.allocate() ? subband.value() : 0.0;
     while (add_largest_residual(search)) {
       if (subband.allocate() && subband.value() > record * (1.0 + kTie)) {
         record = subband.value();
-        subband.save(best_);
+        subband.save(best);
       }
     }
-    search.stats.deletes += subband.size() - best_.size;
-    subband.move_to(best_);
-    return false;
-  }
-
-  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
-
- private:
-  UserList best_;
-};
-
-}  // namespace
-
-std::unique_ptr<Method> make_determinant(const Dimensions& size, const Settings& /*settings*/) {
-  return std::make_unique<Determinant>(size);
+    search.stats.deletes += subband.size() - best.size;
+    subband.move_to(best);
+  };
+  return {std::move(run), Needs::geometry()};
 }
 
 }  // namespace guss

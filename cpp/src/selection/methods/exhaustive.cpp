@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "model/limits.hpp"
-#include "selection/methods/tabu.hpp"
+#include "selection/method.hpp"
 
 namespace guss {
 namespace {
@@ -30,10 +30,10 @@ double count_sets(double candidates, Index room) {
   return sets;
 }
 
-class Exhaustive final : public Method {
+class Exhaustive {
  public:
   Exhaustive(const Dimensions& size, const Settings& settings)
-      : tabu_(size, settings),
+      : tabu_(make_tabu(size, settings)),
         branches_((size.capacity() + 1) * size.users),
         prices_(size.carriers),
         own_(padded(size.users)),
@@ -42,7 +42,7 @@ class Exhaustive final : public Method {
         best_(size.capacity()),
         trial_(size.capacity()) {}
 
-  bool run(Search& search) override;
+  void operator()(Search& search);
 
  private:
   struct Branch {
@@ -60,7 +60,7 @@ class Exhaustive final : public Method {
   bool could_win(const Subband& subband, const Branch* branch, Index later);
   bool trial_precedes_best();
 
-  Tabu tabu_;
+  Method tabu_;
   std::vector<Branch> branches_;
   Reals prices_;
   Reals own_;
@@ -203,7 +203,7 @@ void Exhaustive::visit(Search& search, Branch* branches, Index count) {
   }
 }
 
-bool Exhaustive::run(Search& search) {
+void Exhaustive::operator()(Search& search) {
   Subband& subband = search.subband;
   Index count = 0;
   Index room = subband.room();
@@ -218,7 +218,7 @@ bool Exhaustive::run(Search& search) {
   }
 
   tabu_.run(search);
-  if (subband.late()) return false;
+  if (subband.late()) return;
   search.settle();
   record_ = subband.value();
   spent_ = subband.spent();
@@ -236,13 +236,13 @@ bool Exhaustive::run(Search& search) {
   record_if_best(subband);
   visit(search, branches_.data(), count);
   subband.move_to(best_);
-  return !subband.was_late();
+  search.is_optimal = !subband.was_late();
 }
 
 }  // namespace
 
-std::unique_ptr<Method> make_exhaustive(const Dimensions& size, const Settings& settings) {
-  return std::make_unique<Exhaustive>(size, settings);
+Method make_exhaustive(const Dimensions& size, const Settings& settings) {
+  return {Exhaustive(size, settings)};
 }
 
 }  // namespace guss

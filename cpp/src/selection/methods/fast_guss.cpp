@@ -1,8 +1,8 @@
 // GUSS's moves on a single-precision draft, which the exact state then takes over. Where single
 // precision cannot be trusted, the exact search does the work or finishes it.
+#include <memory>
 #include <type_traits>
 
-#include "selection/antenna_refinement.hpp"
 #include "selection/fast/plain_ranking.hpp"
 #include "selection/fast/priced_ranking.hpp"
 #include "selection/method.hpp"
@@ -38,22 +38,16 @@ bool suits_single_precision(Search& search) {
   return true;
 }
 
-class FastGuss final : public Method {
+class FastGuss {
  public:
   FastGuss(const Dimensions& size, Index passes)
       : set_(size),
         plain_(size, set_),
         priced_(size, set_),
-        refinement_(size),
         round_(size.capacity()),
         passes_(passes) {}
 
-  bool run(Search& search) override;
-
-  [[nodiscard]] std::optional<Index> slot_passes() const override { return passes_; }
-  [[nodiscard]] Needs needs() const override {
-    return {/*idle_members=*/false, /*scans=*/false, /*scores=*/true, /*correlations=*/true};
-  }
+  void run(Search& search);
 
  private:
   template <class Ranking>
@@ -75,7 +69,6 @@ class FastGuss final : public Method {
   FloatSubband set_;
   PlainRanking plain_;
   PricedRanking priced_;
-  AntennaRefinement refinement_;
   UserList round_;
   Index settled_ = 0;  // members looked at since the last move
   Index passes_;
@@ -204,7 +197,7 @@ bool FastGuss::hand_over(Search& search) {
   return agrees && subband.size() > 0 && !overlooked_somebody(subband);
 }
 
-bool FastGuss::run(Search& search) {
+void FastGuss::run(Search& search) {
   Subband& subband = search.subband;
   const bool plain = subband.subcarriers() == 1 && subband[0].plain && !subband.has_required();
   const bool drafted = suits_single_precision(search) &&
@@ -213,14 +206,18 @@ bool FastGuss::run(Search& search) {
     search.take_start();
     (passes_ > 0 ? run_guss : run_zfs)(search);
   }
-  if (passes_ > 0) refinement_.run(search);
-  return false;
+  if (passes_ > 0) refine_for_antenna_limits(search);
 }
 
 }  // namespace
 
-std::unique_ptr<Method> make_fast_guss(const Dimensions& size, const Settings& settings) {
-  return std::make_unique<FastGuss>(size, settings.fast_passes);
+Method make_fast_guss(const Dimensions& size, const Settings& settings) {
+  // Its parts refer to each other, so it must not be copied.
+  return {[method = std::make_shared<FastGuss>(size, settings.fast_passes)](Search& search) {
+            method->run(search);
+          },
+          {/*idle_members=*/false, /*scans=*/false, /*scores=*/true, /*correlations=*/true},
+          settings.fast_passes};
 }
 
 }  // namespace guss

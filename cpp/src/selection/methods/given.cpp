@@ -1,19 +1,11 @@
-// No search: the required users, and whatever fits of the start set.
+// No search: the required users, and whatever fits of the start set. A caller's own sets enter
+// here.
 #include "selection/method.hpp"
 
 namespace guss {
-namespace {
 
-struct Given final : Method {
-  bool run(Search& /*search*/) override { return false; }
-
-  [[nodiscard]] Needs needs() const override { return Needs::none(); }
-};
-
-}  // namespace
-
-std::unique_ptr<Method> make_given(const Dimensions& /*size*/, const Settings& /*settings*/) {
-  return std::make_unique<Given>();
+Method make_given(const Dimensions& /*size*/, const Settings& /*settings*/) {
+  return {[](Search& /*search*/) {}, Needs::none()};
 }
 
 }  // namespace guss

@@ -1,5 +1,4 @@
 // Section V of the paper: GUSS, and the two algorithms that it contains.
-#include "selection/antenna_refinement.hpp"
 #include "selection/method.hpp"
 
 namespace guss {
@@ -26,49 +25,25 @@ void run_guss(Search& search) {
   while (search.swap_if_it_helps()) run_gus_ns(search);
 }
 
-namespace {
-
-class Guss final : public Method {
- public:
-  explicit Guss(const Dimensions& size) : refinement_(size) {}
-
-  bool run(Search& search) override {
+Method make_guss(const Dimensions& /*size*/, const Settings& /*settings*/) {
+  return {[](Search& search) {
     run_guss(search);
-    refinement_.run(search);
-    return false;
-  }
-
- private:
-  AntennaRefinement refinement_;
-};
+    refine_for_antenna_limits(search);
+  }};
+}
 
 template <void (*Steps)(Search&)>
-struct Part final : Method {
-  explicit Part(const Dimensions& size) : refinement(size) {}
-
-  bool run(Search& search) override {
-    Steps(search);
-    refinement.run(search, /*only_deletes=*/true);
-    return false;
-  }
-
-  [[nodiscard]] std::optional<Index> slot_passes() const override { return 0; }
-
-  AntennaRefinement refinement;
-};
-
-}  // namespace
-
-std::unique_ptr<Method> make_guss(const Dimensions& size, const Settings& /*settings*/) {
-  return std::make_unique<Guss>(size);
+static void run_without_swaps(Search& search) {
+  Steps(search);
+  refine_for_antenna_limits(search, /*only_deletes=*/true);
 }
 
-std::unique_ptr<Method> make_gus_ns(const Dimensions& size, const Settings& /*settings*/) {
-  return std::make_unique<Part<run_gus_ns>>(size);
+Method make_gus_ns(const Dimensions& /*size*/, const Settings& /*settings*/) {
+  return {run_without_swaps<run_gus_ns>, {}, /*slot_passes=*/0};
 }
 
-std::unique_ptr<Method> make_zfs(const Dimensions& size, const Settings& /*settings*/) {
-  return std::make_unique<Part<run_zfs>>(size);
+Method make_zfs(const Dimensions& /*size*/, const Settings& /*settings*/) {
+  return {run_without_swaps<run_zfs>, {}, /*slot_passes=*/0};
 }
 
 }  // namespace guss

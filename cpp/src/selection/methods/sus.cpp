@@ -17,42 +17,32 @@ double default_alpha(double users, double antennas) {
   return 2.0 * users >= antennas * antennas ? std::max(alpha, 0.7) : alpha;
 }
 
-class Sus final : public Method {
- public:
-  explicit Sus(double alpha) : alpha_(alpha) {}
-
-  bool run(Search& search) override {
-    Subband& subband = search.subband;
-    const SelectedSet& selected = subband[0].state.selected();
-    const RemainingSet& remaining = subband[0].state.remaining();
-    const double* norms = subband[0].state.channels().norms();
-    const double alpha = alpha_ > 0.0 ? alpha_
-                                      : default_alpha(subband.open().sum(),
-                                                      static_cast<double>(selected.antennas()));
-    // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added. For those who
-    // were there at the start, nu stands in for g.
-    const auto bar_along = [&](Index position) {
-      for (Index user = 0; user < subband.users(); ++user) {
-        const double along =
-            remaining.coordinates().lane(user)[position].norm() * selected.gains()[position];
-        if (along >= alpha * alpha * norms[user]) subband.bar(user);
-      }
-    };
-    for (Index position = 0; position < subband.size(); ++position) bar_along(position);
-    while (add_largest_residual(search)) bar_along(subband.size() - 1);
-    return false;
-  }
-
-  [[nodiscard]] Needs needs() const override { return Needs::geometry(); }
-
- private:
-  double alpha_;
-};
+// An `alpha` of 0 stands for the default.
+void run_sus(Search& search, double alpha) {
+  Subband& subband = search.subband;
+  const SelectedSet& selected = subband[0].state.selected();
+  const RemainingSet& remaining = subband[0].state.remaining();
+  const double* norms = subband[0].state.channels().norms();
+  if (!(alpha > 0.0))
+    alpha = default_alpha(subband.open().sum(), static_cast<double>(selected.antennas()));
+  // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added. For those who
+  // were there at the start, nu stands in for g.
+  const auto bar_along = [&](Index position) {
+    for (Index user = 0; user < subband.users(); ++user) {
+      const double along =
+          remaining.coordinates().lane(user)[position].norm() * selected.gains()[position];
+      if (along >= alpha * alpha * norms[user]) subband.bar(user);
+    }
+  };
+  for (Index position = 0; position < subband.size(); ++position) bar_along(position);
+  while (add_largest_residual(search)) bar_along(subband.size() - 1);
+}
 
 }  // namespace
 
-std::unique_ptr<Method> make_sus(const Dimensions& /*size*/, const Settings& settings) {
-  return std::make_unique<Sus>(settings.sus_alpha);
+Method make_sus(const Dimensions& /*size*/, const Settings& settings) {
+  return {[alpha = settings.sus_alpha](Search& search) { run_sus(search, alpha); },
+          Needs::geometry()};
 }
 
 }  // namespace guss

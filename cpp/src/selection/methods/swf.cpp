@@ -3,22 +3,9 @@
 #include "selection/method.hpp"
 
 namespace guss {
-namespace {
 
-struct Swf final : Method {
-  bool run(Search& search) override {
-    run_zfs(search);
-    return false;
-  }
-
-  [[nodiscard]] std::optional<Index> slot_passes() const override { return 0; }
-  [[nodiscard]] Needs needs() const override { return {/*idle_members=*/true}; }
-};
-
-}  // namespace
-
-std::unique_ptr<Method> make_swf(const Dimensions& /*size*/, const Settings& /*settings*/) {
-  return std::make_unique<Swf>();
+Method make_swf(const Dimensions& /*size*/, const Settings& /*settings*/) {
+  return {run_zfs, {/*idle_members=*/true}, /*slot_passes=*/0};
 }
 
 }  // namespace guss

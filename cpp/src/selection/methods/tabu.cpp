@@ -1,14 +1,35 @@
-#include "selection/methods/tabu.hpp"
+// Tabu search. From GUSS's set it makes the best move even when that loses, and forbids the users
+// it touched to move for a while. A longer search repeats a shorter one first, so it never ends
+// lower.
+#include "selection/method.hpp"
 
 namespace guss {
+namespace {
 
-Tabu::Tabu(const Dimensions& size, const Settings& settings)
-    : refinement_(size),
-      best_(size.capacity()),
-      guss_choice_(size.capacity()),
-      frozen_until_(size.users),
-      moves_(settings.tabu_moves),
-      seed_(settings.tabu_seed) {}
+class Tabu {
+ public:
+  Tabu(const Dimensions& size, const Settings& settings)
+      : best_(size.capacity()),
+        guss_choice_(size.capacity()),
+        frozen_until_(size.users),
+        moves_(settings.tabu_moves),
+        seed_(settings.tabu_seed) {}
+
+  void operator()(Search& search);
+
+ private:
+  void walk(Search& search);
+  void kick(Search& search, Index step);
+  void freeze(const Move& move, Index step);
+  Index draw(Index choices);
+
+  UserList best_;
+  UserList guss_choice_;
+  Indices frozen_until_;
+  Index moves_;
+  std::uint64_t seed_;
+  std::uint64_t random_ = 0;
+};
 
 // Knuth's 64-bit linear congruential generator. The standard library's distributions differ
 // between platforms, and its good engines are slow to seed for every channel.
@@ -74,26 +95,24 @@ void Tabu::walk(Search& search) {
   search.subband.move_to(best_);
 }
 
-bool Tabu::run(Search& search) {
+void Tabu::operator()(Search& search) {
   Subband& subband = search.subband;
   run_guss(search);
-  refinement_.run(search);
-  if (subband.late()) return false;
-  if (!subband.antenna_limited()) {
-    walk(search);
-    return false;
-  }
+  refine_for_antenna_limits(search);
+  if (subband.late()) return;
+  if (!subband.antenna_limited()) return walk(search);
   // The walk does not see antenna limits, so its best set may steer to a worse one than GUSS's.
   subband.save(guss_choice_);
   const double guss_value = subband.value_if_valid();
   walk(search);
-  refinement_.run(search);
+  refine_for_antenna_limits(search);
   if (subband.value_if_valid() <= guss_value) subband.move_to(guss_choice_);
-  return false;
 }
 
-std::unique_ptr<Method> make_tabu(const Dimensions& size, const Settings& settings) {
-  return std::make_unique<Tabu>(size, settings);
+}  // namespace
+
+Method make_tabu(const Dimensions& size, const Settings& settings) {
+  return {Tabu(size, settings)};
 }
 
 }  // namespace guss
