@@ -69,9 +69,10 @@ void Allocation::write(Index cell, const Problem& problem, Index max_layers,
   fill(output.rates, 0, size_.users, 0.0);
   fill(output.powers, 0, size_.users, 0.0);
   fill(output.mcs, 0, size_.users, kNone);
-  Summary summary = summaries[cell];
-  summary.streams = count;
-  summary.sum_rate = summary.objective = 0.0;
+  double user_rate = 0.0;
+  double user_power = 0.0;
+  double sum_rate = 0.0;
+  double objective = 0.0;
   for (Index i = 0; i < count; ++i) {
     const Layer& layer = layers[first + i];
     output.users[i] = layer.user;
@@ -82,12 +83,16 @@ void Allocation::write(Index cell, const Problem& problem, Index max_layers,
     if (output.sinr != nullptr) output.sinr[i] = layer.sinr;
     if (output.ports != nullptr) output.ports[i] = layer.port;
     if (output.mcs != nullptr) output.mcs[layer.user] = layer.mcs;
-    output.rates[layer.user] += layer.rate;
-    output.powers[layer.user] += layer.power * layer.power_factor;
-    summary.sum_rate += layer.rate;
-    summary.objective += problem.weights[layer.user] * layer.rate;
+    // Summed here, since reading the zeros back would wait for the memory.
+    user_rate = (layer.number > 0 ? user_rate : 0.0) + layer.rate;
+    user_power = (layer.number > 0 ? user_power : 0.0) + (layer.power * layer.power_factor);
+    output.rates[layer.user] = user_rate;
+    output.powers[layer.user] = user_power;
+    sum_rate += layer.rate;
+    objective += problem.weights[layer.user] * layer.rate;
   }
-  *output.summary = summary;
+  const Summary& found = summaries[cell];
+  *output.summary = {sum_rate, objective, count, found.stats, found.optimal, found.timed_out};
   fill(output.users, count, max_layers, kNone);
   fill(output.ports, count, max_layers, kNone);
   fill(output.sinr, count, max_layers, 0.0);
