@@ -111,17 +111,6 @@ bool LayerTable::load(const SlotInput& input) {
     prgs_[prg] = input.at(0, middle);
     prgs_[prg].noise = input.noise(middle);
     if (modes_ > 1 || subcarriers.size() > 1) merge_subcarriers(input, prg);
-    for (Index layer = 0; layer < layers() && subcarriers.size() > 1; ++layer) {
-      double noise = 0.0;
-      double error = 0.0;
-      for (auto [f, end] = subcarriers; f < end; ++f) {
-        noise = std::max(noise, input.at(0, f).noise[user_of(layer)]);
-        error = std::max(error, input.at(0, f).csi_error[user_of(layer)]);
-      }
-      if (error > 0.0)
-        edit(prg, &Problem::noise)[layer] =
-            with_leakage(noise, error, spendable_power(prgs_[prg], size_.antennas));
-    }
     same_scales &= !antennas_[prg].load(prgs_[prg]);
   }
   return same_scales;
