@@ -151,12 +151,10 @@ void SlotSearch::update_port_pairs(bool clears_both) {
 }
 
 bool SlotSearch::run(Index passes) {
-  constexpr Index kSmall = 300;  // not tuned: so small a slot costs little to search well
   const double started = slot_.now();
   if (slot_.table.layers() == 0 || !load()) return false;
   reserve_ = 2.0 * (slot_.now() - started);  // the later stages take about twice as long as load()
-  const bool is_small = slot_.band.prgs() * slot_.table.layers() * max_layers_ < kSmall;
-  thorough_ = passes > kUsualPasses || (passes > 0 && is_small);
+  thorough_ = passes > kUsualPasses;
   // Power is cheap while the sets are small, which would admit users who later prove too costly. So
   // the ports are first filled at an estimate of the final price of power, and then at the real
   // one.
