@@ -32,6 +32,7 @@ bool LinkAdaptation::list_failing_users() {
 
 // A dropped layer no longer interferes, so the others choose again.
 void LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
+  blocks_.collect(input_, table_, plan);
   std::atomic<bool> dropped{false};
   const auto select = [&](Index user, Index thread, bool may_wait) {
     share_of_lowest_[user] = -1.0;
@@ -49,30 +50,29 @@ void LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
     });
   };
   const auto update_sinrs = [&] {
-    if (dropped.exchange(false) && sinr != nullptr) sinr->update(input_, plan, pool_, poll);
+    const bool changes = dropped.exchange(false) && sinr != nullptr;
+    if (changes) sinr->update(input_, plan, pool_, poll);
+    return changes;
   };
   select_all(true);
-  const bool is_done = !dropped && (share_of_lowest_ < 0.0).all();
+  bool must_repeat = false;
   // Of the users who reach no MCS, the worse half leaves. That may be enough for the others.
   while (list_failing_users()) {
     const std::size_t leaving = (failing_.size() + 1) / 2;
     for (std::size_t i = 0; i < leaving; ++i) select(failing_[i], 0, false);
-    if (leaving < failing_.size()) update_sinrs();
+    must_repeat |= update_sinrs();
     for (std::size_t i = leaving; i < failing_.size(); ++i) select(failing_[i], 0, true);
   }
-  update_sinrs();
-  if (!is_done) select_all(false);
-  update_sinrs();
+  for (must_repeat |= update_sinrs(); must_repeat; must_repeat = update_sinrs()) select_all(false);
 }
 
 void LinkAdaptation::run(Plan& plan, SlotSinr* sinr, const LayerTable* layers, const Poll& poll) {
-  blocks_.collect(input_, table_, plan);
   if (layers != nullptr) {
+    blocks_.collect(input_, table_, plan);
     loading_.run(*layers, plan, sinr != nullptr);
     if (sinr != nullptr) sinr->update(input_, plan, pool_, poll);
-  } else {
-    select_mcs(plan, sinr, poll);
   }
+  select_mcs(plan, sinr, poll);
   for (Index f = 0; f < input_.subcarriers(); ++f) {
     for (const Layer& layer : plan[f].layers) {
       const Problem& problem = input_.at(layer.cell, f);

@@ -168,13 +168,6 @@ void PowerLoading::run(const LayerTable& layers, const Plan& plan, bool has_inte
       Layer& layer = *part.layer;
       layer.power_factor = std::min(users_[block.user].factor, state_of(part).max_factor);
       layer.sinr *= layer.power_factor;
-      const Index entry = users_[block.user].entry;
-      layer.rate = entry == kNone ? 0.0 : table_[entry].efficiency;
-      layer.mcs = entry == kNone ? kNone : table_[entry].mcs;
-      layer.dropped =
-          entry == kNone && std::none_of(block.begin(), block.end(), [&](const auto& other) {
-            return input_.at(0, other.subcarrier).required[block.user];
-          });
     }
   }
 }

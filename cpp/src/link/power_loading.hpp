@@ -19,7 +19,8 @@ class PowerLoading {
   PowerLoading(const McsTable& table, const SlotInput& input, const TransportBlocks& blocks,
                Index max_parts);
 
-  // Sets the layers' power factors, and without `has_interference` their SINRs.
+  // Scales the layers' power factors and SINRs. With `has_interference`, the caller must then
+  // update the SINRs.
   void run(const LayerTable& layers, const Plan& plan, bool has_interference);
 
  private:

@@ -6,7 +6,7 @@ void TransportBlocks::collect(const SlotInput& input, const McsTable& table, Pla
   for (TransportBlock& block : blocks_) block.size = 0;
   Index total = 0;
   for (Index f = 0; f < input.subcarriers(); ++f) {
-    for (const Layer& layer : plan[f].layers) ++blocks_[layer.user].size;
+    for (const Layer& layer : plan[f].layers) blocks_[layer.user].size += layer.dropped ? 0 : 1;
     total += plan[f].size();
   }
   parts_.resize(total);
@@ -18,6 +18,7 @@ void TransportBlocks::collect(const SlotInput& input, const McsTable& table, Pla
   }
   for (Index f = 0; f < input.subcarriers(); ++f) {
     for (Layer& layer : plan[f].layers) {
+      if (layer.dropped) continue;
       const Problem& problem = input.at(layer.cell, f);
       TransportBlock& block = blocks_[layer.user];
       block.parts[block.size++] = {&layer, f, layer.number + 1};
