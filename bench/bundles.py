@@ -19,7 +19,7 @@ from harness import (
 )
 
 UMI = {"power": UMI_POWER, "noise": UMI_NOISE, "method": "guss-fast", "threads": 1}
-BLOCKS = 273
+PRBS = 273
 
 
 def rates(drop: Array) -> Iterator[list[str]]:
@@ -31,17 +31,20 @@ def rates(drop: Array) -> Iterator[list[str]]:
             slot = pyguss.select(
                 channel, **UMI, link=link, max_users=8, axes="subcarrier user rx tx"
             )
-            check((pyguss.evaluate(channel, slot) == slot.rates).all(), "every block is decodable")
+            check(
+                (pyguss.evaluate(channel, slot) == slot.rates).all(),
+                "every transport block is decodable",
+            )
             row.append(f"{slot.sum_rate.mean():.1f}")
         yield row
 
 
 def whole_band(subbands: Array) -> Array:
     """A channel for each resource block, interpolated between the subbands'."""
-    places = np.linspace(0, len(subbands) - 1, BLOCKS, endpoint=False)
-    H = np.empty((BLOCKS, *subbands.shape[1:]), subbands.dtype)
-    for block, (below, part) in enumerate(zip(*np.divmod(places, 1), strict=True)):
-        H[block] = (1 - part) * subbands[int(below)] + part * subbands[int(below) + 1]
+    places = np.linspace(0, len(subbands) - 1, PRBS, endpoint=False)
+    H = np.empty((PRBS, *subbands.shape[1:]), subbands.dtype)
+    for prb, (below, part) in enumerate(zip(*np.divmod(places, 1), strict=True)):
+        H[prb] = (1 - part) * subbands[int(below)] + part * subbands[int(below) + 1]
     return H
 
 
@@ -51,7 +54,7 @@ def step(H: Array) -> list[str]:
     for _ in range(50):
         slot = scheduler.step(H)
     grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before.ru_maxrss
-    check((pyguss.evaluate(H, slot) == slot.rates).all(), "every block is decodable")
+    check((pyguss.evaluate(H, slot) == slot.rates).all(), "every transport block is decodable")
     seconds = side_by_side(functools.partial(scheduler.step, H), scheduler.step, rounds=60)
     return [*(f"{1e3 * value:.1f}" for value in np.median(seconds, axis=1)), f"{grown / 1e3:.0f}"]
 

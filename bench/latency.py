@@ -74,7 +74,7 @@ def draw(points: dict[str, tuple[float, float]], path: str) -> None:
     pyguss.plot.save(ax, path)
 
 
-def fair_slot(H: Array) -> Iterator[list[str]]:
+def proportional_fair_slot(H: Array) -> Iterator[list[str]]:
     umi = {"power": UMI_POWER, "noise": UMI_NOISE, "max_users": LAYERS, "max_rate": 7.4}
     loss = np.linspace(0, 30, USERS)
     fading = correlated(USERS, ANTENNAS, WARM_UP + 150, path_loss_db=loss, size=SUBBANDS, seed=1)
@@ -86,7 +86,7 @@ def fair_slot(H: Array) -> Iterator[list[str]]:
         jobs.append(functools.partial(scheduler.step, None if "same" in name else H))
     rows = np.ascontiguousarray(H)
     columns = np.ascontiguousarray(rows[:, :LAYERS].swapaxes(1, 2))
-    *times, floor, fixed = milliseconds(
+    *times, one_matmul, six_matmuls = milliseconds(
         [*jobs, lambda: rows @ columns, lambda: [rows @ columns for _ in range(6)]]
     )
     points = {}
@@ -95,9 +95,9 @@ def fair_slot(H: Array) -> Iterator[list[str]]:
         points[name] = median, quality(name, H[None], umi)
         other = quality(name, fading, {"snr_db": 30, "max_users": LAYERS})
         shares = [f"{points[name][1]:.1f}", f"{other:.1f}"]
-        floors = f"{median / np.median(floor):.1f}"
-        yield [name, f"{median:.2f}", f"{tail / median:.2f}", floors, *shares]
-    median, tail = np.percentile(fixed, [50, 99])
+        in_matmuls = f"{median / np.median(one_matmul):.1f}"
+        yield [name, f"{median:.2f}", f"{tail / median:.2f}", in_matmuls, *shares]
+    median, tail = np.percentile(six_matmuls, [50, 99])
     yield ["A fixed workload: six floors", f"{median:.2f}", f"{tail / median:.2f}", "6.0", "-", "-"]
     if len(sys.argv) > 1:
         draw(
@@ -105,7 +105,7 @@ def fair_slot(H: Array) -> Iterator[list[str]]:
         )
 
 
-def sendable_slot(H: Array) -> Iterator[list[str]]:
+def slot_with_nr_rules(H: Array) -> Iterator[list[str]]:
     """Seven runs, each of a new scheduler on new queues."""
     link = pyguss.NRLink(2, ports=16, contiguous=True)
     options = {"power": UMI_POWER, "noise": UMI_NOISE, "link": link, "max_scheduled": 32, **FAST}
@@ -116,7 +116,7 @@ def sendable_slot(H: Array) -> Iterator[list[str]]:
             started = time.perf_counter()
             slot = scheduler.step(H, backlog=backlog)
             seconds.append(time.perf_counter() - started)
-        check((pyguss.evaluate(H, slot) == slot.rates).all(), "every block is decoded")
+        check((pyguss.evaluate(H, slot) == slot.rates).all(), "every transport block is decoded")
         check(0 < len(slot.grants()) <= 32, "at most 32 users have a grant")
         medians[threads].append(1e3 * float(np.median(seconds[WARM_UP:])))
     for threads, runs in medians.items():
@@ -145,11 +145,12 @@ def subbands() -> Iterator[list[str]]:
 def main() -> None:
     if (H := umi_slot()) is not None:
         print_table(
-            ["Threads", "Median, ms", "Range of the runs", "In slots of 0.5 ms"], sendable_slot(H)
+            ["Threads", "Median, ms", "Range of the runs", "In slots of 0.5 ms"],
+            slot_with_nr_rules(H),
         )
         header = ["Median, ms", "99th percentile over it", "Floors", "Quality, %", "On Rayleigh"]
         with threadpool_limits(1):
-            print_table(["Scheduler", *header], fair_slot(H))
+            print_table(["Scheduler", *header], proportional_fair_slot(H))
     print_table(["Subband width, 32x8", "us per subcarrier", "Over width 2"], subbands())
 
 

@@ -27,7 +27,9 @@ def geometric_mean(H: Array, link: pyguss.NRLink | None, **options: Any) -> floa
             mcs[served] = [LINK.mcs(selection.sinr[selection.users == user]) for user in served]
             scheduler.report(rates := selection.mask * np.where(mcs >= 0, LINK.efficiency[mcs], 0))
         elif slot % 100 == 0:
-            check((pyguss.evaluate(H, selection) == rates).all(), "every block is decodable")
+            check(
+                (pyguss.evaluate(H, selection) == rates).all(), "every transport block is decodable"
+            )
         total += rates.mean(axis=0) * (slot >= WARM_UP)
     return float(np.exp(np.log(total / (SLOTS - WARM_UP)).mean()))
 

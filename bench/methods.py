@@ -55,7 +55,7 @@ def every_method(cases: list[Case]) -> Iterator[list[str]]:
         yield [method, *(cell for s, t in points for cell in (f"{s:.3f}", f"{t:,.1f}"))]
 
 
-def pairing_at_its_best(case: Case) -> list[str]:
+def correlation_at_best_layer_limit(case: Case) -> list[str]:
     """Correlation pairing would fill every antenna, which nobody deploys."""
     pair = functools.partial(pyguss.select, case.H, case.power, method="correlation")
     rates = [pair(max_users=n).sum_rate.mean() for n in range(case.H.shape[-1] + 1)]
@@ -101,7 +101,7 @@ def main() -> None:
     ]
     header = [cell for case in cases for cell in (f"{case.name}: % of the optimum", "us")]
     print_table(["Method", *header], every_method(cases))
-    print_table(["Case", "Layers", "Correlation, %"], map(pairing_at_its_best, cases))
+    print_table(["Case", "Layers", "Correlation, %"], map(correlation_at_best_layer_limit, cases))
     header = [
         "Tabu, 10 moves: %",
         "100 moves",

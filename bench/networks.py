@@ -71,15 +71,15 @@ def under_deadlines(drop: Any) -> Iterator[list[str]]:
 def against_numpy(drop: Any) -> Iterator[list[str]]:
     H = rayleigh(64, 16, 50, seed=1)
     run = functools.partial(pyguss.select, precoding="wmmse", threads=1)
-    races = [("64x16, 0 dB", 1, lambda: run(H, 1.0), lambda: numpy_wmmse.one_cell(H, 100))]
+    comparisons = [("64x16, 0 dB", 1, lambda: run(H, 1.0), lambda: numpy_wmmse.one_cell(H, 100))]
     if drop is not None:
         given, options = drop["H"][..., :2], cell_options(drop)
         scaled = given.transpose(3, 1, 0, 2) * np.sqrt(drop["power"] / drop["noise"])
         baseline = functools.partial(
             numpy_wmmse.many_cells, scaled.astype(complex, "C"), drop["serving"], 100
         )
-        races.append(("21 cells", 21, lambda: run(given, **options), baseline))
-    for name, cells, ours, baseline in races:
+        comparisons.append(("21 cells", 21, lambda: run(given, **options), baseline))
+    for name, cells, ours, baseline in comparisons:
         rates = baseline()
         share = ours().sum_rate.mean() * cells / rates.mean()
         fast, slow = side_by_side(ours, baseline, rounds=7)
@@ -91,7 +91,7 @@ def resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
 
 
-def so_many_cells(cells: int) -> list[str]:
+def time_and_memory(cells: int) -> list[str]:
     serving = np.arange(10 * cells) // 10
     gains = np.where(serving[:, None] == np.arange(cells), 1.0, 0.3 / np.sqrt(cells))
     H = rayleigh(32, 8, (10 * cells, cells), seed=1)
@@ -111,7 +111,7 @@ def so_many_cells(cells: int) -> list[str]:
 def by_cells() -> Iterator[list[str]]:
     """Each in a new process, whose growth is then the memory that it takes."""
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        yield from pool.imap(so_many_cells, (3, 9, 21, 57))
+        yield from pool.imap(time_and_memory, (3, 9, 21, 57))
 
 
 def main() -> None:

@@ -20,14 +20,14 @@ def one_cell(H: Array, iterations: int) -> Array:
     for step in range(iterations + 1):
         own = np.einsum("bkm,bmk->bk", H, V)
         total = 1 + np.einsum("bkm,bmk->bk", H @ (V @ _adjoint(V)), adjoint).real
-        demands = total / (total - _squared(own))
+        mse_weights = total / (total - _squared(own))
         if step == iterations:
             break
-        loads = demands * _squared(own) / total**2
+        loads = mse_weights * _squared(own) / total**2
         matrix = (adjoint * loads[:, None]) @ H + loads.sum(axis=-1)[:, None, None] * identity
-        V = np.linalg.inv(matrix) @ (adjoint * (demands * own / total)[:, None])
+        V = np.linalg.inv(matrix) @ (adjoint * (mse_weights * own / total)[:, None])
         V /= np.sqrt(_squared(V).sum(axis=(1, 2), keepdims=True))
-    return np.log2(demands).sum(axis=-1)
+    return np.log2(mse_weights).sum(axis=-1)
 
 
 def many_cells(H: Array, serving: Array, iterations: int) -> Array:
@@ -42,21 +42,21 @@ def many_cells(H: Array, serving: Array, iterations: int) -> Array:
     norms = _squared(filters).sum(axis=2, keepdims=True) * real.sum(axis=1)[:, None, None]
     V = filters / np.sqrt(np.maximum(norms, 1e-300))
     for step in range(iterations + 1):
-        heard = H @ V
-        own = heard[:, serving, np.arange(users), place]
-        total = 1 + _squared(heard).sum(axis=(1, 3))
-        demands = total / (total - _squared(own))
+        received = H @ V
+        own = received[:, serving, np.arange(users), place]
+        total = 1 + _squared(received).sum(axis=(1, 3))
+        mse_weights = total / (total - _squared(own))
         if step == iterations:
             break
-        loads = demands * _squared(own) / total**2
+        loads = mse_weights * _squared(own) / total**2
         values, vectors = np.linalg.eigh((adjoint * loads[:, None, None]) @ H)
-        parts = _adjoint(vectors) @ (filters * (demands * own / total)[:, lists][:, :, None])
+        parts = _adjoint(vectors) @ (filters * (mse_weights * own / total)[:, lists][:, :, None])
         energy = _squared(parts).sum(axis=-1)
         low = np.full((count, cells, 1), 1e-13) * values.sum(axis=-1, keepdims=True)
         high = np.sqrt(energy.sum(axis=-1, keepdims=True)) + low
         for _ in range(25):
-            price = np.sqrt(low * high)
-            fits = (energy / (values + price) ** 2).sum(axis=-1, keepdims=True) <= 1
-            low, high = np.where(fits, low, price), np.where(fits, price, high)
+            multiplier = np.sqrt(low * high)
+            fits = (energy / (values + multiplier) ** 2).sum(axis=-1, keepdims=True) <= 1
+            low, high = np.where(fits, low, multiplier), np.where(fits, multiplier, high)
         V = vectors @ (parts / (values + high)[..., None])
-    return np.log2(demands).sum(axis=-1)
+    return np.log2(mse_weights).sum(axis=-1)

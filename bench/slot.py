@@ -1,4 +1,4 @@
-"""The search over a slot: throughput, shares of the optimum, time, and what a deadline keeps."""
+"""The search over a slot: its share of the optimum, its time, and its result under deadlines."""
 
 import sys
 import time
@@ -25,7 +25,7 @@ sys.path.append(str(ROOT / "tests"))
 from enumeration import shares_of_the_optimum
 
 UMI = {"power": UMI_POWER, "noise": UMI_NOISE, "max_users": 16, "method": "guss-fast"}
-SENDABLE = {"link": NRLink(ports=16, contiguous=True), "max_scheduled": 32}
+NR_RULES = {"link": NRLink(ports=16, contiguous=True), "max_scheduled": 32}
 STEPS_A_TURN = 8
 
 
@@ -61,10 +61,10 @@ def times(H: Array) -> Iterator[list[str]]:
     fair = stepper(H, False, 1, max_rate=7.4)
     for name, queued, options in [
         ("Link, 32 users", False, {"link": NRLink(), "max_scheduled": 32}),
-        ("Link, 32 users, 16 ports, contiguous", False, SENDABLE),
+        ("Link, 32 users, 16 ports, contiguous", False, NR_RULES),
         ("Link, queues", True, {"link": NRLink()}),
         ("Link, queues, 32 users", True, {"link": NRLink(), "max_scheduled": 32}),
-        ("All of these", True, SENDABLE),
+        ("All of these", True, NR_RULES),
     ]:
         jobs = [stepper(H, queued, threads, **options) for threads in (1, 2)]
         plain, one, two = side_by_side(fair, *jobs, rounds=60)
@@ -76,7 +76,7 @@ def deadlines(H: Array) -> Iterator[list[str]]:
     weights = 1 / np.clip(np.log2(1 + gains / 16), 0.3, 7.4)
     backlogs = np.random.default_rng(0).exponential(1, (100, 64))
     H = np.ascontiguousarray(H)
-    options = {**UMI, **SENDABLE, "weights": weights, "axes": "subcarrier user tx", "threads": 1}
+    options = {**UMI, **NR_RULES, "weights": weights, "axes": "subcarrier user tx", "threads": 1}
 
     def run(backlog: Array, deadline: float | None) -> Array:
         started = time.perf_counter()

@@ -1,4 +1,7 @@
-"""GUSS through `select` against the paper's algorithm, NumPy and the floor; and on two threads."""
+"""GUSS through `select` against the paper's algorithm, NumPy and BLAS; and on two threads.
+
+The column "Floors" is the time over that of K x M multiply-adds per served user at BLAS speed.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -45,14 +48,14 @@ def compare(name: str, H: Array, power: float, noise: float, blas: float, rounds
     fast, paper, zfs = side_by_side(
         ours, lambda: paper_guss(scaled, power), lambda: numpy_zfs(scaled, power), rounds=rounds
     )
-    floor = blas * H[0].size * ours().mask.sum()
+    blas_bound = blas * H[0].size * ours().mask.sum()
     return [
         name,
         f"{np.median(fast) / len(H) * 1e6:,.1f}",
         f"{np.median(paper) / len(H) * 1e6:,.0f}",
         f"{ratio(paper, fast):.1f}",
         f"{ratio(zfs, fast):.1f}",
-        f"{np.median(fast) / floor:.1f}",
+        f"{np.median(fast) / blas_bound:.1f}",
     ]
 
 

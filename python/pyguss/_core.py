@@ -6,7 +6,7 @@ import os
 
 
 def _available() -> list[str]:
-    """Those that this processor runs, the fastest last."""
+    """The instruction sets, among those built, that this processor runs; the fastest last."""
     is_x86 = importlib.util.find_spec("pyguss._cpu") is not None
     level = importlib.import_module("pyguss._cpu").level() if is_x86 else 0
     return ["baseline", "avx2", "avx512"][: level + 1]
@@ -23,7 +23,8 @@ def _choose_isa() -> str:
 
 
 _isa = _choose_isa()
+# `wide` is the build with the widest vectors. `narrow` is the same, but AVX2 in place of AVX-512.
 wide = narrow = importlib.import_module(f"pyguss._core_{_isa}")
 if _isa == "avx512" and not os.environ.get("PYGUSS_ISA"):
-    narrow = importlib.import_module("pyguss._core_avx2")  # for what AVX-512 does not suit
+    narrow = importlib.import_module("pyguss._core_avx2")
 globals().update({name: value for name, value in vars(wide).items() if name[0] != "_"})

@@ -16,7 +16,7 @@ BAD_CHANNEL: int
 REQUIRED: int
 RULES: int
 INTERFERENCE: int
-PRINTED: float
+PRINTED: float  # the rounding error of an efficiency as TS 38.214 prints it, to four decimals
 
 class Failure(Exception):
     args: tuple[int, int, int]  # cause, flat batch index, user

@@ -1,4 +1,4 @@
-"""Figures, with matplotlib. Curves differ in dash and marker, so they survive grey."""
+"""Figures, with matplotlib. Curves differ in dash and marker, to suit greyscale print."""
 
 import itertools
 import re
@@ -19,8 +19,8 @@ from pyguss._types import Array
 __all__ = ["save", "schedule", "styles", "sweep"]
 
 _FORMAT_NOTE = "pyguss figure, format version 1"
-_WIDE = (11, 4.2)
-_MOST_LABELLED_PORTS = 32  # and runs in a row: more numbers would overlap
+_TWO_PANEL_SIZE = (11, 4.2)
+_MOST_LABELLED_PORTS = 32  # also the most labels along one port: more would overlap
 _NOTE_FIELD = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}
 _X_LABELS = {"users": "Users, K", "antennas": "Transmit antennas, M", "snr_db": "Transmit SNR (dB)"}
 _Y_LABELS = {
@@ -37,7 +37,7 @@ _KEY_FORMATS = {"users": "K = {}", "antennas": "M = {}", "snr_db": "{:g} dB", "m
 
 
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
-_LOOKS = {
+_METHOD_STYLES = {
     "guss": ("#000000", "o"),
     "guss-fast": ("#cc3311", "*"),
     "gus-ns": ("#0072b2", "s"),
@@ -66,7 +66,7 @@ def styles(labels: Iterable[str] | None = None) -> Iterator[dict[str, Any]]:
     taken: list[tuple[str, str, Any]] = []
     for turn, label in enumerate(itertools.repeat("") if labels is None else labels):
         name = re.split(r"[^a-z-]", label.lower())[0]
-        colour, marker = _LOOKS.get(_ALIASES.get(name, name)) or next(others)
+        colour, marker = _METHOD_STYLES.get(_ALIASES.get(name, name)) or next(others)
         dashes = _DASHES[turn % len(_DASHES) :] + _DASHES[: turn % len(_DASHES)]
         dash = next((d for d in dashes if (colour, marker, d) not in taken), dashes[0])
         taken.append((colour, marker, dash))
@@ -121,7 +121,7 @@ def sweep(table: SweepTable, x: str | None = None, y: str = "sum_rate", *, ax: A
 
 
 def _draw_grid(ax: Any, values: Array, label: str) -> Any:
-    """(subcarriers, rows), negative where nothing is sent."""
+    """`values` is (subcarriers, users or ports), and negative where nothing is sent."""
     grid = np.ma.masked_less(values.T, 0)
     image = ax.imshow(grid, aspect="auto", origin="lower", interpolation="nearest", vmin=0)
     ax.figure.colorbar(image, ax=ax, label=label)
@@ -130,21 +130,24 @@ def _draw_grid(ax: Any, values: Array, label: str) -> Any:
 
 def _draw_users(ax: Any, slot: Selection) -> None:
     grid = np.where(slot.rates > 0, slot.rates if slot.mcs is None else slot.mcs, -1.0)
-    if (cell_axis := slot._setting.cell_axis) is not None:
+    if (cell_axis := slot._metadata.cell_axis) is not None:
         grid = grid.max(axis=cell_axis - 1)
     _draw_grid(ax, grid.reshape(-1, grid.shape[-1]), "bit/s/Hz" if slot.mcs is None else "MCS")
     ax.set(ylabel="User")
 
 
 def _draw_ports(ax: Any, slot: Selection) -> None:
-    """Each run of squares is framed, and bears its user's number. Cells lie above each other."""
+    """Draws the grid of ports by subcarriers, coloured by MCS, with the cells stacked.
+
+    Each run of subcarriers that one user has on a port is framed and labelled with the user.
+    """
     assert slot.ports is not None
     assert slot.mcs is not None
     count = int(slot.ports.max(initial=0)) + 1
     grids = np.full((2, *slot.shape, count + 1), -1)
     np.put_along_axis(grids[0], slot.ports, slot.users, axis=-1)
     np.put_along_axis(grids[1], slot.ports, np.take_along_axis(slot.mcs, slot.users, -1), axis=-1)
-    grids, cell_axis = grids[..., :-1], slot._setting.cell_axis
+    grids, cell_axis = grids[..., :-1], slot._metadata.cell_axis
     if cell_axis is not None:
         grids = np.concatenate(list(np.moveaxis(grids, cell_axis - 1, 0)), axis=-1)
     users, mcs = grids.reshape(2, -1, grids.shape[-1])
@@ -173,7 +176,7 @@ def schedule(runs: Runs, *, axes: Any = None) -> Any:
         raise TypeError(f"runs is a {type(runs).__name__}; it must be what schedule() returns")
     if axes is None:
         pyplot = require("matplotlib.pyplot", "plotting")
-        axes = pyplot.subplots(1, 2, figsize=_WIDE, layout="constrained")[1]
+        axes = pyplot.subplots(1, 2, figsize=_TWO_PANEL_SIZE, layout="constrained")[1]
     left, right = axes
     for (label, run), style in zip(runs.items(), styles(runs), strict=False):
         users = len(run.throughput)
@@ -194,7 +197,7 @@ def schedule(runs: Runs, *, axes: Any = None) -> Any:
 
 def _new_axes(columns: int = 1) -> Any:
     """Axes that belong to no window, for figures that go straight to a file."""
-    size = None if columns == 1 else _WIDE
+    size = None if columns == 1 else _TWO_PANEL_SIZE
     figure = require("matplotlib.figure", "plotting").Figure(size, layout="constrained")
     return figure.subplots(1, columns)
 

@@ -43,7 +43,7 @@ def test_the_vector_builds_choose_the_same_sets(shape, weighted, tmp_path):
 
 def test_a_slot_with_rules_has_one_build_whatever_the_processor(monkeypatch):
     """The portable build stands in for AVX2, and the fastest for AVX-512."""
-    portable = engine._declared(importlib.import_module("pyguss._core_baseline"))
+    portable = engine._declare_fields(importlib.import_module("pyguss._core_baseline"))
     H = rayleigh(40, 16, 4, seed=0)
     options = {"snr_db": 20, "axes": "subcarrier user tx", "backlog": np.linspace(0, 3, 40)}
     monkeypatch.setattr(engine, "_NARROW", portable)
@@ -64,7 +64,7 @@ def test_a_scheduler_changes_between_small_and_large_channels():
 @pytest.mark.parametrize(
     "shape", [pytest.param(shape, marks=[pytest.mark.slow] * (shape[0] > 8)) for shape in SHAPES]
 )
-def test_the_papers_methods(shape, method, tmp_path):
+def test_the_papers_methods_match_the_reference(shape, method, tmp_path):
     count = 243 if method == "guss" else 81
     H = rayleigh(*shape, count, seed=[*shape, len(method)])
     options = {"snr_db": np.linspace(-20, 60, count), "method": method}
@@ -80,7 +80,7 @@ def test_the_papers_methods(shape, method, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("gap", [1e-5, 1e-6, 1e-7, 1e-8])
 @pytest.mark.parametrize("shape", [(12, 4), (40, 9)])
-def test_rivals_that_single_precision_cannot_tell_apart(shape, gap, tmp_path):
+def test_users_closer_than_single_precision_are_ranked_as_by_the_reference(shape, gap, tmp_path):
     rng = np.random.default_rng(shape)
     users, count = shape[0], 7
     H = rayleigh(*shape, count, seed=rng)[:, rng.integers(0, users // 3, users)]
@@ -100,7 +100,7 @@ def test_the_reference_takes_none_as_select_does():
     assert_same_choice(pyguss.select(H, 10.0, **unset), reference.select(H, 10.0, **unset))
 
 
-def test_long_rows_and_a_batch_of_unequal_sets():
+def test_hundreds_of_antennas_and_sets_of_unequal_size_give_correct_results():
     H = rayleigh(50, 700, 2, seed=3)
     ours = pyguss.select(H, snr_db=[30, -30])
     assert ours.mask[0].all()
@@ -111,7 +111,7 @@ def test_long_rows_and_a_batch_of_unequal_sets():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_with_path_loss_and_max_users(method, tmp_path):
+def test_every_method_matches_the_reference_with_path_loss_and_max_users(method, tmp_path):
     rng = np.random.default_rng(7)
     count = 40
     H = rayleigh(7, 4, count, seed=rng) * 10 ** rng.uniform(-1, 0, (count, 7, 1))
@@ -126,7 +126,7 @@ def test_every_method_with_path_loss_and_max_users(method, tmp_path):
         assert_same_choice(ours, expected)
 
 
-def test_constraints_on_every_build(tmp_path):
+def test_constraints_match_the_reference_on_every_build(tmp_path):
     rng = np.random.default_rng(8)
     H = rayleigh(9, 4, (6, 3), seed=rng)
     options = {"power": 30, "weights": rng.lognormal(size=9), "max_rate": 4, "subband": 2}
@@ -136,13 +136,13 @@ def test_constraints_on_every_build(tmp_path):
 
 
 @pytest.mark.parametrize("snr_db", [15, 45])
-def test_a_large_channel(snr_db):
+def test_a_large_channel_matches_the_reference(snr_db):
     H = rayleigh(48, 24, seed=snr_db)
     assert_same_choice(pyguss.select(H, snr_db=snr_db), reference.select(H, snr_db=snr_db))
 
 
 @pytest.mark.parametrize("shape", [(15, 10), (64, 16), (40, 40), (200, 48)])
-def test_both_objectives_agree_on_equal_weights(shape):
+def test_the_sum_rate_and_weighted_rate_scorers_agree_on_equal_weights(shape):
     """An unreachable cap sends the same problem through the general scorer's bounds."""
     count = 60_000 // (shape[0] * shape[1])
     H = rayleigh(*shape, count, seed=3)

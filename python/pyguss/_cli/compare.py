@@ -56,7 +56,7 @@ def _suitable(arguments: argparse.Namespace, H: Channels, used: set[str]) -> dic
     if "precoding" in used and arguments.precoding != "zf":
         reasons["wmmse"] = "takes no --precoding"
     if H.rx <= 1:
-        del reasons["bd"]  # it is ZFS then
+        del reasons["bd"]  # with single-antenna users it equals ZFS
     return reasons
 
 
@@ -67,7 +67,10 @@ def _snr(power: float, noise: Any) -> str:
 
 
 def _best_layers(H: Channels, power: float, options: dict[str, Any]) -> int:
-    """Correlation pairing fills every antenna if it may, which nobody deploys."""
+    """The `max_users` at which correlation pairing does best.
+
+    Without a limit it would serve as many layers as there are antennas, which nobody deploys.
+    """
     least = max(len(options.get("required", ())), 1)
     tried = np.unique(np.maximum(np.linspace(0, H.antennas, _LAYERS_TRIED + 1).round(), least))
     values = [select(H.as_given(), power, max_users=int(n), **options).objective for n in tried]
@@ -91,7 +94,7 @@ def run(arguments: argparse.Namespace) -> None:
         with working(f"{name} ({number} of {len(methods)})", progress):
             if name == "correlation" and "max_users" not in options:
                 own["max_users"] = layers = _best_layers(channels, power, own)
-            select(H, power, **own | {"deadline": 0.0})  # what only a first call costs
+            select(H, power, **own | {"deadline": 0.0})  # warm-up, not timed
             started = time.perf_counter()
             selection = select(H, power, **own)
             seconds = (time.perf_counter() - started) / selection.sum_rate.size

@@ -16,11 +16,11 @@ from pyguss._problem.kinds import comma_list, numbers
 from pyguss._problem.link import NRLink
 from pyguss._problem.methods import REFUSED, SUS, Correlation, Exhaustive, FastGUSS, Method, Tabu
 from pyguss._problem.options import OPTIONS
-from pyguss._solve.grants import MOST_ELEMENTS, USUAL_ELEMENTS
+from pyguss._solve.grants import DEFAULT_RES_PER_PRB, MAX_RES_PER_PRB
 from pyguss._system.progress import working
 from pyguss._types import Array
 
-_ABSURD_SNR_DB = -20.0
+_IMPLAUSIBLE_SNR_DB = -20.0
 _OPTIONS = {name: option for name, option in OPTIONS.items() if name != "method"}
 _PARAMETERS: dict[str, tuple[Any, str, type, str]] = {
     "fast_passes": (FastGUSS, "passes", int, "most rounds of swaps"),
@@ -86,16 +86,19 @@ def add_block_flags(parser: argparse.ArgumentParser) -> None:
         help="with --link: the resource blocks that a subcarrier stands for; one, or one for each",
     )
     parser.add_argument(
-        "--elements", type=int, help=f"data elements in each block; default {USUAL_ELEMENTS}"
+        "--elements",
+        type=int,
+        help=f"resource elements for data in each PRB; default {DEFAULT_RES_PER_PRB}",
     )
 
 
 def blocks(arguments: argparse.Namespace) -> tuple[list[int], int]:
+    """The PRBs that each subcarrier stands for, and the resource elements for data in a PRB."""
     for name in ("blocks", "elements", "spacing_khz"):
         if getattr(arguments, name, None) is not None and arguments.link is None:
             raise UsageError(f"{flag(name)} needs --link")
-    elements = USUAL_ELEMENTS if arguments.elements is None else arguments.elements
-    return arguments.blocks or [1], checks.integer("--elements", elements, 1, MOST_ELEMENTS)
+    elements = DEFAULT_RES_PER_PRB if arguments.elements is None else arguments.elements
+    return arguments.blocks or [1], checks.integer("--elements", elements, 1, MAX_RES_PER_PRB)
 
 
 def method_names(text: str) -> list[str]:
@@ -195,6 +198,7 @@ def protect_input(arguments: argparse.Namespace, *targets: Path | None) -> None:
 
 
 def state_layers(layers: int | None, reason: str) -> None:
+    """Reports the limit on layers that was chosen for correlation pairing, if one was."""
     if layers is not None:
         note = f"correlation has at most {_count(layers, 'layer')}, {reason}; see --max-users"
         print(f"pyguss: {note}", file=sys.stderr)
@@ -205,7 +209,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def users(H: Channels, arguments: argparse.Namespace) -> str:
-    """How many there are, without those that --skip-missing left out."""
+    """The number of users as text, without those that --skip-missing left out."""
     skipped = getattr(arguments, "skipped", None)
     if skipped is None or not skipped.any():
         return _count(H.users, "user")
@@ -235,14 +239,17 @@ def describe(H: Channels, arguments: argparse.Namespace) -> str:
 
 
 def warn_if_inaudible(H: Channels, power: float, options: dict[str, Any]) -> None:
-    """Channels with path loss in them, against a noise of 1, are the commonest mistake."""
+    """Warns if even the best user's received SNR is implausibly low.
+
+    The commonest mistake is a channel that includes path loss, with the default noise power of 1.
+    """
     if H.array.size == 0 or power == 0:
         return
     noise = checks.reals("noise", options.get("noise", 1.0), checks.POSITIVE, (H.users,))
     with np.errstate(all="ignore"):
         gains = np.nan_to_num(H.gains()) * (H.rx or 1) * H.antennas
         best_db = 10 * np.log10(np.max(gains / noise) * power)
-    if best_db < _ABSURD_SNR_DB:
+    if best_db < _IMPLAUSIBLE_SNR_DB:
         print(
             f"pyguss: warning: the best user's received SNR is only {best_db:.0f} dB. If the "
             "channel includes path loss, give the real noise power with --noise-dbm or --noise.",

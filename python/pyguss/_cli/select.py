@@ -13,7 +13,7 @@ from pyguss._files import save
 from pyguss._problem.axes import arrange
 from pyguss._problem.methods import REFUSED
 from pyguss._solve.engine import progress
-from pyguss._solve.grants import Grant, Grants
+from pyguss._solve.grants import Grant, GrantTable
 from pyguss._solve.select import select
 from pyguss._solve.selection import Selection
 from pyguss._system.progress import working
@@ -42,10 +42,10 @@ def _without_padding(users: list[Any], depth: int) -> list[Any]:
     return [_without_padding(row, depth - 1) for row in users]
 
 
-def _as_json(selection: Selection, grants: Grants | None) -> str:
+def _as_json(selection: Selection, grants: GrantTable | None) -> str:
     listed = {}
     if grants is not None:
-        rows = zip(grants.slot.tolist(), grants.listed(), strict=True)
+        rows = zip(grants.slot.tolist(), grants.as_list(), strict=True)
         listed["grants"] = [{"slot": slot, **grant._asdict()} for slot, grant in rows]
     fields = ("sum_rate", "objective", "rates", "powers", "optimal", "timed_out", "mcs")
     return json.dumps(
@@ -74,12 +74,12 @@ def _by_user(selection: Selection) -> str:
     return f"{table}\nSum rate: {selection.sum_rate:.4f} bit/s/Hz"
 
 
-def _places(selection: Selection) -> str:
-    """What the indices of a row stand for."""
-    setting, words = selection._setting, ["channel"] * len(selection.shape)
-    if setting.cell_axis is None:
+def _index_header(selection: Selection) -> str:
+    """The heading of the first column, which names the batch axes: such as "cell,channel"."""
+    metadata, words = selection._metadata, ["channel"] * len(selection.shape)
+    if metadata.cell_axis is None:
         return "channel"
-    words[setting.cell_axis] = "cell"
+    words[metadata.cell_axis] = "cell"
     return ",".join(words)
 
 
@@ -91,10 +91,10 @@ def _by_channel(selection: Selection) -> str:
         users, rate = selection[index].users, selection.sum_rate[index]
         listed = ", ".join(map(str, users[:_MOST_USERS])) + (", ..." * (len(users) > _MOST_USERS))
         rows.append([",".join(map(str, index)), f"{rate:.4f}", len(users), listed])
-    lines = [format_table([_places(selection), "bit/s/Hz", "streams", "users"], rows)]
+    lines = [format_table([_index_header(selection), "bit/s/Hz", "streams", "users"], rows)]
     if count > _MOST_ROWS:
         lines.append(f"... and {count - _MOST_ROWS} more; --json and --output give them all")
-    cell_axis = selection._setting.cell_axis
+    cell_axis = selection._metadata.cell_axis
     if count and cell_axis is not None:
         total = selection.sum_rate.sum(axis=cell_axis).mean()
         lines.append(f"Mean sum rate in a cell: {selection.sum_rate.mean():.4f} bit/s/Hz")
@@ -128,7 +128,7 @@ def run(arguments: argparse.Namespace) -> None:
     flags.protect_input(arguments, arguments.output)
     with working("select", progress):
         selection = select(H, power, method=method, **options)
-    grants = None if arguments.link is None else selection._grants(*sizes)
+    grants = None if arguments.link is None else selection._grant_table(*sizes)
     if arguments.output:
         save.save(selection, arguments.output, grants)
 
@@ -142,8 +142,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(_as_json(selection, grants))
     else:
         print(_by_channel(selection) if selection.shape else _by_user(selection))
-        if grants is not None and selection._slots() == 1:
-            print(f"\n{_grants_table(grants.listed())}")
+        if grants is not None and selection._slot_count() == 1:
+            print(f"\n{_grants_table(grants.as_list())}")
         elif grants is not None:
             note = "each channel without an axis named subcarrier is a slot; for the grants of"
             print(f"pyguss: {note} several slots, use --json or --output", file=sys.stderr)

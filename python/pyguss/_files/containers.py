@@ -41,11 +41,12 @@ def _widened(shape: Shape, axes: int) -> Shape:
 
 
 def _common_shape(pieces: Sequence[Variable]) -> Shape | None:
-    """Users may differ in their antennas: along one axis, of at most as many as a user can have.
+    """The shape to which the pieces can be padded for stacking, or None if there is none.
 
-    Among several, one may also be empty, or real zeros.
+    Users may differ in their number of antennas, so one axis may vary, up to MAX_RX. If at least
+    two pieces hold data, others may be empty, or real zeros among complex pieces.
     """
-    if any(piece.obstacle for piece in pieces):
+    if any(piece.unreadable_reason for piece in pieces):
         return None
     if len({piece.shape for piece in pieces}) == 1:
         return pieces[0].shape
@@ -76,7 +77,7 @@ def _stacked(pieces: Sequence[Variable], shape: Shape, common: Shape) -> Array:
 
 
 def _elements(elements: Sequence[Contents], shape: Shape, brackets: str) -> Contents:
-    """What all elements hold alike is also one array, with their index first."""
+    """Each element's variables, and a stack, element index first, of any that all of them have."""
     if len(elements) != math.prod(shape):
         raise ValueError(f"a cell of shape {shape} holds {len(elements)} elements")
     shape = tuple(length for length in shape if length > 1)

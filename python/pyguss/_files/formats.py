@@ -99,7 +99,7 @@ def _copy_within_limits(source: IO[bytes], target: Path) -> None:
     start = source.read(_START)
     try:
         is_text = _of_start(start, target.suffix.lower(), _HDF5 in start) in ("text", "octave")
-    except ValueError:  # unless it is HDF5 after a long block, that is said of the whole file
+    except ValueError:  # it may be HDF5 after a long user block; format_of decides later
         is_text = False
     expansion = TEXT_EXPANSION if is_text else 4
     most = min(available_memory() / expansion, shutil.disk_usage(target.parent).free / 2)

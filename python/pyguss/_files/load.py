@@ -22,19 +22,19 @@ _READERS = {
     "hdf5": hdf5.read,
     "netcdf": netcdf.read_classic,
 }
-_PACKINGS = ("zip", "gzip", "bz2", "lzma")
+_COMPRESSIONS = ("zip", "gzip", "bz2", "lzma")
 _AXIS_OF_PARTS = re.compile(r"_?(pfnc_)?(complex|ri|re_?im|real_?imag|iq)", re.IGNORECASE)
 
 
 def _variable(
     path: Path, wanted: str | None, columns: str | None, stack: ExitStack
 ) -> tuple[Variable, bool]:
-    """With whether it is a table, to which `columns` has been applied."""
+    """The chosen variable, and whether it is a table, to which `columns` has been applied."""
     kind = formats.format_of(path)
-    if kind in _PACKINGS:
+    if kind in _COMPRESSIONS:
         path, wanted = formats.unpack(path, kind, wanted, stack)
         kind = formats.format_of(path)
-    if kind in _PACKINGS:
+    if kind in _COMPRESSIONS:
         raise ValueError("it is compressed twice; unpack it first")
     if wanted is not None and kind in ("text", "npy"):
         raise ValueError(f"it holds one unnamed array, so there is no variable {wanted!r}")
@@ -46,7 +46,7 @@ def _variable(
         return choose(list(spreadsheet.read(path, stack, columns)), wanted), True
     variables = list(_READERS[kind](path, stack))
     if kind == "npz" and wanted is not None and all(v.name != wanted for v in variables):
-        wanted = wanted.removesuffix(".npy")  # as a zip's file
+        wanted = wanted.removesuffix(".npy")  # it may be named as a member of the zip
     found = choose(variables, wanted)
     return found._replace(name="") if kind == "npy" else found, False
 

@@ -19,7 +19,10 @@ _ORDER = ("batch", "cell", "subcarrier", "user", "rx", "tx")
 
 
 def _positions(keys: list[str] | Array) -> tuple[Array, int]:
-    """Numbers count in their order, and labels in that of their first rows."""
+    """Each key's index, and the number of distinct keys.
+
+    Numbers are indexed in ascending order, and labels in order of first appearance.
+    """
     distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     ranks = np.argsort(np.argsort(first)) if isinstance(keys, list) else np.arange(len(distinct))
     return ranks[inverse], len(distinct)

@@ -23,7 +23,7 @@ _COPIES = 4  # inflated, parsed, stacked and converted
 
 
 def _check_elements(path: Path) -> None:
-    """SciPy lists the variables before a cut as if they were all, and inflates whatever it gets."""
+    """Refuses a truncated file, or one too large for memory once inflated. SciPy checks neither."""
     header_size, size, inflated = 128, path.stat().st_size, 0
     with path.open("rb") as file:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(header_size)[header_size - 2 :])

@@ -27,7 +27,7 @@ _DEFAULT_FILLS = {
 
 
 def unpacked(array: Array, attributes: Mapping[str, Any], is_netcdf: bool) -> Array:
-    """Without the library, and for plain HDF5 files that borrow the attributes."""
+    """Applies fill values, scale and offset, for plain HDF5 files or where netCDF4 is missing."""
     if array.dtype.kind not in "iufc":
         return array
     marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
@@ -99,7 +99,7 @@ def read_classic(path: Path, stack: ExitStack) -> Iterator[Variable]:
     data = path.read_bytes()
     if data[3] != 5 and not _has_library():
         return _by_scipy(path, stack)
-    # The library reads on past the end of a file that is cut short, so it gets two different ends.
+    # netCDF4 reads past the end of a truncated file. To detect that, read it with two paddings.
     readings = [_by_library(data + filler * 8192) for filler in (b"\0", b"\1")]
     first, second = ([variable.read().tobytes() for variable in found] for found in readings)
     if first != second:

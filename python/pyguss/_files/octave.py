@@ -20,7 +20,7 @@ NO_CHANNEL = re.compile(
     r"(null_)?(sq_)?string|bool( matrix)?|.*range|.*function.*|null_matrix|onCleanup"
 )
 
-_WITHOUT_VARIABLES = re.compile(r"sparse .*|permutation matrix")  # inside them
+_WITHOUT_VARIABLES = re.compile(r"sparse .*|permutation matrix")  # nothing is nested in these
 _KEYWORD = re.compile(r"\s*[#%] ([a-z]+): *([^\r\n]*)(?:\r?\n|\Z)")
 _NEXT_VARIABLE = re.compile(r"^[#%] name: ", re.MULTILINE)
 _NEXT_COMMENT = re.compile(r"^[#%]", re.MULTILINE)
@@ -54,7 +54,7 @@ class _Parser:
         return self.text[start : self.at]
 
     def shape(self) -> tuple[Shape, bool]:
-        """With whether the values then run down the columns."""
+        """The shape, and whether the values that follow are in column-major order."""
         if (axes := self.keyword("ndims")) is None:
             return (self.count("rows"), self.count("columns")), False
         line = self.up_to(re.compile(r"\n"))
@@ -97,7 +97,7 @@ class _Parser:
         return matrix
 
     def skip_string(self) -> None:
-        """By its length, since it may hold anything."""
+        """Skips by the declared length, since a string may hold text that looks like a header."""
         if _KEYWORD.match(self.text, self.at) and "elements" in self.text[self.at : self.at + 12]:
             for _ in range(self.count("elements")):
                 length = self.count("length")

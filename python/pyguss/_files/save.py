@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyguss._solve.grants import Grants
+from pyguss._solve.grants import GrantTable
 from pyguss._solve.selection import Selection
 from pyguss._system.atomic import atomic_writer, require_writable
 from pyguss._system.extras import require
@@ -36,7 +36,7 @@ def check_target(path: Path) -> None:
     require_writable(path)
 
 
-def save(selection: Selection, path: Path, grants: Grants | None = None) -> None:
+def save(selection: Selection, path: Path, grants: GrantTable | None = None) -> None:
     check_target(path)
     first_user = 1 if path.suffix.lower() == ".mat" else 0
     contents: dict[str, Any] = {

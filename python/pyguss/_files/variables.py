@@ -25,13 +25,13 @@ class Variable(NamedTuple):
     is_complex: bool
     read: Callable[[], Array]
     dims: tuple[str, ...] | None = None  # the names of its axes
-    is_piece: bool = False  # of another variable, so it is taken only by name
-    obstacle: str = ""  # why it cannot be read
-    is_stack: bool = False  # of the elements of a cell or a struct array
+    is_piece: bool = False  # part of a stacked variable, so chosen only if asked for by name
+    unreadable_reason: str = ""  # empty if it can be read
+    is_stack: bool = False  # made by stacking the elements of a cell or struct array
 
     def describe(self) -> str:
-        if self.obstacle:
-            return f"{self.name!r} ({self.obstacle})"
+        if self.unreadable_reason:
+            return f"{self.name!r} ({self.unreadable_reason})"
         return f"{self.name!r} {self.shape}" + ("" if self.is_complex else " real")
 
 
@@ -39,9 +39,9 @@ def in_memory(name: str, array: Array) -> Variable:
     return Variable(name, array.shape, array.dtype.kind == "c", lambda: array)
 
 
-def unreadable(name: str, obstacle: str) -> Variable:
-    """One that might be the channel, unlike text or a flag, which readers just leave out."""
-    return Variable(name, (), False, lambda: np.zeros(0), obstacle=obstacle)
+def unreadable(name: str, unreadable_reason: str) -> Variable:
+    """A variable that might be the channel but cannot be read. Text and flags are not listed."""
+    return Variable(name, (), False, lambda: np.zeros(0), unreadable_reason=unreadable_reason)
 
 
 def refuse_polar_form(names: Sequence[str]) -> None:
@@ -67,7 +67,7 @@ def join_parts(real: Array, imaginary: Array) -> Array:
 
 
 def _partners(name: str) -> Iterator[tuple[str, str]]:
-    """If `name` is of a real part: the imaginary part's possible names, each with what is left."""
+    """If `name` could name a real part: each possible (imaginary part's name, common stem)."""
     lower = name.lower()
     for real, imaginary in PART_NAMES:
         for at in (at for at in range(len(name)) if lower.startswith(real, at)):
@@ -108,7 +108,11 @@ def _pair(name: str, real: Variable, imaginary: Variable) -> Variable:
 
 
 def _with_pairs_joined(variables: list[Variable]) -> list[Variable]:
-    reals = [variable for variable in variables if not (variable.is_complex or variable.obstacle)]
+    reals = [
+        variable
+        for variable in variables
+        if not (variable.is_complex or variable.unreadable_reason)
+    ]
     joined = {variable.name: variable for variable in variables}
     for first, second, stem in find_pairs([variable.name for variable in reals]):
         real, imaginary = joined.pop(reals[first].name), joined.pop(reals[second].name)
@@ -124,7 +128,11 @@ def _listing(variables: list[Variable]) -> str:
 
 
 def _plausible(variables: list[Variable]) -> list[Variable]:
-    """A complex matrix rules out real arrays, any matrix real vectors, and any array scalars."""
+    """The variables that could be the channel.
+
+    A complex matrix rules out all real arrays, any matrix rules out real vectors, and any array
+    rules out scalars.
+    """
     arrays = [variable for variable in variables if math.prod(variable.shape) > 1]
     matrices = [variable for variable in arrays if math.prod(variable.shape) > max(variable.shape)]
     complexes = [variable for variable in arrays if variable.is_complex]
@@ -134,14 +142,14 @@ def _plausible(variables: list[Variable]) -> list[Variable]:
 
 
 def _only_channel(variables: list[Variable]) -> Variable:
-    plausible = _plausible([v for v in variables if not (v.obstacle or v.is_piece)])
-    if skipped := [variable for variable in variables if variable.obstacle]:
-        way_out = (
+    plausible = _plausible([v for v in variables if not (v.unreadable_reason or v.is_piece)])
+    if skipped := [variable for variable in variables if variable.unreadable_reason]:
+        hint = (
             f"if the channel is among {_listing(plausible)}, name it with variable= (--variable)"
             if plausible
             else "save the channel as a full numeric array"
         )
-        raise ValueError(f"it holds {_listing(skipped)}, which cannot be read; {way_out}")
+        raise ValueError(f"it holds {_listing(skipped)}, which cannot be read; {hint}")
     if len(plausible) > 1:
         if not any(variable.is_complex for variable in plausible):
             refuse_polar_form([variable.name for variable in plausible])
@@ -167,7 +175,7 @@ def choose(variables: list[Variable], wanted: str | None) -> Variable:
         whole_ones = [variable for variable in joined if not variable.is_piece]
         raise ValueError(f"it has no numeric variable {wanted!r}, only {_listing(whole_ones)}")
     found = [by_name[part] for part in parts]
-    if skipped := [variable for variable in found if variable.obstacle]:
+    if skipped := [variable for variable in found if variable.unreadable_reason]:
         raise ValueError(f"{_listing(skipped)} cannot be read")
     return found[0] if len(found) == 1 else _pair(wanted, *found)
 

@@ -10,9 +10,9 @@ from pyguss import _core
 from pyguss._problem import checks, labels
 from pyguss._types import Array, Shape
 
-# By their place in our order. A cell axis stays where it is among the batch axes.
-_WORDS = {"batch": 0, "cell": 0, "subcarrier": 1, "user": 2, "rx": 3, "tx": 4, "...": 0}
-_WAY_OUT = ", unless eligible leaves its user out, as --skip-missing does on the command line"
+# The sort key of each axis name. A cell axis stays where it is among the batch axes.
+_AXIS_ORDER = {"batch": 0, "cell": 0, "subcarrier": 1, "user": 2, "rx": 3, "tx": 4, "...": 0}
+_NAN_HINT = ", unless eligible leaves its user out, as --skip-missing does on the command line"
 _PRESETS = {
     "sionna": {
         7: "batch user rx cell tx batch subcarrier",
@@ -23,10 +23,10 @@ _PRESETS = {
 
 
 class Layout(NamedTuple):
-    order: Shape  # the caller's axis behind each of ours
+    order: Shape  # for each axis of the view, its position in the caller's array
     has_rx: bool
     has_subcarrier: bool
-    cell: int | None = None  # its place among the batch axes
+    cell: int | None = None  # the position of the cell axis among the batch axes
 
 
 class Sizes(NamedTuple):
@@ -38,6 +38,8 @@ class Sizes(NamedTuple):
 
 
 class Channels:
+    """The channel array, as a view with the axes (..., user, [rx,] tx), and its sizes."""
+
     __slots__ = ("antennas", "array", "batch", "layout", "rx", "users")
 
     def __init__(self, array: Array, sizes: Sizes) -> None:
@@ -49,11 +51,11 @@ class Channels:
         return Sizes(self.batch, self.users, self.rx, self.antennas, self.layout)
 
     def as_given(self, array: Array | None = None) -> Array:
-        """`array`, or another with its axes, in the caller's order of them."""
+        """The channel, or another `array` with the same axes, in the caller's order of axes."""
         return (self.array if array is None else array).transpose(np.argsort(self.layout.order))
 
     def entry_name(self, index: Shape) -> str:
-        """An entry of `array`, by the caller's axes."""
+        """Such as "H[1, 2]", in the caller's order of axes, for an `index` into `array`."""
         return checks.entry_name("H", tuple(index[i] for i in np.argsort(self.layout.order)))
 
     def gains(self) -> Array:
@@ -61,7 +63,10 @@ class Channels:
         return _core.channel_gains(self.array, self.rx > 0)
 
     def cell_gains(self) -> Array:
-        """(drops..., cells, K): the same over the axes after the cells', with 0 where missing."""
+        """(drops..., cells, K): `gains` averaged over the batch axes after the cell axis.
+
+        A missing channel counts as 0.
+        """
         later = tuple(range((self.layout.cell or 0) + 1, len(self.batch)))
         gains = np.nan_to_num(self.gains(), posinf=0.0) / max(
             math.prod(self.batch[i] for i in later), 1
@@ -73,7 +78,7 @@ class Channels:
         return np.asarray(np.isnan(self.array[within]).any(axis=(-2, -1) if self.rx else -1))
 
     def without_missing(self) -> Array:
-        """`array`, with zeros for those users."""
+        """`array`, with zeros for the users that a NaN marks as missing."""
         missing = self.missing()
         if not missing.any():
             return self.array
@@ -92,26 +97,26 @@ class Channels:
             index = within + checks.first_index(bad)
             raise ValueError(
                 f"{self.entry_name(index)} is {self.array[index]}; every entry must be finite"
-                + (_WAY_OUT if np.isnan(self.array[index]) else "")
+                + (_NAN_HINT if np.isnan(self.array[index]) else "")
             )
 
 
 def parse_axes(axes: Any) -> str:
-    """A preset's name, or checked words."""
+    """The `axes` option as one string: a preset's name, or validated axis names."""
     if isinstance(axes, list | tuple) and all(isinstance(word, str) for word in axes):
-        return _checked_words(" ".join(axes))
+        return _checked_axis_names(" ".join(axes))
     if not isinstance(axes, str):
         raise TypeError(f"axes is {axes!r}; it must be words such as 'subcarrier user tx'")
-    return axes if axes in _PRESETS else _checked_words(axes)
+    return axes if axes in _PRESETS else _checked_axis_names(axes)
 
 
 @functools.lru_cache(maxsize=64)
-def _checked_words(axes: str) -> str:
+def _checked_axis_names(axes: str) -> str:
     words = axes.replace(",", " ").split()
     for word in words:
-        if word not in _WORDS:
+        if word not in _AXIS_ORDER:
             raise ValueError(
-                f"axes has the unknown word {word!r}; use {', '.join(_WORDS)}, "
+                f"axes has the unknown word {word!r}; use {', '.join(_AXIS_ORDER)}, "
                 f"or a preset: {', '.join(_PRESETS)}"
             )
         if word != "batch" and words.count(word) > 1:
@@ -121,8 +126,8 @@ def _checked_words(axes: str) -> str:
     return " ".join(words)
 
 
-def _words(axes: str, ndim: int) -> list[str] | None:
-    """A word per axis, or None if `axes` does not fit that many."""
+def _axis_names(axes: str, ndim: int) -> list[str] | None:
+    """The name of each of `ndim` axes, or None if `axes` does not fit that many."""
     words = (_PRESETS[axes].get(ndim, "") if axes in _PRESETS else parse_axes(axes)).split()
     if "..." in words:
         at = words.index("...")
@@ -132,19 +137,22 @@ def _words(axes: str, ndim: int) -> list[str] | None:
 
 @functools.lru_cache(maxsize=64)
 def _layout(axes: str, ndim: int) -> Layout | None:
-    words = _words(axes, ndim)
+    words = _axis_names(axes, ndim)
     if words is None:
         return None
-    order = sorted(range(ndim), key=lambda axis: _WORDS[words[axis]])
+    order = sorted(range(ndim), key=lambda axis: _AXIS_ORDER[words[axis]])
     cell = order.index(words.index("cell")) if "cell" in words else None
     return Layout(tuple(order), "rx" in words, "subcarrier" in words, cell)
 
 
 @functools.lru_cache(maxsize=64)
 def _dropped_axes(axes: str, ndim: int) -> int:
-    """MATLAB drops trailing axes of length 1. That is not assumed of the users or the antennas."""
+    """How many trailing axes of length 1 to restore, since MATLAB drops them.
+
+    The user and tx axes are never taken to have been dropped.
+    """
     for more in range(0 if axes == "sionna" else 8):
-        if (words := _words(axes, ndim + more)) is not None:
+        if (words := _axis_names(axes, ndim + more)) is not None:
             return 0 if {"user", "tx"} & set(words[ndim:]) else more
     return 0
 
@@ -178,7 +186,7 @@ def _sizes(axes: str, given: Shape) -> Sizes:
 
 
 def ndim_of(H: Any) -> int:
-    """NumPy's own fails on a list of tensors that need gradients."""
+    """The number of H's axes. `np.ndim` fails on a list of tensors that need gradients."""
     return int((H if hasattr(H, "ndim") else checks.channel_array(H)).ndim)
 
 
@@ -187,8 +195,8 @@ def axes_of(H: Any, given: str | None) -> str | None:
     return given if given is not None or type(H) is np.ndarray else labels.axes_from(H)
 
 
-def _joined(parts: Array) -> Array:
-    """Sionna RT returns a pair of real arrays, which is no batch of two."""
+def _join_real_and_imaginary(parts: Array) -> Array:
+    """Sionna RT returns (real, imaginary), which must not be read as a batch of two."""
     array = checks.channel_array(parts[0]).copy()
     array.imag = parts[1].real
     return array
@@ -198,11 +206,11 @@ def arrange(H: Any, axes: Any) -> Channels:
     if axes is None and (type(H) is np.ndarray or (axes := labels.axes_from(H)) is None):
         array = checks.channel_array(H)
         return Channels(array, _sizes("... user tx", array.shape))
-    axes = axes if type(axes) is str else parse_axes(axes)  # _sizes checks words
+    axes = axes if type(axes) is str else parse_axes(axes)  # _sizes checks the names
     if axes == "sionna":
         H = checks.to_array("H", H, "iufc", "an array of complex or real numbers")
         if H.ndim == 7 and len(H) == 2 and H.dtype.kind == "f":
-            H = _joined(H)
+            H = _join_real_and_imaginary(H)
     array = checks.channel_array(H)
     if dropped := _dropped_axes(axes, array.ndim):
         array = array.reshape(array.shape + (1,) * dropped)

@@ -48,10 +48,10 @@ def reject_entries(name: str, values: Array, bad: Array, accepted: str) -> None:
         raise ValueError(f"{entry_name(name, index)} is {values[index]}; it must be {accepted}")
 
 
-def _from_anything(value: Any) -> Array:
-    if hasattr(
-        value, "resolve_conj"
-    ):  # PyTorch refuses a gradient, a pending sign and short floats
+def _as_numpy(value: Any) -> Array:
+    # PyTorch does not convert a tensor to NumPy if it needs gradients, has a lazy conjugation or
+    # negation, or holds floats shorter than 32 bits.
+    if hasattr(value, "resolve_conj"):
         value = value.detach().resolve_conj().resolve_neg()
         if re.search(r"float(16|8)|complex32", str(getattr(value, "dtype", ""))):
             value = value.cfloat() if value.is_complex() else value.float()
@@ -62,7 +62,7 @@ def _from_anything(value: Any) -> Array:
     except (RuntimeError, TypeError):
         if not isinstance(value, list | tuple):
             raise
-        array = np.array([_from_anything(item) for item in value])
+        array = np.array([_as_numpy(item) for item in value])
     is_short_float = array.dtype.kind == "V" and "float" in array.dtype.name  # as JAX's bfloat16
     return array.astype(np.float32) if is_short_float else array
 
@@ -74,7 +74,7 @@ def to_array(name: str, value: Any, kinds: str, accepted: str) -> Array:
     if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:
-        array = _from_anything(value)
+        array = _as_numpy(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array: {error}") from None
     if array.dtype.kind not in kinds:
@@ -141,13 +141,13 @@ def integer(name: str, value: Any, lowest: int, highest: int = 2**63 - 1) -> int
     return number
 
 
-def counts(name: str, value: Any, enough: int) -> Any:
-    """An int or an array, lowered to `enough`."""
+def counts(name: str, value: Any, ceiling: int) -> Any:
+    """A non-negative int or an array of them. Values above `ceiling` are lowered to it."""
     if isinstance(value, int):
-        return integer(name, min(value, enough), 0)
+        return integer(name, min(value, ceiling), 0)
     array = to_array(name, value, "iu", "an integer or an array of them")
     reject_entries(name, array, array < 0, "at least 0")
-    array = np.minimum(array.astype(np.float64), enough).astype(np.int64)
+    array = np.minimum(array.astype(np.float64), ceiling).astype(np.int64)
     return int(array) if array.ndim == 0 else array
 
 
@@ -160,14 +160,16 @@ def choice(name: str, value: Any, accepted: Any) -> str:
 
 
 def budget(power: Any, snr_db: Any, batch: Shape | None = None) -> Any:
-    """The power, linear. With no `batch`, an array of any shape will do."""
+    """The linear transmit power, from `power` or `snr_db`. Without `batch`, any shape passes."""
     if (power is None) == (snr_db is None):
         found = "neither" if power is None else "both"
         raise TypeError(f"give exactly one of power and snr_db; found {found}")
     if snr_db is None:
         return reals("power", power, NOT_NEGATIVE, batch)
-    usual = type(snr_db) in (float, int) and -300 < snr_db < 300
-    return 10.0 ** ((snr_db if usual else reals("snr_db", snr_db, DECIBELS, batch)) / 10.0)
+    is_plain_number = type(snr_db) in (float, int) and -300 < snr_db < 300
+    return 10.0 ** (
+        (snr_db if is_plain_number else reals("snr_db", snr_db, DECIBELS, batch)) / 10.0
+    )
 
 
 def users(name: str, value: Any) -> Array:
@@ -203,6 +205,7 @@ def user_mask(name: str, array: Array, count: int) -> Booleans:
 
 
 def stored_format(what: str, found: Any, newest: int) -> None:
+    """Raises ValueError unless `found` is a format version that this release can read."""
     if found not in range(1, newest + 1):
         raise ValueError(
             f"{what} was stored in format {found!r}, and this pyguss reads up to format {newest}; "

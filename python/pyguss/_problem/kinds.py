@@ -1,4 +1,4 @@
-"""The kinds of option: how each is checked, fitted to a channel, and read from a flag."""
+"""The types of option: how each is validated, checked against H's shape, and parsed from a flag."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Kind:
         raise NotImplementedError
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
-        """The same for a value that `check` left as an array, after the checks of its shape."""
+        """For a value that `check` returned as an array: checks and adapts its shape to H's."""
         return value
 
 
@@ -50,7 +50,7 @@ class PerUser(Kind):
 
 class PerAntenna(PerUser):
     def fit(self, name: str, value: Any, H: Channels) -> Any:
-        return value  # the problem fits it, to its groups
+        return value  # Problem checks the shape, which depends on antenna_groups
 
 
 def size_or_list(text: str) -> int | list[int]:
@@ -83,8 +83,8 @@ class Groups(Kind):
         return value
 
 
-class PerSlot(PerUser):
-    """One for each user, across the subcarriers."""
+class PerUserWideband(PerUser):
+    """One value for each user, which holds for all subcarriers of a slot."""
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
         if not H.layout.has_subcarrier:
@@ -95,13 +95,13 @@ class PerSlot(PerUser):
 
 @dataclass(frozen=True)
 class Count(Kind):
-    """One for each channel."""
+    """One integer for each channel of the batch. Values above `ceiling` are lowered to it."""
 
-    enough: int
+    ceiling: int
     parse = int
 
     def check(self, name: str, value: Any) -> Any:
-        return checks.counts(name, value, self.enough)
+        return checks.counts(name, value, self.ceiling)
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
         return checks.fitting(name, value, H.batch)
@@ -149,7 +149,7 @@ class Axes(Kind):
 
 
 class Methods(Kind):
-    def check(self, name: str, value: Any) -> methods.Plan:
+    def check(self, name: str, value: Any) -> methods.MethodConfig:
         return methods.plan(value)
 
 
@@ -181,7 +181,7 @@ class Serving(Kind):
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
         if H.layout.cell is None:
-            return value  # the problem refuses that
+            return value  # Problem raises the error for a missing cell axis
         count = H.batch[H.layout.cell]
         checks.reject_entries(name, value, (value < 0) | (value >= count), f"from 0 to {count - 1}")
         return checks.fitting(name, value, (*H.batch[: H.layout.cell], H.users))

@@ -18,21 +18,24 @@ _PATTERNS = {
 _SURELY_BATCH = r"(batch|time|slot|symbol|snapshot|sample|drop|trial|reali[sz]ation)s?"
 
 
-def _bare(name: Any) -> str:
+def _normalised(name: Any) -> str:
     return re.sub(r"^(n|num)_|_(index|idx|id)$|[\W_]", "", str(name).lower())
 
 
 def word_for(name: Any) -> str:
-    bare = _bare(name)
-    return next((word for word, form in _PATTERNS.items() if re.fullmatch(form, bare)), "batch")
+    """The axis name of `axes` that a dimension's name stands for; "batch" if it is unknown."""
+    normalised = _normalised(name)
+    return next(
+        (word for word, form in _PATTERNS.items() if re.fullmatch(form, normalised)), "batch"
+    )
 
 
-def say_something(names: Iterable[Any]) -> bool:
+def names_user_or_tx(names: Iterable[Any]) -> bool:
     return bool({"user", "tx"} & set(map(word_for, names)))
 
 
 def _warn_of_lost_names(names: tuple[str, ...]) -> None:
-    if say_something(names) and [*map(word_for, names[-2:])] != ["user", "tx"]:
+    if names_user_or_tx(names) and [*map(word_for, names[-2:])] != ["user", "tx"]:
         warnings.warn(
             f"H comes from an array with the dimensions {names}, but has lost those names, so its "
             "last two axes are taken as user and tx; pass axes to say what they are",
@@ -45,7 +48,7 @@ def axes_from(H: Any) -> str | None:
     names = getattr(H, "dims", None)
     if isinstance(H, Loaded) and names is None:
         _warn_of_lost_names(H.former_dims or ())
-    if not isinstance(names, tuple) or not say_something(names):
+    if not isinstance(names, tuple) or not names_user_or_tx(names):
         return None
     words = [*map(word_for, names)]
     for word, other, place in (("user", "tx", -2), ("tx", "user", -1)):
@@ -53,7 +56,7 @@ def axes_from(H: Any) -> str | None:
         usual = len(words) > 1 and words[place] == "batch" and words[-3 - place] == other
         if word not in words and (len(unnamed) == 1 or usual):
             axis = unnamed[-1] if len(unnamed) == 1 else place
-            words[axis] = "batch" if re.fullmatch(_SURELY_BATCH, _bare(names[axis])) else word
+            words[axis] = "batch" if re.fullmatch(_SURELY_BATCH, _normalised(names[axis])) else word
     named = [word for word in words if word != "batch"]
     if len(set(named)) < len(named) or not {"user", "tx"} <= set(named):
         raise ValueError(
@@ -75,7 +78,7 @@ class Loaded(np.ndarray[Any, Any]):
             self.dims = getattr(source, "dims", None)
 
     def _derived(self, result: Any) -> Any:
-        """A result whose axes cannot be followed. It remembers that, so that `select` can warn."""
+        """Wraps a result whose axis names are lost, and records the loss so `select` can warn."""
         if type(result) is not np.ndarray or result.ndim < 2:
             return result
         result = labelled(result, None)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 from pyguss import _core
 from pyguss._problem import checks
 
-_GEOMETRIC = ("weights", "required", "start", "min_rate", "subband")
+_NOT_WITH_GEOMETRIC_METHODS = ("weights", "required", "start", "min_rate", "subband")
 NOT_WITH_WMMSE = ("required", "min_rate", "subband", "antenna_power", "max_scheduled")
 
 #: Every method's name, and the options it refuses.
@@ -19,8 +19,8 @@ REFUSED: dict[str, tuple[str, ...]] = {
     "gus-ns": (),
     "zfs": (),
     "swf": (),
-    "sus": _GEOMETRIC,
-    "determinant": _GEOMETRIC,
+    "sus": _NOT_WITH_GEOMETRIC_METHODS,
+    "determinant": _NOT_WITH_GEOMETRIC_METHODS,
     "decremental": ("start", "min_rate", "subband"),
     "correlation": ("start", "subband"),
     "tabu": (),
@@ -34,8 +34,8 @@ REFUSED: dict[str, tuple[str, ...]] = {
 class FastGUSS:
     """GUSS's moves, ranked in single precision. The precoder and the rates are exact.
 
-    It goes through the members at most `passes` times, and makes each one's best swap. With 0 it
-    only adds.
+    It goes through the selected users at most `passes` times, and makes each one's best swap.
+    With 0 it only adds users.
     """
 
     name: ClassVar[str] = "guss-fast"
@@ -63,7 +63,7 @@ class SUS:
 
 @dataclass(frozen=True)
 class Correlation:
-    """Admits users, best first, whose correlation with every member is at most `threshold`."""
+    """Admits users, best first, whose correlation with each one admitted is at most `threshold`."""
 
     name: ClassVar[str] = "correlation"
     threshold: float = 0.7
@@ -99,14 +99,14 @@ class Exhaustive:
 
 @dataclass(frozen=True)
 class Given:
-    """No search: serves the required users and whatever fits of the start set."""
+    """No search: serves the required users, and as many users of `start` as can join them."""
 
     name: ClassVar[str] = "given"
 
 
 @dataclass(frozen=True)
 class InTurn:
-    """No search: serves as many as fit in order of priority, at equal power."""
+    """Round robin: serves as many users as possible in order of priority, at equal power."""
 
     name: ClassVar[str] = "in-turn"
     equal_power: bool = True
@@ -114,7 +114,7 @@ class InTurn:
 
 Method: TypeAlias = str | FastGUSS | SUS | Correlation | Tabu | Exhaustive | Given | InTurn
 
-_SETTING_FOR = {
+_CORE_SETTING_NAMES = {
     "passes": "fast_passes",
     "alpha": "sus_alpha",
     "threshold": "correlation_threshold",
@@ -123,7 +123,9 @@ _SETTING_FOR = {
 }
 
 
-class Plan(NamedTuple):
+class MethodConfig(NamedTuple):
+    """A method's name, its settings for the core, and the options that it does not support."""
+
     name: str
     settings: _core.Settings
     refused: tuple[str, ...]
@@ -137,7 +139,7 @@ class Plan(NamedTuple):
 
 
 @functools.lru_cache(maxsize=128)
-def _plan(method: Method) -> Plan:
+def _cached_config(method: Method) -> MethodConfig:
     settings = _core.Settings()
     if isinstance(method, str):
         settings.method = checks.choice("method", method, REFUSED)
@@ -145,20 +147,22 @@ def _plan(method: Method) -> Plan:
         settings.method = method.name
         for field, value in dataclasses.asdict(method).items():
             if value is not None:
-                setattr(settings, _SETTING_FOR.get(field, field), value)
-    return Plan(settings.method, settings, REFUSED.get(settings.method, ()))
+                setattr(settings, _CORE_SETTING_NAMES.get(field, field), value)
+    return MethodConfig(settings.method, settings, REFUSED.get(settings.method, ()))
 
 
-def plan(method: Any) -> Plan:
+def plan(method: Any) -> MethodConfig:
+    """The configuration for a method's name or for an object such as `Tabu(moves=10)`."""
     if not isinstance(method, Method):
         raise TypeError(
             f"method is {method!r}; it must be a name such as 'guss', or one of FastGUSS(), "
             "SUS(), Correlation(), Tabu() and Exhaustive()"
         )
-    return _plan(method)
+    return _cached_config(method)
 
 
 def labelled(methods: Any) -> dict[str, Method]:
+    """One method, a list or a mapping of them, validated and keyed by label."""
     if isinstance(methods, Mapping):
         labels, listed = list(map(str, checks.listed("methods", methods))), list(methods.values())
     else:

@@ -51,7 +51,8 @@ class Options(TypedDict, total=False):
         ),
     ]
     max_rate: Annotated[
-        ArrayLike | None, Option(kinds.PerUser(checks.NOT_NEGATIVE_OR_INFINITE), "cap on it")
+        ArrayLike | None,
+        Option(kinds.PerUser(checks.NOT_NEGATIVE_OR_INFINITE), "cap on a stream's rate, bit/s/Hz"),
     ]
     axes: Annotated[
         str | Sequence[str] | None,
@@ -98,7 +99,7 @@ class Options(TypedDict, total=False):
     backlog: Annotated[
         ArrayLike | None,
         Option(
-            kinds.PerSlot(checks.NOT_NEGATIVE_OR_INFINITE),
+            kinds.PerUserWideband(checks.NOT_NEGATIVE_OR_INFINITE),
             "the rate that would empty a user's queue; one, or one for each user",
         ),
     ]

@@ -1,4 +1,4 @@
-"""The checked problem: all that the core and the stages around it read."""
+"""`Problem`: the validated arguments of one call, which the C++ core reads by field name."""
 
 from __future__ import annotations
 
@@ -16,18 +16,21 @@ from pyguss._problem.link import NRLink
 from pyguss._problem.options import OPTIONS
 from pyguss._types import Array, Booleans, Floats, Integers, Shape
 
-_ONE_CODEWORD = 4  # layers
+_MAX_LAYERS_PER_CODEWORD = 4
 
 
 class Problem:
-    """Made in two steps: from the arguments alone, and then posed on a channel.
+    """The channel, the power and the options of one call, all validated.
+
+    It is built in two steps. The constructor checks each argument by itself. `pose` then attaches
+    the channel and checks the options against its shape.
 
     None stands for an option's default. Arrays are private copies that broadcast to their shape.
     """
 
     H: Channels
     power: float | Floats
-    method: methods.Plan = methods.plan("guss")
+    method: methods.MethodConfig = methods.plan("guss")
     noise: float | Floats = 1.0
     max_users: int | Integers | None = None
     threads: int | None = None
@@ -48,22 +51,29 @@ class Problem:
     max_scheduled: int | None = None
     link: NRLink | None = None
     serving: str | Integers | None = None
-    backlog: float | Floats | None = None  # arrays are alike along the channels of a slot
+    backlog: float | Floats | None = None  # per user; equal on all subcarriers of a slot
 
-    slot_length: int | None = None  # so many channels are planned together
-    due: float | None = None  # the deadline as a time on the core's clock
-    cell_axis: int | None = None  # in the batch, where the cells hear each other
-    home_cells: Integers | None = None  # `serving`, to broadcast to (..., K)
-    given: Any = None  # a Solution to go on from, in place of a search
+    # Derived from the options and the channel.
 
-    # What a scheduler adds.
-    margin: float | Floats = 1.0  # already in `noise`; other cells' interference gets it too
-    priority: Floats | None = None
-    engine: _core.Engine | None = None
-    same_channel: bool = False  # as in the engine's last call
+    # The number of subcarriers in a slot, if a link, max_scheduled or backlog makes the core
+    # schedule them jointly. None if each subband is solved by itself.
+    slot_length: int | None = None
+    due: float | None = None  # the deadline as an absolute time, on the clock of _core.now()
+    cell_axis: int | None = None  # with `serving`: which batch axis runs over the cells
+    home_cells: Integers | None = None  # each user's serving cell; broadcasts to (..., K)
+    given: Any = None  # an existing Solution, which the core uses instead of searching
+
+    # Set by Scheduler.
+
+    # Each user's outer-loop link adaptation (OLLA) offset, linear. `noise` has already been
+    # multiplied by it; the core multiplies the inter-cell interference by it too.
+    margin: float | Floats = 1.0
+    priority: Floats | None = None  # per user; round robin serves the highest first
+    engine: _core.Engine | None = None  # the core's workspace, kept from slot to slot
+    same_channel: bool = False  # H is that of the engine's last call, so need not be read again
 
     _has_options: bool = False
-    _arrays: tuple[str, ...] = ()  # the options whose shape is yet to be checked
+    _arrays: tuple[str, ...] = ()  # the options that are arrays, whose shapes `pose` checks
 
     def __init__(self, power: Any, snr_db: Any, options: Mapping[str, Any]) -> None:
         self.power = checks.budget(power, snr_db)
@@ -100,46 +110,48 @@ class Problem:
         return getattr(self, name) is not None and (name != "subband" or self.subband > 1)
 
     def _check_precoding(self) -> None:
+        """Refuses the options that RZF or WMMSE precoding does not support."""
         if self.method.name == "wmmse":
             raise ValueError("method 'wmmse' makes its own precoder, so it takes no precoding")
         for name in methods.NOT_WITH_WMMSE if self.precoding == "wmmse" else ("link",):
             if self._uses(name):
                 self.refuse_for_precoding(name)
-        for rule in () if self.link is None else self.link._rules():
+        for rule in () if self.link is None else self.link._allocation_rules():
             self.refuse_for_precoding(f"the link's {rule}")
 
     def refuse_for_precoding(self, option: str) -> NoReturn:
         raise ValueError(f"precoding {self.precoding!r} cannot honour {option}; 'zf' can")
 
     def copy(self) -> Problem:
-        twin = Problem.__new__(Problem)
-        twin.__dict__ = self.__dict__.copy()
-        return twin
+        duplicate = Problem.__new__(Problem)
+        duplicate.__dict__ = self.__dict__.copy()
+        return duplicate
 
     def check_users(self, users: int) -> None:
-        """What can be checked before there is a channel, knowing only the number of users."""
+        """Checks the per-user options against the number of users, before there is a channel."""
         shapes = [(users,)]
         for name in self._arrays:
             if type(OPTIONS[name].kind) is PerUser:
                 values = getattr(self, name)
                 shapes.append(checks.fitting(name, values, (*values.shape[:-1], users)).shape)
-        self._reject_crossed_rates(np.broadcast_shapes(*shapes))
+        self._reject_min_above_max_rate(np.broadcast_shapes(*shapes))
         self._warn_if_no_mcs_fits(stacklevel=4)
 
     def pose(self, H: Channels) -> Problem:
-        """Checks the options against the channel and each other, and returns itself."""
+        """Attaches the channel, checks the options against it and each other, and returns self."""
         self.H = H
         if type(self.power) is np.ndarray:
             checks.fitting("power", self.power, H.batch)
         if self._has_options:
-            self._fit_options(H)
+            self._prepare_options(H)
         return self
 
-    def _fit_options(self, H: Channels) -> None:
+    def _prepare_options(self, H: Channels) -> None:
+        """Checks the options against H's shape, and sets the fields that derive from both."""
         for name in self._arrays:
             setattr(self, name, OPTIONS[name].kind.fit(name, getattr(self, name), H))
         if self.antenna_power is not None:
-            self._fit_antennas(H)
+            self._prepare_antenna_limits(H)
         if self.subband > 1 and not H.layout.has_subcarrier:
             raise ValueError(
                 f"subband is {self.subband}, but no axis of H is named subcarrier; "
@@ -148,15 +160,15 @@ class Problem:
         if self.link is not None or self.max_scheduled is not None or self.backlog is not None:
             self.slot_length = H.batch[-1] if H.layout.has_subcarrier else 1
         if self.serving is not None:
-            self._fit_serving(H)
+            self._prepare_serving(H)
         if self.min_rate is not None:
-            self._reject_crossed_rates((*H.batch, H.users))
+            self._reject_min_above_max_rate((*H.batch, H.users))
         if self.link is not None:
-            self._fit_link(H, self.link)
+            self._prepare_link(H, self.link)
         if self.required is not None:
             self._reject_impossible_required()
 
-    def _fit_antennas(self, H: Channels) -> None:
+    def _prepare_antenna_limits(self, H: Channels) -> None:
         count = H.antennas
         if (groups := self.antenna_groups) is not None:
             if not isinstance(groups, np.ndarray) and H.antennas % groups:
@@ -171,7 +183,7 @@ class Problem:
             )
             self.antenna_power = checks.fitting(name, self.antenna_power, (*H.batch, count))
 
-    def _fit_serving(self, H: Channels) -> None:
+    def _prepare_serving(self, H: Channels) -> None:
         if (axis := H.layout.cell) is None:
             raise ValueError(
                 "serving needs an axis of H named cell; pass for example axes='user cell tx'"
@@ -181,17 +193,20 @@ class Problem:
             self.serve_from(self.serving)
 
     def serve_from(self, cells: Integers) -> None:
-        """Takes each user's cell in each drop: the axes before the cells'."""
+        """Sets each user's serving cell.
+
+        `cells` is (drops..., K), where the drops are the batch axes before the cell axis.
+        """
         H, axis = self.H, self.cell_axis or 0
         cells = np.atleast_1d(cells)
         self.home_cells = cells.reshape(
             *cells.shape[:-1], *[1] * (len(H.batch) - axis), cells.shape[-1]
         )
 
-    def _fit_link(self, H: Channels, link: NRLink) -> None:
-        if self.max_streams_per_user is None and H.rx > _ONE_CODEWORD:
-            self.max_streams_per_user = _ONE_CODEWORD
-        if self.engine is None:  # a scheduler has warned when it was built
+    def _prepare_link(self, H: Channels, link: NRLink) -> None:
+        if self.max_streams_per_user is None and H.rx > _MAX_LAYERS_PER_CODEWORD:
+            self.max_streams_per_user = _MAX_LAYERS_PER_CODEWORD
+        if self.engine is None:  # a Scheduler gives this warning once, in its constructor
             self._warn_if_no_mcs_fits(stacklevel=6)
         if link.bundle == 1 or not H.batch:
             return
@@ -210,8 +225,8 @@ class Problem:
     def _warn_if_no_mcs_fits(self, stacklevel: int) -> None:
         if self.link is None or (self.min_rate is None and self.max_rate is None):
             return
-        fitting = self.link._within(self.min_rate, self.max_rate)
-        if fitting.size > 0 and not fitting.any():
+        allowed = self.link._mcs_within(self.min_rate, self.max_rate)
+        if allowed.size > 0 and not allowed.any():
             warnings.warn(
                 f"no MCS of table {self.link.table} lies between min_rate and max_rate, so nobody "
                 "can be served; the link's efficiency lists them",
@@ -219,67 +234,75 @@ class Problem:
             )
 
     def by_user(self, values: Any) -> Array:
+        """`values` broadcast to (..., K)."""
         return np.broadcast_to(values, (*self.H.batch, self.H.users))
 
     def by_subband(self, combine: np.ufunc, mask: Any) -> Array:
-        """Gives every subcarrier the combined mask of its group."""
+        """A user mask (..., K), made equal within each subband or precoding bundle.
+
+        `combine` reduces the mask over the subcarriers of each: `np.logical_or` or
+        `np.logical_and`.
+        """
         full = self.by_user(mask)
         width = max(self.subband, 1 if self.link is None else self.link.bundle)
         if width == 1 or full.size == 0 or not self.H.batch:
             return full
-        carriers = full.shape[-2]
-        groups = combine.reduceat(full, np.arange(0, carriers, width), axis=-2)
-        return np.take(groups, np.arange(carriers) // width, axis=-2)
+        subcarriers = full.shape[-2]
+        groups = combine.reduceat(full, np.arange(0, subcarriers, width), axis=-2)
+        return np.take(groups, np.arange(subcarriers) // width, axis=-2)
 
     def groups(self) -> Integers:
-        """(M,): each antenna's group."""
+        """(M,): the index of each transmit antenna's group. By default each is its own group."""
         if isinstance(self.antenna_groups, np.ndarray):
             return self.antenna_groups
         return np.arange(self.H.antennas) // (self.antenna_groups or 1)
 
     def spendable_power(self) -> Array:
-        """(...): the budget, or the sum of the antennas' limits where that is less."""
+        """(...): the total power, or the sum of the per-antenna limits where that is less."""
         limits = np.inf if self.antenna_power is None else self.antenna_power
         with np.errstate(over="ignore"):
             total = np.broadcast_to(limits, (*self.H.batch, self.groups().max() + 1)).sum(axis=-1)
         return np.asarray(np.minimum(self.power, total))
 
-    def _reject_crossed_rates(self, per_user: Shape) -> None:
+    def _reject_min_above_max_rate(self, per_user: Shape) -> None:
         if self.min_rate is not None and self.max_rate is not None:
-            crossed = np.greater(self.min_rate, self.max_rate)
-            if crossed.any():
-                crossed = np.broadcast_to(crossed, per_user)
-                reject_users(crossed, "users", "have a min_rate above their max_rate")
+            min_above_max = np.greater(self.min_rate, self.max_rate)
+            if min_above_max.any():
+                min_above_max = np.broadcast_to(min_above_max, per_user)
+                reject_users(min_above_max, "users", "have a min_rate above their max_rate")
 
     def _reject_impossible_required(self) -> None:
+        """Raises ValueError where `required` contradicts another option, whatever the channel."""
         required = self.by_subband(np.logical_or, self.required)
         if self.eligible is not None:
             reject_users(required & ~self.eligible, "required users", "are not eligible")
         if self.max_rate is not None:
-            stopped = self.by_subband(np.logical_and, self.max_rate == 0)
-            reject_users(required & stopped, "required users", "have a max_rate of 0")
+            zero_cap = self.by_subband(np.logical_and, self.max_rate == 0)
+            reject_users(required & zero_cap, "required users", "have a max_rate of 0")
         if self.backlog is not None:
             reject_users(required & (self.backlog == 0), "required users", "have a backlog of 0")
         if self.link is not None and self.link.contiguous and self.H.layout.has_subcarrier:
             runs = np.diff(required, axis=-2, prepend=False, append=False).sum(axis=-2) // 2
             reject_users(runs > 1, "required users", "are on subcarriers that are not contiguous")
         if self.serving is not None:
-            return  # the limits are each cell's
+            return  # the limits below apply per cell, and the core checks them
         if self.max_scheduled is not None:
-            anywhere = (
+            required_in_slot = (
                 required.any(axis=-2, keepdims=True) if self.H.layout.has_subcarrier else required
             )
-            crowded = anywhere.sum(axis=-1, keepdims=True) > self.max_scheduled
-            reject_users(anywhere & crowded, "required users", "are more than max_scheduled")
+            too_many = required_in_slot.sum(axis=-1, keepdims=True) > self.max_scheduled
+            reject_users(
+                required_in_slot & too_many, "required users", "are more than max_scheduled"
+            )
         if self.max_users is not None:
-            crowded = (required.sum(axis=-1) > self.max_users)[..., None]
-            reject_users(required & crowded, "required users", "are more than max_users")
+            too_many = (required.sum(axis=-1) > self.max_users)[..., None]
+            reject_users(required & too_many, "required users", "are more than max_users")
         if self.link is not None and self.link.ports is not None:
-            crowded = required.sum(axis=-1, keepdims=True) > self.link.ports
-            reject_users(required & crowded, "required users", "are more than the link's ports")
+            too_many = required.sum(axis=-1, keepdims=True) > self.link.ports
+            reject_users(required & too_many, "required users", "are more than the link's ports")
 
 
-#: The bindings read all other fields, and refuse any that they do not know.
+#: The fields that only Python uses. The bindings read all others, and refuse any unknown to them.
 NOT_FOR_THE_CORE = {"threads", "axes", "deadline", "serving", "_has_options", "_arrays"}
 FIELDS = {*Problem.__annotations__, *OPTIONS}
 
@@ -291,6 +314,7 @@ def where_in_batch(index: Shape) -> str:
 
 
 def reject_users(bad: Array, subject: str, complaint: str) -> None:
+    """Raises ValueError naming the users marked in `bad` (..., K), in the first such channel."""
     if bad.any():
         index = checks.first_index(bad)[:-1]
         users = np.flatnonzero(bad[index]).tolist()

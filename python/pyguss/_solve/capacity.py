@@ -9,7 +9,7 @@ from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.axes import arrange
 from pyguss._problem.problem import Problem
-from pyguss._solve.engine import explain, thread_count
+from pyguss._solve.engine import raise_value_error, thread_count
 from pyguss._system.resources import fit_threads
 
 _TOLERANCE = checks.Range(1e-10, 1.0, "from 1e-10 to 1")
@@ -36,9 +36,9 @@ def sum_capacity(
     if channels.rx > 1:
         raise ValueError(f"H has {channels.rx} receive antennas; sum_capacity accepts only 1")
     tolerance = checks.real("tolerance", tolerance, _TOLERANCE)
-    two_copies = 32.0 * (channels.users + 8) * (channels.antennas + 2)
-    threads = fit_threads(0.0, two_copies, thread_count(problem, "capacity"))
+    workspace_bytes = 32.0 * (channels.users + 8) * (channels.antennas + 2)  # two copies of H
+    threads = fit_threads(0.0, workspace_bytes, thread_count(problem, "capacity"))
     try:
         return _core.sum_capacity(problem, tolerance, threads)[()]
     except _core.Failure as failure:
-        explain(failure, problem)
+        raise_value_error(failure, problem)

@@ -1,4 +1,4 @@
-"""Calls the core: chooses the threads, and words its failures for the caller."""
+"""Calls the C++ core: picks its build and thread count, and turns its failures into ValueErrors."""
 
 from typing import Any, NoReturn
 
@@ -9,22 +9,26 @@ from pyguss._problem.problem import FIELDS, NOT_FOR_THE_CORE, Problem, where_in_
 from pyguss._solve.solution import Solution
 from pyguss._system.resources import fit_threads, usable_cores
 
-_MOST_THREADS = 1024
+_MAX_THREADS = 1024
 
-# Starting a thread pays from about 0.15 ms of work for it, counted in entries of H per round of
-# a search. A method's factor is a rough count of its rounds, relative to GUSS.
+# A thread is worth starting if it gets about 0.15 ms of work, which for GUSS is this many entries
+# of H. _RELATIVE_COST is roughly how many times as long the slower algorithms take per entry.
 _ENTRIES_PER_THREAD = 8_000
-_EFFORT = {"tabu": 10, "exhaustive": 1000, "capacity": 10, "wmmse": 50}
+_RELATIVE_COST = {"tabu": 10, "exhaustive": 1000, "capacity": 10, "wmmse": 50}
 
-_SMALL_CHANNEL = 512  # entries; on Skylake, AVX-512 loses a fifth at 15 x 10 and wins at 64 x 16
+# Below this many users x antennas, AVX2 is used instead of AVX-512. On Skylake, AVX-512 is a fifth
+# slower at 15 x 10, and faster at 64 x 16.
+_SMALL_CHANNEL = 512
 
 
-def _declared(core: Any) -> Any:
+def _declare_fields(core: Any) -> Any:
+    """Has a build of the core verify that it knows the fields of Problem and Solution."""
     core.declare(FIELDS, NOT_FOR_THE_CORE, Solution)
     return core
 
 
-_WIDE, _NARROW = _declared(_core.wide), _declared(_core.narrow)
+# The AVX-512 and AVX2 builds where the processor runs both; otherwise one build, twice.
+_WIDE, _NARROW = _declare_fields(_core.wide), _declare_fields(_core.narrow)
 
 
 def progress() -> float:
@@ -32,25 +36,33 @@ def progress() -> float:
     return float(max(_WIDE.progress(), _NARROW.progress()))
 
 
-def thread_count(problem: Problem, work: str) -> int:
+def thread_count(problem: Problem, algorithm: str) -> int:
+    """The caller's `threads`, or else as many as the size of H makes worthwhile."""
     if problem.threads is not None:
-        return min(problem.threads, _MOST_THREADS)
-    worth = problem.H.array.size * _EFFORT.get(work, 1) // _ENTRIES_PER_THREAD
-    return min(worth, usable_cores()) if worth > 1 else 1
+        return min(problem.threads, _MAX_THREADS)
+    useful_threads = problem.H.array.size * _RELATIVE_COST.get(algorithm, 1) // _ENTRIES_PER_THREAD
+    return min(useful_threads, usable_cores()) if useful_threads > 1 else 1
 
 
-def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) -> NoReturn:
-    """Raises the ValueError for a failure of the core."""
-    cause, item, row = failure.args
+def raise_value_error(
+    failure: _core.Failure, problem: Problem, streams_per_user: int = 1
+) -> NoReturn:
+    """Raises the ValueError that describes a failure of the core in the caller's terms.
+
+    Block diagonalisation passes each stream to the core as a user of its own. Dividing by
+    `streams_per_user` gives back the caller's index of the user.
+    """
+    cause, flat_index, core_user = failure.args
     H = problem.H
-    index = tuple(int(i) for i in np.unravel_index(item, H.batch)) if H.batch else ()
-    place = where_in_batch(index)
+    index = tuple(int(i) for i in np.unravel_index(flat_index, H.batch)) if H.batch else ()
+    location = where_in_batch(index)
     cell = None if problem.cell_axis is None else index[problem.cell_axis]
     if cause == _core.INTERFERENCE:
         raise ValueError(
-            f"required users [{row}]{place} miss their min_rate under the others' interference"
+            f"required users [{core_user}]{location} miss their min_rate under the others' "
+            "interference"
         ) from None
-    counted = "" if cell is None else f"in cell {cell}, counting only its own users: "
+    cell_prefix = "" if cell is None else f"in cell {cell}, counting only its own users: "
     if cause == _core.BAD_CHANNEL:
         bundled = problem.link is not None and problem.link.bundle > 1
         try:
@@ -61,24 +73,25 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
         except ValueError as error:
             raise error from None
         raise ValueError(
-            f"H gives user {row // rows_per_user}{place} a received SNR above 1000 dB, which is "
-            "the limit; check the scale of H, power and noise"
+            f"H gives user {core_user // streams_per_user}{location} a received SNR above "
+            "1000 dB, which is the limit; check the scale of H, power and noise"
         ) from None
     if cause == _core.REQUIRED:
         required = problem.by_subband(np.logical_or, problem.required)[index]
         if cell is not None:
             required = required & (problem.by_user(problem.home_cells)[index] == cell)
-        users = np.unique(np.flatnonzero(required) // rows_per_user).tolist()
+        users = np.unique(np.flatnonzero(required) // streams_per_user).tolist()
         floors = "" if problem.min_rate is None else ", or their min_rate needs too much power"
         raise ValueError(
-            f"{counted}required users {users}{place} cannot be served together: their channels "
-            f"are zero or linearly dependent (at most {H.antennas} fit), or the power is 0{floors}"
+            f"{cell_prefix}required users {users}{location} cannot be served together: their "
+            f"channels are zero or linearly dependent (at most {H.antennas} fit), or the power is "
+            f"0{floors}"
         ) from None
     if cause == _core.RULES:
         raise ValueError(
-            f"{counted}the required users{where_in_batch(index[:-1])} break a rule of the slot: "
-            "they are more than max_scheduled, or no port was found for each to keep on all its "
-            "subcarriers"
+            f"{cell_prefix}the required users{where_in_batch(index[:-1])} break a rule of the "
+            "slot: they are more than max_scheduled, or no port was found for each to keep on all "
+            "its subcarriers"
         ) from None
     raise ValueError(
         f"method 'exhaustive' would not finish on {H.users} users and {H.antennas} antennas "
@@ -86,20 +99,21 @@ def explain(failure: _core.Failure, problem: Problem, rows_per_user: int = 1) ->
     ) from None
 
 
-def run_core(problem: Problem, rows_per_user: int = 1) -> Solution:
-    """Streams, search, power and beams."""
+def run_core(problem: Problem, streams_per_user: int = 1) -> Solution:
+    """Runs the core, which selects the streams and computes their precoder, powers and rates."""
     H, threads = problem.H, 1
     if H.batch:
-        work = "wmmse" if problem.precoding == "wmmse" else problem.method.name
-        threads = thread_count(problem, work)
-    # A slot's search ranks in single precision, whose rounding differs between the builds. Only
-    # "guss-fast" may choose another set for that.
-    is_narrow = H.users * H.antennas < _SMALL_CHANNEL or (
+        algorithm = "wmmse" if problem.precoding == "wmmse" else problem.method.name
+        threads = thread_count(problem, algorithm)
+    # The joint search over a slot's subcarriers ranks candidates in single precision, where AVX2
+    # and AVX-512 round differently. Only "guss-fast" is allowed to select different users on
+    # different processors, so the other methods never run that search on AVX-512.
+    avoid_avx512 = H.users * H.antennas < _SMALL_CHANNEL or (
         problem.slot_length is not None and problem.method.name != "guss-fast"
     )
-    core = _NARROW if is_narrow else _WIDE
+    core = _NARROW if avoid_avx512 else _WIDE
     try:
         solution: Solution = core.select(problem, threads, fit_threads)
     except core.Failure as failure:
-        explain(failure, problem, rows_per_user)
+        raise_value_error(failure, problem, streams_per_user)
     return solution

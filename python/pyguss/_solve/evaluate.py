@@ -15,6 +15,7 @@ from pyguss._types import Floats
 
 
 def _channels_for(selection: Selection, H: ArrayLike, axes: str | None) -> Channels:
+    """H with its axes arranged, after checking that its sizes match the selection's."""
     combiner = selection.combiner
     axes = axes_of(H, axes)
     if axes is None and selection._axes and fits(selection._axes, ndim_of(H)):
@@ -28,13 +29,16 @@ def _channels_for(selection: Selection, H: ArrayLike, axes: str | None) -> Chann
         1 if combiner is None else combiner.shape[-1],
         selection.precoder.shape[-2],
     )
-    tied = -(selection._setting.cell_axis or 0)
+    axes_from_cell = -(selection._metadata.cell_axis or 0)
     lengths = zip(channels.batch[::-1], selection.shape[::-1], strict=False)
     if (
         found != wanted
         or any(a != b and 1 not in (a, b) for a, b in lengths)
-        or (tied and channels.batch[-tied:][:1] != selection.shape[-tied:][:1])
-        or len(channels.batch) < tied
+        or (
+            axes_from_cell
+            and channels.batch[-axes_from_cell:][:1] != selection.shape[-axes_from_cell:][:1]
+        )
+        or len(channels.batch) < axes_from_cell
     ):
         raise ValueError(
             f"H has batch {channels.batch} and (users, rx, tx) = {found}; "
@@ -66,8 +70,8 @@ def evaluate(
     """
     if not isinstance(selection, Selection):
         raise TypeError(f"selection is a {type(selection).__name__}; it must be a Selection")
-    setting = selection._setting
-    if not setting.whole:
+    metadata = selection._metadata
+    if not metadata.whole:
         raise ValueError(
             "selection is only a part of the cells or subcarriers that were planned together; "
             "evaluate the whole, and index the rates"
@@ -76,17 +80,17 @@ def evaluate(
     batch = np.broadcast_shapes(channels.batch, selection.shape)
     if not np.isfinite(channels.array).all():
         is_served = (channels.missing() & selection.mask).any()
-        channels.require_finite((), is_served)  # only the others may be missing
+        channels.require_finite((), is_served)  # only unserved users may be missing
     problem = Problem(1.0, None, {})
     noise = selection._noise if noise is None else noise
     problem.noise = checks.reals("noise", noise, checks.POSITIVE, (*batch, channels.users))
     array = np.broadcast_to(channels.array, (*batch, *channels.array.shape[len(channels.batch) :]))
     problem.H = Channels(array, channels.sizes._replace(batch=batch))
-    problem.given, problem.link = selection._solution, setting.link
-    if setting.cell_axis is not None:
-        problem.cell_axis = len(batch) + setting.cell_axis
-    if setting.link is not None:
-        problem.slot_length = batch[-1] if setting.over_subcarriers else 1
+    problem.given, problem.link = selection._solution, metadata.link
+    if metadata.cell_axis is not None:
+        problem.cell_axis = len(batch) + metadata.cell_axis
+    if metadata.link is not None:
+        problem.slot_length = batch[-1] if metadata.over_subcarriers else 1
     try:
         return _core.evaluate(problem, thread_count(problem, "evaluate"))
     except _core.Failure:

@@ -14,7 +14,7 @@ from pyguss._problem.options import OPTIONS, Options
 from pyguss._problem.problem import Problem
 from pyguss._solve.block_diagonal import block_diagonalise
 from pyguss._solve.engine import run_core
-from pyguss._solve.selection import Selection, Setting
+from pyguss._solve.selection import ResultMetadata, Selection
 from pyguss._types import Users
 
 if TYPE_CHECKING:
@@ -43,23 +43,24 @@ def select(
             "correlation", "tabu", "exhaustive", "bd" or "wmmse"; or a `FastGUSS`, `SUS`,
             `Correlation`, `Tabu` or `Exhaustive`.
         max_users: (...), the most streams served at once.
-        threads: For batches. By default the usable cores, where the batch is worth it.
+        threads: For batches. By default the usable cores, if the batch is large enough.
         weights: (..., K), at least 0. A user of weight 0 is served only if required.
         eligible: Who may be served: a boolean mask (..., K), or indices. The others' channels can
             be NaN.
         required: Who must be in the set. Only `min_rate` guarantees them power.
-        start: Where the search begins. Whatever does not fit is dropped.
+        start: The users that the search begins with. Any that cannot be served are dropped.
         min_rate: (..., K), a floor on a served stream's rate.
-        max_rate: (..., K), a cap on it. Power that no stream can use stays unspent.
+        max_rate: (..., K), a cap on a stream's rate. Power that no stream can use stays unspent.
         axes: H's axes in the words batch, cell, subcarrier, user, rx, tx and ``...``, or "sionna"
             or "deepmimo"; by default a labelled array's own. Results have the batch and cell axes
             in their order, then the subcarrier axis.
-        subband: So many neighbouring subcarriers share one set; each has its own `power`.
+        subband: The number of neighbouring subcarriers that share one set of users. Each subcarrier
+            has its own `power`.
         max_streams_per_user: With an rx axis. By default as many as it has antennas, and with a
             link at most 4.
         antenna_power: (..., M), a limit on each transmit antenna, beside the total. It may be 0.
             With `antenna_groups` it is (..., G), a limit on each group.
-        antenna_groups: So many neighbouring antennas form a group, such as an access point; or
+        antenna_groups: The number of neighbouring antennas in a group, such as an access point; or
             (M,), each antenna's group, numbered from 0.
         csi_error: (..., K), the variance of the error in each entry of H.
         precoding: "zf", "rzf" for the regularised precoder where it does better, or "wmmse" for the
@@ -68,7 +69,8 @@ def select(
             `serving` or WMMSE, a first zero-forcing plan is always finished.
         max_scheduled: The most distinct users over the subcarrier axis.
         backlog: (..., K) without the subcarrier axis: the rate that would empty each user's
-            queue. No user gets more, as a mean over the subcarriers; a link may pad its block.
+            queue. No user gets more, as a mean over the subcarriers, except that a link may pad
+            its transport block.
         link: An `NRLink`. Each user then gets one MCS and one rank over the subcarrier axis, and
             the link's ports, contiguity and bundles hold.
         serving: (K,), each user's cell along the axis named cell, or "strongest". The cells then
@@ -99,9 +101,9 @@ def warn_if_cells_are_ignored(problem: Problem) -> None:
         )
 
 
-def _setting(problem: Problem) -> Setting:
+def _metadata(problem: Problem) -> ResultMetadata:
     H, cell = problem.H, problem.H.layout.cell
-    return Setting(
+    return ResultMetadata(
         min(H.rx, H.antennas, problem.max_streams_per_user or H.rx) or None,
         problem.link,
         problem.link is not None and H.layout.has_subcarrier,
@@ -110,18 +112,19 @@ def _setting(problem: Problem) -> Setting:
 
 
 def solve(problem: Problem) -> Selection:
+    """Runs the method on a problem that has its channel, and wraps the result."""
     if problem.deadline is not None:
         problem.due = _core.now() + problem.deadline
-    if problem.serving is not None and problem.home_cells is None:  # "strongest"
+    if problem.serving is not None and problem.home_cells is None:  # serving="strongest"
         gains = problem.H.cell_gains()
         problem.serve_from(gains.argmax(axis=-2) if gains.size else np.zeros(1, np.int64))
     solution = block_diagonalise(problem) if problem.method.name == "bd" else run_core(problem)
     if problem.link is None and problem.serving is None and not problem.H.rx:
         return Selection(solution, problem.noise, problem.axes)
-    return Selection(solution, problem.noise, problem.axes, _setting(problem))
+    return Selection(solution, problem.noise, problem.axes, _metadata(problem))
 
 
-def _show_options() -> None:
+def _add_options_to_signature() -> None:
     """Lists the options in select's signature, for help() and for editors."""
     signature = inspect.signature(select)
     parameters = list(signature.parameters.values())[:-1]
@@ -136,7 +139,7 @@ def _show_options() -> None:
     vars(select)["__signature__"] = signature.replace(parameters=parameters)
 
 
-_show_options()
+_add_options_to_signature()
 
 
 def precode(
@@ -146,7 +149,7 @@ def precode(
 
     `users` is a boolean mask (..., K), a list of indices, or the padded `users` of a batch. All of
     them stay in the set, even one that gets no power. With an rx axis each gets one stream, on
-    its strongest eigenmode. The options are `select`'s, less those that steer a search.
+    its strongest eigenmode. The options are `select`'s, less those that control a search.
 
     Raises:
         ValueError: The users' channels are zero or linearly dependent.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.link import NRLink
-from pyguss._solve.grants import USUAL_ELEMENTS, Grant, Grants, grants_of
+from pyguss._solve.grants import DEFAULT_RES_PER_PRB, Grant, GrantTable, grants_of
 from pyguss._solve.solution import Solution, stream_numbers
 from pyguss._types import Array, Booleans, Complexes, Floats, Integers, Shape
 
@@ -20,20 +20,21 @@ _PICKLE_FORMAT = 3
 _SUMMARY_FIELDS = _core.SUMMARY.names or ()
 
 
-class Setting(NamedTuple):
-    """What a selection's arrays do not tell."""
+class ResultMetadata(NamedTuple):
+    """What is needed to interpret a selection's arrays. Pickles store these field names."""
 
     modes: int | None = None  # the streams that a user may have, if it has an rx axis
     link: NRLink | None = None
     over_subcarriers: bool = False  # a user's MCS spans the last batch axis
-    cell_axis: int | None = None  # counted from the end of the batch, where cells interfere
-    whole: bool = True  # no index has cut through either
+    cell_axis: int | None = None  # with `serving`: the batch axis of the cells, as a negative index
+    whole: bool = True  # False once indexing has kept only some of a slot's cells or subcarriers
 
-    def tied_axes(self) -> int:
+    def joint_axes(self) -> int:
+        """How many trailing batch axes span the cells and subcarriers scheduled jointly."""
         return max(int(self.over_subcarriers), -(self.cell_axis or 0))
 
 
-_PLAIN = Setting()
+_DEFAULT_METADATA = ResultMetadata()
 
 
 def read_only(array: Array) -> Array:
@@ -62,18 +63,23 @@ class Selection:
     Indexing or iterating a batch gives selections.
     """
 
-    __slots__ = ("_axes", "_noise", "_setting", "_solution", "_streams")
+    __slots__ = ("_axes", "_metadata", "_noise", "_solution", "_streams")
 
     def __init__(
-        self, solution: Solution, noise: Any, axes: str | None, setting: Setting = _PLAIN
+        self,
+        solution: Solution,
+        noise: Any,
+        axes: str | None,
+        metadata: ResultMetadata = _DEFAULT_METADATA,
     ) -> None:
-        self._setting = setting
+        self._metadata = metadata
         self._solution = solution
         self._noise = noise  # this and the axes are evaluate()'s defaults
         self._axes = axes
-        self._streams = -1
+        self._streams = -1  # computed on first use, by _max_streams
 
-    def _width(self) -> int:
+    def _max_streams(self) -> int:
+        """n: the largest number of streams on any channel of the batch."""
         if self._streams < 0:
             counts = self._solution.summary.view(_core.SUMMARY)["streams"]
             self._streams = int(counts.max(initial=0) if counts.ndim else counts)
@@ -87,24 +93,24 @@ class Selection:
     @property
     def users(self) -> Integers:
         """(..., n): the user of each stream, ascending, padded with -1."""
-        return read_only(self._solution.users[..., : self._width()])
+        return read_only(self._solution.users[..., : self._max_streams()])
 
     @property
     def precoder(self) -> Complexes:
         """(..., M, n): a column per stream, power included; zero where padded."""
-        return read_only(self._solution.beams[..., : self._width(), :].swapaxes(-1, -2))
+        return read_only(self._solution.beams[..., : self._max_streams(), :].swapaxes(-1, -2))
 
     @property
     def combiner(self) -> Complexes | None:
         """(..., n, N): stream s is ``combiner[s] @ y[users[s]]``. None without an rx axis."""
         if self._solution.combiner is None:
             return None
-        return read_only(self._solution.combiner[..., : self._width(), :])
+        return read_only(self._solution.combiner[..., : self._max_streams(), :])
 
     def dense_precoder(self) -> Complexes:
         """(..., M, K * S): a fixed column for each of a user's S possible streams, or zeros."""
         users, beams = self.users, self.precoder.swapaxes(-1, -2)
-        modes = self._setting.modes or 1
+        modes = self._metadata.modes or 1
         dense = np.zeros((*self.shape, self.rates.shape[-1] * modes + 1, beams.shape[-1]), complex)
         columns = np.where(users >= 0, users * modes + stream_numbers(users), -1)
         np.put_along_axis(dense, columns[..., None], beams, axis=-2)
@@ -118,7 +124,7 @@ class Selection:
                 "this selection was stored in format 1, which has no SINR for each of a user's "
                 "streams; select again to get them"
             )
-        return read_only(self._solution.stream_sinr()[..., : self._width()])
+        return read_only(self._solution.stream_sinr()[..., : self._max_streams()])
 
     @property
     def mcs(self) -> Integers | None:
@@ -129,35 +135,38 @@ class Selection:
     def ports(self) -> Integers | None:
         """(..., n): each stream's port, -1 where padded. None unless the link has ports."""
         ports = self._solution.ports
-        return None if ports is None else read_only(ports[..., : self._width()])
+        return None if ports is None else read_only(ports[..., : self._max_streams()])
 
-    def grants(self, blocks: ArrayLike = 1, elements: int = USUAL_ELEMENTS) -> list[Grant]:
+    def grants(self, blocks: ArrayLike = 1, elements: int = DEFAULT_RES_PER_PRB) -> list[Grant]:
         """For one slot with a link: a `Grant` for each user who is served, by cell and user.
 
         Args:
-            blocks: The resource blocks that a subcarrier stands for: one number, or one for each.
-            elements: The data elements of a resource block; 132 leaves out one control symbol and
-                two of pilots.
+            blocks: The physical resource blocks (PRBs) that each entry of the subcarrier axis
+                stands for: one number, or one for each entry.
+            elements: The resource elements of a PRB that carry data in the slot. 132 is 12 x 11:
+                of the 14 OFDM symbols, one is for control and two are for DM-RS.
         """
-        if (slots := self._slots()) != 1 and self._setting.link is not None:
+        if (slots := self._slot_count()) != 1 and self._metadata.link is not None:
             raise ValueError(
                 f"the selection has shape {self.shape}, which is {slots} slots; index one of them, "
                 "or name the axis of one slot's subcarriers in axes"
             )
-        return self._grants(blocks, elements).listed()
+        return self._grant_table(blocks, elements).as_list()
 
-    def _slots(self) -> int:
-        tied = (self._setting.cell_axis, -1 if self._setting.over_subcarriers else None)
+    def _slot_count(self) -> int:
+        """The product of the batch axes other than those of a slot's cells and subcarriers."""
+        joint = (self._metadata.cell_axis, -1 if self._metadata.over_subcarriers else None)
         axes = range(-len(self.shape), 0)
-        return math.prod(self.shape[axis] for axis in axes if axis not in tied)
+        return math.prod(self.shape[axis] for axis in axes if axis not in joint)
 
-    def _grants(self, blocks: ArrayLike, elements: int) -> Grants:
-        _, link, spans, cell_axis, whole = self._setting
+    def _grant_table(self, blocks: ArrayLike, elements: int) -> GrantTable:
+        """The grants of every slot of the batch."""
+        _, link, over_subcarriers, cell_axis, whole = self._metadata
         if link is None:
             raise ValueError("grants need a selection that was made with a link")
         if not whole:
             raise ValueError("the selection is only a part of a slot; take the grants of the whole")
-        return grants_of(self._solution, link, cell_axis, spans, blocks, elements)
+        return grants_of(self._solution, link, cell_axis, over_subcarriers, blocks, elements)
 
     @property
     def mask(self) -> Booleans:
@@ -228,13 +237,16 @@ class Selection:
         noise = self._noise
         if np.ndim(noise):
             noise = pick(np.broadcast_to(noise, self.rates.shape))
-        setting = self._setting
-        if (tied := setting.tied_axes()) and setting.whole and 0 not in self.shape:
+        metadata = self._metadata
+        if (joint := metadata.joint_axes()) and metadata.whole and 0 not in self.shape:
             items = np.arange(self._solution.summary.size).reshape(self.shape)
-            block, picked = items[(0,) * (items.ndim - tied)], items[key]
-            intact = picked.shape[-tied:] == block.shape and (picked % block.size == block).all()
-            setting = setting._replace(whole=bool(intact))
-        return Selection(Solution._make([*parts, summary]), noise, None, setting)
+            first_slot, picked = items[(0,) * (items.ndim - joint)], items[key]
+            intact = (
+                picked.shape[-joint:] == first_slot.shape
+                and (picked % first_slot.size == first_slot).all()
+            )
+            metadata = metadata._replace(whole=bool(intact))
+        return Selection(Solution._make([*parts, summary]), noise, None, metadata)
 
     def __repr__(self) -> str:
         if not self.shape:
@@ -253,7 +265,7 @@ class Selection:
             "format": _PICKLE_FORMAT,
             "noise": self._noise,
             "axes": self._axes,
-            "setting": self._setting._asdict(),
+            "setting": self._metadata._asdict(),
             "sinr": None if self._solution.sinr is None else self.sinr,
             **{name: getattr(self, name) for name in names},
             **{name: self._summary(name) for name in _SUMMARY_FIELDS},
@@ -268,8 +280,10 @@ class Selection:
         arrays = {**state, "beams": beams, "summary": summary}
         solution = Solution._make(arrays.get(name) for name in Solution._fields)
         receivers = None if solution.combiner is None else solution.combiner.shape[-1]
-        setting = state.get("setting", {"modes": receivers and min(receivers, beams.shape[-1])})
-        Selection.__init__(self, solution, state["noise"], state["axes"], Setting(**setting))
+        metadata = state.get("setting", {"modes": receivers and min(receivers, beams.shape[-1])})
+        Selection.__init__(
+            self, solution, state["noise"], state["axes"], ResultMetadata(**metadata)
+        )
 
 
 # Pickles name the public path, so that they outlive any move of this file.

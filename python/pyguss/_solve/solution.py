@@ -1,4 +1,4 @@
-"""The arrays of a selection, as the stages pass them on."""
+"""`Solution`: the raw arrays that the core returns, and that `Selection` wraps."""
 
 from __future__ import annotations
 
@@ -11,35 +11,44 @@ from pyguss._types import Array, Complexes, Floats, Integers
 
 
 def by_stream(values: Any, users: Array, count: int) -> Array:
-    """`values` (..., count) for each of `users` (..., n). Padding gets the last user's."""
+    """Turns per-user `values` (..., count) into per-stream values (..., n).
+
+    `users` (..., n) is each stream's user. Where it is the padding -1, the last user's value is
+    taken.
+    """
     return np.take_along_axis(np.broadcast_to(values, (*users.shape[:-1], count)), users, axis=-1)
 
 
 def stream_numbers(users: Array) -> Integers:
-    """(..., n): how many streams of the same user come before each."""
-    places = np.arange(users.shape[-1])
+    """(..., n): each stream's layer index within its user, from 0. `users` must be sorted."""
+    positions = np.arange(users.shape[-1])
     is_first = np.diff(users, axis=-1, prepend=-2) != 0
-    numbers: Integers = places - np.maximum.accumulate(np.where(is_first, places, 0), axis=-1)
+    numbers: Integers = positions - np.maximum.accumulate(np.where(is_first, positions, 0), axis=-1)
     return numbers
 
 
 class Solution(NamedTuple):
-    """As the core writes it: n may exceed the largest number of streams."""
+    """The arrays as the core writes them, with K users, M transmit and N receive antennas.
 
-    users: Integers  # (..., n)
+    The stream axis, of length n, is padded, and may be longer than any channel needs.
+    """
+
+    users: Integers  # (..., n): each stream's user, ascending, padded with -1
     beams: Complexes  # (..., n, M): the precoder's columns
     combiner: Complexes | None  # (..., n, N)
     rates: Floats  # (..., K)
     powers: Floats  # (..., K)
-    sinr: Floats | None  # (..., n); None where it follows from the rates
-    mcs: Integers | None  # (..., K)
-    ports: Integers | None  # (..., n)
-    summary: Array  # (...), to be viewed as SUMMARY
+    sinr: Floats | None  # (..., n); None if each SINR is 2^rate - 1
+    mcs: Integers | None  # (..., K); -1 for a user who is not served
+    ports: Integers | None  # (..., n): each stream's DM-RS port
+    summary: Array  # (...): one record for each channel; see `record`
 
     def record(self) -> Array:
+        """`summary` as a structured array, with fields such as sum_rate and streams."""
         return self.summary.view(_core.SUMMARY)
 
     def stream_sinr(self) -> Floats:
+        """(..., n): `sinr`, or where that was not stored, 2^rate - 1 of each stream's user."""
         if self.sinr is not None:
             return self.sinr
         rates = by_stream(self.rates, self.users, self.rates.shape[-1])

@@ -1,4 +1,4 @@
-"""The paper's state, for building other searches."""
+"""`UserSet`: the paper's incremental zero-forcing state, for building other searches."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.axes import arrange
 from pyguss._problem.problem import Problem
-from pyguss._solve.engine import explain
+from pyguss._solve.engine import raise_value_error
 from pyguss._system.resources import require_memory
 from pyguss._types import Complexes, Floats, Integers
 
@@ -39,7 +39,7 @@ class UserSet:
         try:
             self._state = _core.UserSet(problem)
         except _core.Failure as failure:
-            explain(failure, problem)
+            raise_value_error(failure, problem)
         self._channel = channels.array.copy()
         self._options = {"power": problem.power, "noise": problem.noise}
 

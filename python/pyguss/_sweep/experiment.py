@@ -101,7 +101,7 @@ def _digest(arrays: Iterator[Array]) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """As JSON would give it back."""
+    """`value` as it would be after a round trip through JSON."""
     if isinstance(value, NRLink):
         return [value.table, list(value.thresholds_db)]
     return (
@@ -134,7 +134,7 @@ class Experiment:
         return max(min(_TRIALS_PER_TASK, _ENTRIES_PER_TASK // (users * antennas)), 1)
 
     def can_stop_at(self, done: list[int]) -> bool:
-        """Whether these counts of trials, by size, are what some first tasks add up to."""
+        """Whether a run could stop between two tasks with `done` trials finished for each size."""
         if not done or len(done) > len(self.sizes):
             return not done
         step = self._trials_per_task(len(done) - 1)
@@ -153,7 +153,7 @@ class Experiment:
         return [self._channels(size, 0, 1) for size in range(len(self.sizes))]
 
     def settings(self) -> dict[str, Any]:
-        """All that the result depends on. A generator is known by what it draws."""
+        """All that the result depends on. A channel generator is identified by a sample's hash."""
         stored = isinstance(self.source, Channels)
         channels = (task.channels for task in self.tasks()) if stored else self.samples()
         measurement = self.measurement

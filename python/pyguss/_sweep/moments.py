@@ -45,6 +45,6 @@ class Moments(NamedTuple):
         return Moments(trials, self.mean + shift * share, scatter)
 
     def half_width(self, scatter: float) -> float:
-        """Of the 95 % interval for the mean of a quantity with this scatter over these trials."""
+        """Half the 95 % interval of a mean, given its sum of squared deviations, `scatter`."""
         variance = max(scatter, 0.0) / (self.trials - 1)
         return student_quantile(self.trials - 1) * math.sqrt(variance / self.trials)

@@ -19,7 +19,7 @@ _TASKS_PER_THREAD = 4  # in flight: enough to hide the network, few enough to ke
 _TASKS_BETWEEN_COUNTS = 16
 _LARGE_BYTES = 1e6
 _RESENDS = 3
-_SECONDS_TO_NOTICE = 0.5  # for the scheduler, that a worker has gone
+_SECONDS_TO_NOTICE = 0.5  # the time that Dask's scheduler gets to notice a dead worker
 
 
 def run_here(measurement: Measurement, tasks: Iterator[Task], threads: int | None) -> Results:
@@ -75,7 +75,11 @@ class _Job:
 
 
 class _Pending:
-    """A large job goes straight to a worker. Dask cannot then make it again, so we do."""
+    """A submitted job.
+
+    A large one is scattered straight to a worker. Dask cannot recompute it if that worker dies, so
+    this class submits it again.
+    """
 
     def __init__(self, client: Any, job: _Job) -> None:
         self._client, self._job = client, job

@@ -1,4 +1,4 @@
-"""Progress on standard error. NumPy is the only library that can be counted on."""
+"""Progress bars on standard error, written here because NumPy is the only dependency."""
 
 import contextlib
 import sys
@@ -55,7 +55,7 @@ class Progress(contextlib.ExitStack):
     def __init__(self, total: int, label: str, unit: str, *, shown: bool) -> None:
         super().__init__()
         self._total, self._label, self._unit = total, label, unit
-        self._pace: float | None = None
+        self._seconds_per_item: float | None = None
         self.begin_at(0)
         self._logs = shown and not (sys.stderr.isatty() or "ipykernel" in sys.modules)
         if shown:
@@ -70,7 +70,7 @@ class Progress(contextlib.ExitStack):
     def advance(self, count: int) -> None:
         self._done += count
         now = time.monotonic()
-        self._pace = (now - self._started) / (self._done - self._first)
+        self._seconds_per_item = (now - self._started) / (self._done - self._first)
         if self._logs and now - self._logged >= _LOG_SECONDS and self._done < self._total:
             self._logged = now
             print(self._estimate(0.0), file=sys.stderr, flush=True)
@@ -80,9 +80,9 @@ class Progress(contextlib.ExitStack):
         return f"{self._label} {bar} of {self._total:,} {self._unit}, {timing}"
 
     def _estimate(self, seconds: float) -> str:
-        if self._pace is None:
+        if self._seconds_per_item is None:
             return self._line(f"{seconds:,.0f} s so far")
-        return self._line(f"{self._pace * (self._total - self._done):,.0f} s left")
+        return self._line(f"{self._seconds_per_item * (self._total - self._done):,.0f} s left")
 
     def _sum_up(self) -> None:
         if self._done > self._first:

@@ -12,7 +12,7 @@ _PROC = Path("/proc")
 
 
 class TooLargeError(MemoryError, ValueError):
-    """Refused beforehand because of an argument's size, so it is both."""
+    """An argument would need more memory than there is. Raised before allocating any."""
 
 
 def _read(path: Path) -> str:
@@ -59,7 +59,7 @@ def usable_cores() -> int:
 
 
 def _left_in(group: Path) -> float:
-    """Its limit, less what it uses and cannot give back as it can the page cache."""
+    """The bytes free in a control group: its limit less its usage, not counting page cache."""
     left = math.inf
     for limit, usage, prefix in (
         ("max", "current", ""),

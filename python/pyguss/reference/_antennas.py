@@ -6,10 +6,13 @@ from pyguss.reference._power import Array
 
 
 def scaled_antennas(by_group: Array, groups: Array, power: Array) -> tuple[Array, Array, Array]:
-    """The scales (..., M) on the channel, the one budget (..., 1) of a search, and the limits then.
+    """Turns per-antenna limits into scaled channel columns and one total power, for the search.
 
-    At an even level, all antennas that can take equal shares of the power. One that is allowed t
-    times the level has its column scaled by the root of t, or of a little more if t is tiny.
+    Returns the column scales (..., M), that power (..., 1), and the limits in the scaled units.
+
+    The power is shared equally among the antennas, except that none exceeds its limit. An antenna
+    that is allowed only t times the equal share has its column scaled by sqrt(t), or by a little
+    more if t is tiny.
     """
     each = (by_group / np.bincount(groups))[..., groups]
     low, level = 0 * power, power
@@ -28,36 +31,42 @@ def scaled_antennas(by_group: Array, groups: Array, power: Array) -> tuple[Array
     return np.sqrt(shares), budget, limits
 
 
-def priced_beams(rows: Array, limits: Array, weights: Array, floors: Array, caps: Array) -> Array:
-    """The beams (M, n), of unit gain, at the prices that minimise the dual function.
+def beams_under_limits(
+    rows: Array, limits: Array, weights: Array, floors: Array, caps: Array
+) -> Array:
+    """The zero-forcing beams (M, n), of unit gain, that are optimal under the antenna limits.
 
-    By Newton's method under a log barrier, with differences of the gradient for the curvature.
+    The dual function is minimised over the limits' Lagrange multipliers, by Newton's method under a
+    log barrier, with finite differences of the gradient for the Hessian.
     """
-    live = limits.any(axis=0)
+    active = limits.any(axis=0)
     weights = weights / weights.max()
 
-    def dual(prices: Array, barrier: float) -> tuple[float, Array, Array]:
-        cheapness = np.sqrt(live / np.where(live, prices @ limits, 1))
-        beams = cheapness[:, None] * np.linalg.pinv(rows * cheapness)
+    def dual(multipliers: Array, barrier: float) -> tuple[float, Array, Array]:
+        column_scales = np.sqrt(active / np.where(active, multipliers @ limits, 1))
+        beams = column_scales[:, None] * np.linalg.pinv(rows * column_scales)
         loads = limits @ np.abs(beams) ** 2
-        snr = np.clip(weights / (prices @ loads) - 1, floors, caps)
+        snr = np.clip(weights / (multipliers @ loads) - 1, floors, caps)
         slack = 1 - loads @ snr
-        value = weights @ np.log1p(snr) + prices @ slack - barrier * np.log(prices).sum()
-        return value, prices * slack - barrier, beams
+        value = weights @ np.log1p(snr) + multipliers @ slack - barrier * np.log(multipliers).sum()
+        return value, multipliers * slack - barrier, beams
 
-    prices = np.full(len(limits), 1 / len(limits))
+    multipliers = np.full(len(limits), 1 / len(limits))
     for barrier in np.logspace(-1, -9, 5):
         for _ in range(40):
-            value, slopes, beams = dual(prices, barrier)  # by the relative change of each price
+            value, slopes, beams = dual(multipliers, barrier)  # per relative change
             if np.abs(slopes).max() < 0.1 * barrier or value < 0:  # the floors do not fit
                 break
-            nudges = 1 + 1e-6 * np.eye(len(prices))
-            curvature = [(dual(prices * n, barrier)[1] / n - slopes) / 1e-6 for n in nudges]
+            perturbations = 1 + 1e-6 * np.eye(len(multipliers))
+            curvature = [
+                (dual(multipliers * n, barrier)[1] / n - slopes) / 1e-6 for n in perturbations
+            ]
             step = np.linalg.lstsq(np.transpose(curvature), -slopes, rcond=None)[0]
             step /= max(1.0, -step.min() / 0.99)
             while (
-                np.abs(step).max() > 1e-9 and dual(prices * (1 + step), barrier)[0] > value + 1e-14
+                np.abs(step).max() > 1e-9
+                and dual(multipliers * (1 + step), barrier)[0] > value + 1e-14
             ):
                 step /= 2
-            prices = prices * (1 + step)
+            multipliers = multipliers * (1 + step)
     return beams

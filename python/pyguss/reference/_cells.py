@@ -1,4 +1,4 @@
-"""Cells that hear each other, on one subcarrier and with single antennas."""
+"""Several interfering cells, on one subcarrier and with single-antenna users."""
 
 from typing import Any, NamedTuple
 
@@ -20,8 +20,8 @@ def _received(H: Array, serving: Array, beams: Array) -> Array:
     return powers
 
 
-def _deliver(received: Array, noise: Array, beams: Array, max_rate: ArrayLike) -> CellsResult:
-    """Streams above their cap are turned down to it, over and over."""
+def _power_control(received: Array, noise: Array, beams: Array, max_rate: ArrayLike) -> CellsResult:
+    """Lowers the power of streams above `max_rate` until they meet it, by fixed-point iteration."""
     signal, highest = np.diag(received), 2.0 ** np.asarray(max_rate) - 1
     others = received - np.diag(signal)
     shares = np.ones(len(signal))
@@ -62,5 +62,5 @@ def cells(
             beams[found.users] = found.precoder.T
         received = _received(H, cell_of, beams)
         interference = (received * (cell_of[:, None] != cell_of)).sum(axis=1)
-        plans.append(_deliver(received, thermal, beams, max_rate))
+        plans.append(_power_control(received, thermal, beams, max_rate))
     return max(plans, key=lambda plan: float(np.sum(weights * plan.rates)))

@@ -34,11 +34,11 @@ def _diagonalise(H: Array, members: list[int]) -> tuple[Array, Array]:
 
 def _capacity(H: Array, weights: Array, members: list[int]) -> float:
     by_user = np.zeros(len(members))
-    for channel, worth in zip(H, weights, strict=True):
+    for channel, user_weights in zip(H, weights, strict=True):
         gains = _diagonalise(channel, members)[1]
         if (gains[:, -1] < 1e-10 * np.sum(np.abs(channel[members, -1]) ** 2, axis=-1)).any():
             return 0.0
-        repeated = np.repeat(worth[members], gains.shape[1])
+        repeated = np.repeat(user_weights[members], gains.shape[1])
         snr = water_fill(1 / gains.ravel(), repeated, 0 * repeated, repeated + np.inf)
         assert snr is not None
         by_user += (repeated * np.log1p(snr)).reshape(gains.shape).sum(axis=1)
@@ -49,7 +49,7 @@ def block_diagonalise(
     H: Array, weights: Array, eligible: list[int], limit: int
 ) -> tuple[list[int], Array]:
     """Greedy selection among users of full rank, and the rotation of each user's N rows."""
-    carriers, users, modes, _ = H.shape
+    subcarriers, users, modes, _ = H.shape
     members: list[int] = []
     best = 0.0
     while (len(members) + 1) * modes <= limit:
@@ -59,7 +59,7 @@ def block_diagonalise(
             break
         best = scores.max()
         members.append(outside[np.argmax(scores >= best * (1 - TIE))])
-    rotations = np.tile(np.eye(modes, dtype=complex), (carriers, users, 1, 1))
-    for f in range(carriers if members else 0):
+    rotations = np.tile(np.eye(modes, dtype=complex), (subcarriers, users, 1, 1))
+    for f in range(subcarriers if members else 0):
         rotations[f, members] = _diagonalise(H[f], members)[0]
     return members, rotations

@@ -21,9 +21,11 @@ def water_fill(costs: Array, weights: Array, floors: Array, caps: Array) -> Arra
         return np.clip(weights * level[..., None] / costs - 1, floors, caps)
 
     # The power spent is linear in the level between these.
-    knees = np.sort(np.concatenate([(costs * (1 + p))[on] / weights[on] for p in (floors, caps)]))
-    spent = snr_at(knees) @ costs
-    level = 2 * knees[-1] if spent[-1] <= 1 else np.interp(1.0, spent, knees)
+    breakpoints = np.sort(
+        np.concatenate([(costs * (1 + p))[on] / weights[on] for p in (floors, caps)])
+    )
+    spent = snr_at(breakpoints) @ costs
+    level = 2 * breakpoints[-1] if spent[-1] <= 1 else np.interp(1.0, spent, breakpoints)
     return snr_at(np.asarray(level))
 
 
@@ -38,13 +40,16 @@ def limited_fill(loads: Array, weights: Array, floors: Array, caps: Array) -> Ar
     sides = np.vstack([loads[:, on] * reach / room[:, None], -np.eye(count), np.eye(count)])
     bounds = np.concatenate([np.ones(len(room)), np.zeros(count), np.ones(count)])
     base = (1 + floors[on]) / reach
-    worth = weights[on] / np.sum(weights[on] * np.log1p(1 / base))
+    scaled_weights = weights[on] / np.sum(weights[on] * np.log1p(1 / base))
     x = np.full(count, 0.5 / max(count, 1))
-    for sharpness in np.logspace(0, 11, 12):
+    for barrier_weight in np.logspace(0, 11, 12):
         for _ in range(100):
             slack = bounds - sides @ x
-            gradient = sharpness * worth / (base + x) - sides.T @ (1 / slack)
-            curvature = np.diag(sharpness * worth / (base + x) ** 2) + sides.T / slack**2 @ sides
+            gradient = barrier_weight * scaled_weights / (base + x) - sides.T @ (1 / slack)
+            curvature = (
+                np.diag(barrier_weight * scaled_weights / (base + x) ** 2)
+                + sides.T / slack**2 @ sides
+            )
             step = np.linalg.lstsq(curvature, gradient, rcond=1e-30)[0]
             decrement = np.sqrt(abs(gradient @ step))
             x = x + step / (1 + decrement)

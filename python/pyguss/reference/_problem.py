@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyguss.reference._antennas import priced_beams
+from pyguss.reference._antennas import beams_under_limits
 from pyguss.reference._power import Array, limited_fill, water_fill
 
 TIE = 1e-11
@@ -46,16 +46,16 @@ class Problem:
 
     def allocate(self, users: Iterable[int], *, limited: bool = False) -> Allocation | None:
         """None if the users cannot be served together. `limited` applies the antenna limits."""
-        carriers, count, antennas = self.H.shape
+        subcarriers, count, antennas = self.H.shape
         members = np.array(sorted(users), dtype=int)
         result = Allocation(
-            np.zeros((carriers, count)), np.zeros((carriers, antennas, count), complex)
+            np.zeros((subcarriers, count)), np.zeros((subcarriers, antennas, count), complex)
         )
-        for f in range(carriers):
-            heard = self.H[f, members].any(axis=1)
-            on = members[heard]
+        for f in range(subcarriers):
+            nonzero = self.H[f, members].any(axis=1)
+            on = members[nonzero]
             beams = pseudo_inverse(self.H[f, on])
-            if beams is None or self.floors[f, members[~heard]].any():
+            if beams is None or self.floors[f, members[~nonzero]].any():
                 return None
             loads = np.abs(beams) ** 2
             terms = (self.weights[f, on], self.floors[f, on], self.caps[f, on])
@@ -68,7 +68,7 @@ class Problem:
                 and (limits @ loads @ snr).max() > 1 + 1e-12
             ):
                 if len(on) < limits.any(axis=0).sum():
-                    beams = priced_beams(self.H[f, on], limits, *terms)
+                    beams = beams_under_limits(self.H[f, on], limits, *terms)
                 snr = limited_fill(limits @ np.abs(beams) ** 2, *terms)
             if snr is None:
                 return None
@@ -94,7 +94,7 @@ class Problem:
         return -np.inf if values is None else float(values.sum())
 
     def spent(self, users: Set) -> float:
-        """The power that a set takes, in budgets."""
+        """The power that a set takes over all subcarriers, in units of one subcarrier's budget."""
         if np.isinf(self.caps).all():
             return float(len(self.H))
         allocation = self.allocate(users)
@@ -104,8 +104,8 @@ class Problem:
     def fits(self, users: Set) -> bool:
         return len(users) <= self.limit and self.allocate(users) is not None
 
-    def settle(self, users: Set, *, limited: bool = True) -> Set:
-        """Drops members until the floors fit under the antenna limits and nobody is idle."""
+    def prune(self, users: Set, *, limited: bool = True) -> Set:
+        """Drops users until the minimum rates fit the antenna limits and all users get power."""
         while True:
             allocation = self.allocate(users, limited=limited)
             plain = self.allocate(users)
@@ -114,10 +114,10 @@ class Problem:
             costs = np.sum(np.abs(plain.beams) ** 2, axis=1)
             if allocation is None:
                 order = -(costs * self.floors).max(axis=0)
-                leavers = sorted(users - self.required)
+                removable = sorted(users - self.required)
             else:
                 order = (self.weights / np.where(costs > 0, costs, np.inf)).sum(axis=0)
-                leavers = self.idle(users, allocation)
-            if not leavers:
+                removable = self.idle(users, allocation)
+            if not removable:
                 return users
-            users -= {leavers[np.argmin(order[leavers])]}
+            users -= {removable[np.argmin(order[removable])]}

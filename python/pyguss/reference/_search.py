@@ -16,9 +16,9 @@ class Move(NamedTuple):
     joins: int
     leaves: int
     gain: float
-    noise: float
-    spent: float = 0.0  # afterwards
-    thrifty: bool = False  # the same score on less power
+    tolerance: float
+    spent: float = 0.0  # the power used after the move
+    saves_power: bool = False  # the same score on less power
 
 
 class Search:
@@ -53,8 +53,8 @@ class Search:
             if after is not None:
                 scale = np.maximum(before, after)[before != after].sum()
                 gain, spent = (after - before).sum(), self.problem.spent(users)
-                thrifty = abs(gain) <= TIE * scale and spent < spent_before * POWER_TIE
-                found.append(Move(joins, leaves, gain, TIE * scale, spent, thrifty))
+                saves_power = abs(gain) <= TIE * scale and spent < spent_before * POWER_TIE
+                found.append(Move(joins, leaves, gain, TIE * scale, spent, saves_power))
         return found
 
     def make(self, move: Move) -> None:
@@ -66,7 +66,7 @@ class Search:
         if not moves:
             return None
         top = max(moves, key=lambda move: move.gain)
-        ties = [m for m in moves if m.gain >= top.gain - max(m.noise, top.noise)]
+        ties = [m for m in moves if m.gain >= top.gain - max(m.tolerance, top.tolerance)]
         least = min(move.spent for move in ties)
         move = next(m for m in ties if m.spent * POWER_TIE <= least)
         self.make(move)
@@ -75,9 +75,11 @@ class Search:
     def improve(self, kind: str) -> bool:
         """From a start set, a move may leave members without power; they are then dropped."""
         moves = self.moves(kind, allow_idle=self.warm)
-        made = self.make_best([move for move in moves if move.gain > move.noise or move.thrifty])
+        made = self.make_best(
+            [move for move in moves if move.gain > move.tolerance or move.saves_power]
+        )
         if made and self.warm and not self.allow_idle:
-            powered = self.problem.settle(self.users, limited=False)
+            powered = self.problem.prune(self.users, limited=False)
             self.counts["deletes"] += len(self.users - powered)
             self.users = powered
         return bool(made)
@@ -91,7 +93,7 @@ class Search:
 
 def zfs(search: Search) -> None:
     search.repeat("adds")
-    _steer(search, "deletes")
+    _refine_under_antenna_limits(search, "deletes")
 
 
 def swf(search: Search) -> None:
@@ -107,22 +109,22 @@ def _add_and_delete(search: Search) -> None:
 
 def gus_ns(search: Search) -> None:
     _add_and_delete(search)
-    _steer(search, "deletes")
+    _refine_under_antenna_limits(search, "deletes")
 
 
 def guss(search: Search) -> None:
     _add_and_delete(search)
     while search.improve("swaps"):
         _add_and_delete(search)
-    _steer(search, "adds", "deletes", "swaps")
+    _refine_under_antenna_limits(search, "adds", "deletes", "swaps")
 
 
-def _steer(search: Search, *kinds: str) -> None:
+def _refine_under_antenna_limits(search: Search, *kinds: str) -> None:
     """Under antenna limits: re-score the 24 best neighbours, and move while one is better."""
     problem = search.problem
     if problem.antenna_limits is None:
         return
-    search.users = problem.settle(search.users)
+    search.users = problem.prune(search.users)
     while True:
         best, value = None, problem.score(search.users, limited=True)
         moves = search.moves(*kinds if search.users else ["adds"], allow_idle=True)
@@ -144,13 +146,13 @@ def _generator(seed: int) -> Callable[[int], int]:
 
 
 def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
-    """The core's walk up to its first restart, which comes after 100 moves without a record."""
+    """The core's tabu search up to its first restart, after 100 moves without a new best set."""
     problem, draw = search.problem, _generator(seed)
     guss(search)
     first = best = search.users
-    frozen_until: Counter[int] = Counter()
-    step, climbing = 0, False
-    while step < moves or climbing:
+    tabu_until: Counter[int] = Counter()
+    step, improving = 0, False
+    while step < moves or improving:
         to_beat = problem.score(best, allow_idle=True) * (1 + TIE)
         needed = to_beat - problem.score(search.users, allow_idle=True)
         allowed = [
@@ -158,20 +160,20 @@ def tabu(search: Search, moves: int = 40, seed: int = 0) -> None:
             for move in search.moves("adds", "deletes", "swaps")
             if search.after(move)
             and (
-                max(frozen_until[move.joins], frozen_until[move.leaves]) <= step
-                or move.gain - move.noise > needed
+                max(tabu_until[move.joins], tabu_until[move.leaves]) <= step
+                or move.gain - move.tolerance > needed
             )
         ]
         if move := search.make_best(allowed):
             for user, shortest, choices in ((move.leaves, 2, 4), (move.joins, 1, 2)):
                 if user != NOBODY:
-                    frozen_until[user] = step + 1 + shortest + draw(choices)
-        saved_power = climbing and move is not None and move.thrifty
-        if climbing := problem.score(search.users) > to_beat or saved_power:
+                    tabu_until[user] = step + 1 + shortest + draw(choices)
+        saved_power = improving and move is not None and move.saves_power
+        if improving := problem.score(search.users) > to_beat or saved_power:
             best = search.users
         step += 1
     search.users = best
-    _steer(search, "adds", "deletes", "swaps")
+    _refine_under_antenna_limits(search, "adds", "deletes", "swaps")
     search.users = max(first, search.users, key=lambda users: problem.score(users, limited=True))
 
 

@@ -45,18 +45,18 @@ def _run(problem: Problem, start: Set, method: Any) -> _search.Search:
         raise ValueError(f"required users {sorted(users)} cannot be served")
     for user in sorted(start & problem.eligible):
         users = users | {user} if problem.fits(users | {user}) else users
-    search = _search.Search(problem, problem.settle(users))
+    search = _search.Search(problem, problem.prune(users))
     parameters = {} if isinstance(method, str) else dict(vars(method))
     parameters.pop("time_limit", None)
     _METHODS[getattr(method, "name", method)](search, **parameters)
-    search.users = problem.settle(search.users)
+    search.users = problem.prune(search.users)
     return search
 
 
 def _run_block_diagonal(problem: Problem, combiners: Array) -> _search.Search:
     """Rotates `combiners` in place."""
-    carriers, users, modes, _ = combiners.shape
-    H = problem.H.reshape(carriers, users, modes, -1)
+    subcarriers, users, modes, _ = combiners.shape
+    H = problem.H.reshape(subcarriers, users, modes, -1)
     eligible = sorted({stream // modes for stream in problem.eligible})
     members, rotations = _multi_antenna.block_diagonalise(
         H, problem.weights[:, ::modes], eligible, problem.limit
@@ -121,12 +121,12 @@ def select(
     combiners = _multi_antenna.eigenmodes(channels, modes)
     rows = _multi_antenna.mode_rows(combiners, channels).reshape(*batch, streams, antennas)
     rows = rows * scale[..., None]
-    worth = by_stream(option("weights", 1.0)).astype(float)
+    stream_weights = by_stream(option("weights", 1.0)).astype(float)
     floors = np.expm1(by_stream(option("min_rate", 0.0)) * np.log(2))
     caps = np.expm1(by_stream(option("max_rate", np.inf)) * np.log(2))
-    may = by_stream(_mask(given["eligible"], True, per_user))
+    is_eligible = by_stream(_mask(given["eligible"], True, per_user))
     strongest = np.arange(streams) % modes == 0
-    must, starts = (
+    is_required, starts = (
         by_stream(_mask(given[m], False, per_user)) & strongest for m in ("required", "start")
     )
     most = np.broadcast_to(option("max_users", antennas), batch)
@@ -139,15 +139,15 @@ def select(
         if index and index[-1] % subband:
             continue
         group = (*index[:-1], slice(index[-1], index[-1] + subband)) if index else (None,)
-        useful = rows[group].any(axis=-1) & (worth[group] * np.minimum(caps[group], 1) > 0)
+        useful = rows[group].any(axis=-1) & (stream_weights[group] * np.minimum(caps[group], 1) > 0)
         problem = Problem(
             H=rows[group],
-            weights=worth[group],
+            weights=stream_weights[group],
             floors=floors[group],
             caps=caps[group],
             antenna_limits=None if limits is None else limits[group],
-            eligible=_members(may[group].all(axis=0) & useful.any(axis=0)),
-            required=_members(must[group].any(axis=0)),
+            eligible=_members(is_eligible[group].all(axis=0) & useful.any(axis=0)),
+            required=_members(is_required[group].any(axis=0)),
             limit=min(int(most[group].min()), antennas),
         )
         if method == "bd":
@@ -178,6 +178,6 @@ def select(
         rates=rates.reshape(by_user).sum(axis=-1),
         powers=np.sum(np.abs(precoders) ** 2, axis=-2).reshape(by_user).sum(axis=-1),
         sum_rate=rates.sum(axis=-1),
-        objective=(worth * rates).sum(axis=-1),
+        objective=(stream_weights * rates).sum(axis=-1),
         stats=Stats(*np.moveaxis(counts, -1, 0)),
     )
