@@ -18,16 +18,18 @@ def every_plan(subbands: int, users: int, layers: int) -> Array:
     return sets[np.indices([len(sets)] * subbands).reshape(subbands, -1).T]
 
 
-def can_be_sent(plans: Array, link: pyguss.NRLink | None, most: int | None) -> Array:
+def keeps_the_rules(
+    plans: Array, link: pyguss.NRLink | None, max_users_per_slot: int | None
+) -> Array:
     users = plans.shape[-1]
-    valid = plans.any(axis=1).sum(axis=-1) <= (most or users)
+    valid = plans.any(axis=1).sum(axis=-1) <= (max_users_per_slot or users)
     if link is not None and link.contiguous:
         valid &= (np.diff(plans, axis=1, prepend=False, append=False).sum(axis=1) <= 2).all(axis=-1)
     if link is not None and link.ports is not None:
-        meet = np.einsum("pfi,pfj->pij", plans, plans) & ~np.eye(users, dtype=bool)
+        co_scheduled = np.einsum("pfi,pfj->pij", plans, plans) & ~np.eye(users, dtype=bool)
         fits = np.zeros(len(plans), dtype=bool)
         for ports in itertools.product(range(link.ports), repeat=users):
-            fits |= ~(meet & np.equal.outer(ports, ports)).any(axis=(1, 2))
+            fits |= ~(co_scheduled & np.equal.outer(ports, ports)).any(axis=(1, 2))
         valid &= fits
     return valid
 
@@ -40,7 +42,7 @@ def delivered(selection: pyguss.Selection, weights: Array, backlog: Array | None
 def shares_of_the_optimum(
     count: int,
     link: pyguss.NRLink | None,
-    most: int | None,
+    max_users_per_slot: int | None,
     queued: bool,
     method: str,
     shape: tuple[int, int, int] = (3, 5, 2),
@@ -48,7 +50,7 @@ def shares_of_the_optimum(
     """For random slots. Every plan gets its powers and MCSs from `precode`."""
     subbands, users, antennas = shape
     plans = every_plan(*shape)
-    plans = plans[can_be_sent(plans, link, most)]
+    plans = plans[keeps_the_rules(plans, link, max_users_per_slot)]
     plain = None if link is None else pyguss.NRLink(link.table)
     shares = []
     for seed in range(count):
@@ -58,7 +60,9 @@ def shares_of_the_optimum(
         weights = rng.uniform(0.5, 2, users)
         backlog = rng.exponential(2, users) if queued else None
         options = {"snr_db": 20, "weights": weights, "backlog": backlog, "axes": AXES}
-        ours = pyguss.select(H, link=link, max_scheduled=most, method=method, **options)
+        ours = pyguss.select(
+            H, link=link, max_scheduled=max_users_per_slot, method=method, **options
+        )
         every = pyguss.precode(
             np.broadcast_to(H, (len(plans), *H.shape)), plans, link=plain, **options
         )

@@ -34,12 +34,12 @@ def assert_keeps_the_rules(H, slot, power, **options):
         return
     sent = slot.rates > 0
     assert (sent | ~slot.mask | np.any(options.get("required", [False]), axis=0)).all()
-    owed = sent | options.get("required", False)
-    assert (slot.rates >= owed * options.get("min_rate", 0) - 6e-5).all()
+    needs_min_rate = sent | options.get("required", False)
+    assert (slot.rates >= needs_min_rate * options.get("min_rate", 0) - 6e-5).all()
     for user in np.flatnonzero(ranks.any(axis=0)):
-        places = np.flatnonzero(ranks[:, user])
-        (rank,), (_,) = set(ranks[places, user]), set(slot.mcs[places, user])
-        assert not link.contiguous or places[-1] - places[0] + 1 == len(places)
+        positions = np.flatnonzero(ranks[:, user])
+        (rank,), (_,) = set(ranks[positions, user]), set(slot.mcs[positions, user])
+        assert not link.contiguous or positions[-1] - positions[0] + 1 == len(positions)
         if link.ports is not None:
             ports = slot.ports[slot.users == user].reshape(-1, rank)
             assert (ports == ports[0]).all()
@@ -57,14 +57,14 @@ def random_slot(seed):
     def maybe(chance=0.35):
         return rng.random() < chance
 
-    carriers, users, antennas = rng.integers(1, [10, 14, 9])
-    shape = (carriers, users, rng.integers(2, 4)) if maybe() else (carriers, users)
+    subcarriers, users, antennas = rng.integers(1, [10, 14, 9])
+    shape = (subcarriers, users, rng.integers(2, 4)) if maybe() else (subcarriers, users)
     H = rayleigh(shape[-1], antennas, shape[:-1], seed=rng)
-    gains = 10 ** rng.uniform(-1.5, 0, users) * 10 ** rng.normal(0, 0.3, (carriers, users))
+    gains = 10 ** rng.uniform(-1.5, 0, users) * 10 ** rng.normal(0, 0.3, (subcarriers, users))
     gains *= rng.random(gains.shape) > 0.1 * maybe()
     if maybe(0.15):
         H = H[:, rng.integers(0, users, users)] + 10 ** rng.uniform(-9, -1) * H
-    H = H * gains.reshape(carriers, users, *[1] * (H.ndim - 2))
+    H = H * gains.reshape(subcarriers, users, *[1] * (H.ndim - 2))
     power = 10 ** rng.uniform(*((-5, 14) if maybe(0.1) else (0, 4)))
     method = rng.choice(["guss", "guss-fast", "guss-fast", "zfs", "tabu", "correlation", "sus"])
     options = {"method": str(method), "axes": WITH_RX if H.ndim == 4 else AXES}
@@ -74,14 +74,14 @@ def random_slot(seed):
         rules = {"ports": ports, "contiguous": maybe(0.5), "bundle": bundle}
         options["link"] = pyguss.NRLink(rng.integers(1, 5), **rules)
         if bundle > 1 and maybe(0.8):
-            H = H[np.arange(carriers) // bundle * bundle] + 0.1 * H
+            H = H[np.arange(subcarriers) // bundle * bundle] + 0.1 * H
     elif maybe(0.2):
         options["precoding"] = "rzf"
     choices = {
         "max_scheduled": int(rng.integers(0, users + 1)),
         "backlog": rng.choice([0, 1e-5, 0.1, 1, 5, np.inf], users) * rng.uniform(0.5, 1, users),
         "max_users": int(rng.integers(1, antennas + 1)),
-        "eligible": rng.random((carriers, users)) < 0.8,
+        "eligible": rng.random((subcarriers, users)) < 0.8,
         "max_rate": rng.uniform(2, 6),
         "antenna_power": power / antennas * rng.uniform(0.8, 2),
     }
@@ -90,14 +90,14 @@ def random_slot(seed):
         choices["min_rate"] = rng.uniform(0, 2)
     if method not in ("sus", "correlation"):
         choices["subband"] = int(rng.integers(2, 5)) * getattr(options.get("link"), "bundle", 1)
-        choices["start"] = rng.random((carriers, users)) < 0.4
+        choices["start"] = rng.random((subcarriers, users)) < 0.4
     options |= {name: value for name, value in choices.items() if maybe()}
     if maybe(0.1):
         options["deadline"] = 0.0
     if method != "sus" and maybe(0.2):
-        start, end = np.sort(rng.integers(0, carriers + 1, (2, users)), axis=0)
-        places = np.arange(carriers)[:, None]
-        options["required"] = (start <= places) & (places < end) & (rng.random(users) < 0.25)
+        start, end = np.sort(rng.integers(0, subcarriers + 1, (2, users)), axis=0)
+        positions = np.arange(subcarriers)[:, None]
+        options["required"] = (start <= positions) & (positions < end) & (rng.random(users) < 0.25)
     return H, power, options
 
 

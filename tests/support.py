@@ -65,7 +65,7 @@ def degenerate_channels(users, antennas, seed):
     H = rayleigh(users, antennas, seed=rng)
     some = rng.random(users) < 0.4
     rank = max(min(users, antennas) // 2, 1)
-    nudge = rayleigh(users, antennas, seed=rng)
+    perturbation = rayleigh(users, antennas, seed=rng)
     return {
         "zero": 0 * H,
         "zero rows": H * ~some[:, None],
@@ -75,7 +75,7 @@ def degenerate_channels(users, antennas, seed):
         "equal norms": H / np.linalg.norm(H, axis=1, keepdims=True),
         "orthogonal": np.eye(antennas)[np.arange(users) % antennas] + 0j,
         "120 dB apart": H * 10 ** rng.uniform(-3, 3, (users, 1)),
-        "nearly parallel": H[0] + nudge * 10 ** rng.uniform(-7, -2, (users, 1)),
+        "nearly parallel": H[0] + perturbation * 10 ** rng.uniform(-7, -2, (users, 1)),
     }
 
 

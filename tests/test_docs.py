@@ -71,7 +71,7 @@ OPTIONS = {
 
 
 @pytest.mark.filterwarnings("ignore:H has 2 transmitters")
-def test_the_table_of_options_that_work_together():
+def test_options_are_refused_together_exactly_as_documented():
     covered = {"H", "power", "snr_db", "axes"}.union(*OPTIONS.values())
     assert covered == set(inspect.signature(pyguss.select).parameters)
     refused = set()

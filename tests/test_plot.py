@@ -10,7 +10,7 @@ def table_of(methods):
     return pyguss.sweep(5, 3, [20, 0, 10], methods, trials=10, progress=False)
 
 
-def test_a_curve_for_each_method_that_grey_print_tells_apart():
+def test_each_method_has_a_curve_with_its_own_marker_and_dash():
     table = table_of(["guss", "zfs", "sus"])
     ax = pyguss.plot.sweep(table, ax=Figure().subplots())
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Transmit SNR (dB)", "Sum rate (bit/s/Hz)")
@@ -24,7 +24,7 @@ def test_a_curve_for_each_method_that_grey_print_tells_apart():
 
 
 @pytest.mark.parametrize("suffix", ["png", "pdf", "svg"])
-def test_labels_stay_text(suffix, tmp_path):
+def test_labels_with_dollars_or_underscores_are_drawn_literally(suffix, tmp_path):
     table = table_of({r"$\nonsense{$": "guss", "_mine": "zfs"})
     ax = pyguss.plot.sweep(table, y="share", ax=Figure().subplots())
     assert len(ax.get_legend().get_texts()) == 2

@@ -46,7 +46,7 @@ double bytes_taken_by(const Action& action) {
   return static_cast<double>(allocated - before);
 }
 
-void plain_calls_take_nothing(const char* method, Index users, Index antennas) {
+void plain_calls_do_not_allocate(const char* method, Index users, Index antennas) {
   const guss::Dimensions size{users, antennas};
   guss::Settings settings{method};
   settings.time_limit = 0.05;
@@ -63,7 +63,7 @@ void plain_calls_take_nothing(const char* method, Index users, Index antennas) {
   }
 }
 
-void constrained_calls_take_nothing(const char* method) {
+void constrained_calls_do_not_allocate(const char* method) {
   const guss::Dimensions size{Constrained::kUsers, Constrained::kAntennas, 2};
   guss::Selector selector(size, {method});
   std::array results{guss::Result(size), guss::Result(size)};
@@ -74,7 +74,7 @@ void constrained_calls_take_nothing(const char* method) {
   }
 }
 
-void eigenmodes_and_regularised_beams_take_nothing(Index users, Index receivers, Index antennas) {
+void eigenmodes_and_rzf_do_not_allocate(Index users, Index receivers, Index antennas) {
   guss::Dimensions size{users, antennas};
   size.receive_antennas = receivers;
   guss::Settings settings;
@@ -92,7 +92,7 @@ void eigenmodes_and_regularised_beams_take_nothing(Index users, Index receivers,
   CHECK(bytes_taken_by([&] { selector.select(problem, result); }) == 0.0);
 }
 
-void a_slot_takes_nothing(const char* method, Index bundle) {
+void scheduling_a_slot_does_not_allocate(const char* method, Index bundle) {
   Slot slot(20, 6);
   guss::SlotSettings settings{2};
   settings.max_scheduled = 9;
@@ -114,15 +114,16 @@ void a_slot_takes_nothing(const char* method, Index bundle) {
 }  // namespace testing
 
 int main() {
-  testing::eigenmodes_and_regularised_beams_take_nothing(3, 8, 2);
-  testing::eigenmodes_and_regularised_beams_take_nothing(30, 4, 40);
+  testing::eigenmodes_and_rzf_do_not_allocate(3, 8, 2);
+  testing::eigenmodes_and_rzf_do_not_allocate(30, 4, 40);
   for (const char* method : testing::kMethods) {
-    testing::plain_calls_take_nothing(method, 15, 10);
-    testing::plain_calls_take_nothing(method, 40, 40);
-    testing::plain_calls_take_nothing(method, 2000, 3);
+    testing::plain_calls_do_not_allocate(method, 15, 10);
+    testing::plain_calls_do_not_allocate(method, 40, 40);
+    testing::plain_calls_do_not_allocate(method, 2000, 3);
   }
   for (const char* method : {"guss", "guss-fast", "tabu", "exhaustive"}) {
-    testing::constrained_calls_take_nothing(method);
-    for (const guss::Index bundle : {1, 2}) testing::a_slot_takes_nothing(method, bundle);
+    testing::constrained_calls_do_not_allocate(method);
+    for (const guss::Index bundle : {1, 2})
+      testing::scheduling_a_slot_does_not_allocate(method, bundle);
   }
 }

@@ -85,7 +85,8 @@ void rates_are_true_and_coordination_gains() {
   CHECK(drop.has_true_rates());
 }
 
-// A broken promise shows that the cells kept the channels that they had read.
+// The channel is changed while same_channel says that it is not. An unchanged precoder then shows
+// that the cells used the channel that they had read before.
 void the_same_channel_is_not_read_again() {
   Drop drop;
   auto selector = selector_for(guss::Precoding::kZeroForcing);
@@ -103,7 +104,7 @@ void the_same_channel_is_not_read_again() {
 }
 
 // The clock advances whenever it is read.
-void any_deadline_leaves_a_true_plan() {
+void reported_rates_are_achieved_under_any_deadline() {
   Drop drop;
   auto selector = selector_for(guss::Precoding::kWmmse, 1, ticking);
   guss::Slot slot;
@@ -134,6 +135,6 @@ void bad_arguments_throw() {
 int main() {
   testing::rates_are_true_and_coordination_gains();
   testing::the_same_channel_is_not_read_again();
-  testing::any_deadline_leaves_a_true_plan();
+  testing::reported_rates_are_achieved_under_any_deadline();
   testing::bad_arguments_throw();
 }

@@ -30,7 +30,7 @@ void threads_change_nothing_even_from_two_callers() {
   other.join();
 }
 
-void the_lowest_failure_is_reported() {
+void the_failure_of_the_lowest_item_is_reported() {
   for (int round = 0; round < 50; ++round) {
     std::string reported;
     try {
@@ -70,6 +70,6 @@ void a_poll_on_the_callers_thread_stops_every_worker() {
 
 int main() {
   testing::threads_change_nothing_even_from_two_callers();
-  testing::the_lowest_failure_is_reported();
+  testing::the_failure_of_the_lowest_item_is_reported();
   testing::a_poll_on_the_callers_thread_stops_every_worker();
 }

@@ -101,7 +101,7 @@ void all_options_hold_together() {
 }
 
 // Two users of three antennas each: what a stream's combiner hears gives the reported rate.
-void combined_and_regularised_streams_arrive() {
+void multi_antenna_streams_achieve_their_rates_with_zf_and_rzf() {
   const Channel channel(6, 5, 1);
   guss::Dimensions size{2, 5};
   size.receive_antennas = 3;
@@ -164,7 +164,7 @@ void bad_input_throws_and_leaves_the_selector_usable() {
 }
 
 // One user's best beam gives each group its whole limit, along its channel there.
-void groups_share_a_limit() {
+void the_antennas_of_a_group_share_one_power_limit() {
   const Channel channel(1, 5, 3);
   const std::array<std::int64_t, 5> groups{1, 0, 1, 2, 0};
   const std::array<double, 3> limits{2.0, 0.5, 0.0};
@@ -184,11 +184,11 @@ void groups_share_a_limit() {
 }  // namespace testing
 
 int main() {
-  testing::groups_share_a_limit();
+  testing::the_antennas_of_a_group_share_one_power_limit();
   testing::guss_ends_where_no_single_move_helps();
   testing::the_optimum_is_that_of_enumeration_and_bounds_all_methods();
   testing::degenerate_channels_are_served();
   testing::all_options_hold_together();
-  testing::combined_and_regularised_streams_arrive();
+  testing::multi_antenna_streams_achieve_their_rates_with_zf_and_rzf();
   testing::bad_input_throws_and_leaves_the_selector_usable();
 }

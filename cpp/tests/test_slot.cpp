@@ -1,4 +1,4 @@
-// Deadlines on a clock of our own, and what ties a slot's subcarriers together.
+// Deadlines, on a simulated clock, and the rules that span a slot's subcarriers.
 #include <set>
 
 #include "support.hpp"
@@ -17,7 +17,7 @@ guss::Settings on_our_clock(const char* method) {
 
 // A poll stands for a fixed amount of work, so it moves the clock too. A stage that did not look
 // at the clock would let it run on.
-void every_stage_sees_the_clock(const char* method, double seconds) {
+void every_stage_stops_at_the_deadline(const char* method, double seconds) {
   constexpr Index kSize = 96;
   const Channel channel(kSize, kSize, 1);
   guss::Problem problem = channel.problem(1000.0);
@@ -52,7 +52,7 @@ void a_time_limit_is_a_deadline() {
   CHECK(now - started >= 500.0 && now - started < 510.0);
 }
 
-void subbands_share_the_time(const char* method) {
+void subbands_share_the_time_before_the_deadline(const char* method) {
   Slot slot(30, 24);
   guss::Slot limits;
   limits.deadline = now + (10.0 * Slot::kCarriers);
@@ -63,7 +63,7 @@ void subbands_share_the_time(const char* method) {
   }
 }
 
-void everything_at_once(const char* method, Index threads) {
+void all_slot_rules_hold_together(const char* method, Index threads) {
   Slot slot(12, 4);
   guss::SlotSettings settings{2, 0, threads};
   settings.max_scheduled = 5;
@@ -107,7 +107,7 @@ double objective_after(const char* method, double backlog, double ticks) {
   return total;
 }
 
-void a_deadline_only_stops_the_slots_search(const char* method, double backlog) {
+void a_later_deadline_does_not_lower_the_objective(const char* method, double backlog) {
   double best = 0.0;
   for (int ticks = 0; ticks < 120; ++ticks) {
     const double objective = objective_after(method, backlog, ticks);
@@ -139,14 +139,14 @@ void bad_settings_are_refused() {
 int main() {
   for (const char* method : testing::kMethods) {
     for (const double seconds : {0.0, 40.0, 400.0})
-      testing::every_stage_sees_the_clock(method, seconds);
+      testing::every_stage_stops_at_the_deadline(method, seconds);
   }
   testing::a_time_limit_is_a_deadline();
   for (const char* method : {"guss", "guss-fast"}) {
-    testing::subbands_share_the_time(method);
-    for (const guss::Index threads : {1, 3}) testing::everything_at_once(method, threads);
+    testing::subbands_share_the_time_before_the_deadline(method);
+    for (const guss::Index threads : {1, 3}) testing::all_slot_rules_hold_together(method, threads);
   }
-  testing::a_deadline_only_stops_the_slots_search("guss-fast", 4.0);
-  testing::a_deadline_only_stops_the_slots_search("guss", guss::Problem::kUnlimited);
+  testing::a_later_deadline_does_not_lower_the_objective("guss-fast", 4.0);
+  testing::a_later_deadline_does_not_lower_the_objective("guss", guss::Problem::kUnlimited);
   testing::bad_settings_are_refused();
 }

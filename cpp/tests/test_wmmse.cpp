@@ -5,7 +5,7 @@ namespace testing {
 namespace {
 
 // Orthogonal users have water-filling as their optimum.
-void it_finds_water_filling(bool plain) {
+void wmmse_finds_water_filling_for_orthogonal_users(bool plain) {
   const Vector channel{2.0, 0.0, 0.0, Complex(0.0, 1.0)};
   Vector precoder{1.0, 0.3, 0.3, 1.0};
   Vector combiner(2);
@@ -46,7 +46,7 @@ void cells_keep_their_budgets_and_limits() {
 }  // namespace testing
 
 int main() {
-  testing::it_finds_water_filling(true);
-  testing::it_finds_water_filling(false);
+  testing::wmmse_finds_water_filling_for_orthogonal_users(true);
+  testing::wmmse_finds_water_filling_for_orthogonal_users(false);
   testing::cells_keep_their_budgets_and_limits();
 }

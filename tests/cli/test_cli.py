@@ -43,7 +43,7 @@ def run(capsys):
 @pytest.mark.parametrize(
     "program", [[sys.executable, "-m", "pyguss"], [Path(sysconfig.get_path("scripts"), "pyguss")]]
 )
-def test_both_entry_points(program):
+def test_the_module_and_the_script_both_run(program):
     command = [*program, "select", "example.csv", "--snr-db", "20", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["users"] == [0, 2]
@@ -87,7 +87,7 @@ def test_json_is_what_select_returns(flags, options, run):
         assert users == expected[index].users.tolist()
 
 
-def test_the_umi_slot_in_dbm(run, data_file):
+def test_powers_in_dbm_give_the_recorded_rate_on_the_umi_slot(run, data_file):
     file = data_file("umi_64users_64ant.npy")
     output = run("select --axes sionna --power-dbm 44 --noise-dbm -85", file)
     assert output.out.startswith("17 channels, 64 users, 64 antennas\n")
@@ -102,7 +102,7 @@ def test_path_loss_with_unit_noise_is_pointed_out(run):
 
 
 @pytest.mark.parametrize(("name", "first"), [("out.npz", 0), ("out.mat", 1)])
-def test_output_counts_users_as_its_reader_does(name, first, run):
+def test_output_counts_users_from_0_in_npz_and_from_1_in_mat(name, first, run):
     run(f"select h.npy --snr-db 3 --output {name}")
     saved = scipy.io.loadmat(name) if first else dict(np.load(name))
     expected = pyguss.select(H, snr_db=3)
@@ -229,7 +229,7 @@ def test_select_and_schedule_take_cells(run):
     assert "in 2 cells" in run(f"schedule {flags} --serving 0,0,0,1,1,1 --slots 9").out
 
 
-def test_it_says_what_it_read(run):
+def test_select_reports_which_variable_it_read_and_how(run):
     np.savez("parts.npz", csi=np.stack([H.real, H.imag], axis=1), snr=3)
     told = run("select parts.npz --snr-db 3").err
     assert all(words in told for words in ("variable csi", "is real", "--parts 1"))
@@ -264,7 +264,7 @@ def test_a_terminal_shows_progress_before_the_work_ends(command, tmp_path):
             os.close(reader)
 
 
-def test_ports_contiguity_and_backlogs(run):
+def test_select_takes_ports_contiguity_and_backlogs(run):
     np.save("slot.npy", H := pyguss.channels.rayleigh(6, 4, 5, seed=1))
     rules = "--link 2 --ports 3 --contiguous --backlog 2 --axes subcarrier,user,tx"
     printed = json.loads(run(f"select slot.npy --snr-db 20 {rules} --json --output s.npz").out)
@@ -281,7 +281,7 @@ def test_schedule_sends_a_real_series_with_ports_and_a_load(run, data_file):
     assert 28 < float(printed.splitlines()[2].split()[1]) < 34  # of the 32 on offer
 
 
-def test_comparisons_give_correlation_pairing_its_layers(run):
+def test_comparisons_limit_the_layers_of_correlation_pairing(run):
     H = pyguss.channels.rayleigh(15, 10, 200, 0)
     pair = {"snr_db": 15, "method": "correlation"}
     rates = [pyguss.select(H, max_users=n, **pair).sum_rate.mean() for n in range(11)]
@@ -326,7 +326,7 @@ def test_select_prints_and_saves_the_grants(run):
     assert listed == json.loads(json.dumps([{"slot": 0, **grant._asdict()} for grant in grants]))
 
 
-def test_schedule_gives_real_units(run):
+def test_schedule_reports_megabits_per_second_and_milliseconds(run):
     flags = "--link 2 --load 0.5 --blocks 10 --spacing-khz 60 --methods guss-fast"
     lines = run(f"schedule --slots 30 --users 6 --antennas 4 {flags}").out.splitlines()
     by_slot, real = lines[2].split(), lines[-1].split()

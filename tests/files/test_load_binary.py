@@ -192,7 +192,7 @@ def test_a_missing_library_gives_the_install_line(name, library, tmp_path, monke
         pyguss.load(tmp_path / name)
 
 
-def test_a_missing_file_and_a_folder(tmp_path):
+def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.npy"):
         pyguss.load(tmp_path / "absent.npy")
     with pytest.raises(ValueError, match="not a regular file"):
@@ -200,17 +200,17 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["umi_64users_64ant.npy", "umi_16users_2rx_16ant.npy"])
-def test_sionna_files(name, data_file):
+def test_sionna_files_are_read(name, data_file):
     assert_array_equal(pyguss.load(data_file(name)), np.load(data_file(name)))
 
 
-def test_agora_file(data_file):
+def test_an_agora_file_is_read(data_file):
     with h5py.File(data_file("clustered_16x16.hdf5")) as file:
         expected = file["H_r"][()] + 1j * file["H_i"][()]
     assert_array_equal(pyguss.load(data_file("clustered_16x16.hdf5")), expected)
 
 
-def test_ray_traced_file(data_file):
+def test_a_ray_traced_file_is_read(data_file):
     path = data_file("raytraced_3users_16ant.mat")
     assert pyguss.load(path).shape == (5000, 3, 16)
     assert_array_equal(pyguss.load(path), scipy.io.loadmat(path)["H_mu_test"])

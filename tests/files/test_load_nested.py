@@ -66,7 +66,7 @@ def test_an_unknown_octave_type_in_a_cell_is_refused(octave_folder, tmp_path):
         pyguss.load(tmp_path / "a.mat", "c{3}")
 
 
-def test_the_collected_cases():
+def test_the_collected_nested_files_give_their_expected_arrays():
     if not OPEN.exists():
         pytest.skip("these files are not part of the project, and are not at hand")
     for key, expected in np.load(OPEN / "expected.npz").items():
@@ -144,7 +144,7 @@ def test_an_appended_variable_replaces_the_old_one(form, octave_folder):
     assert_array_equal(pyguss.load(octave_folder / "a.mat"), 10 * H)
 
 
-def test_what_scipy_cannot_read_leaves_the_other_variables(octave_folder):
+def test_a_variable_that_scipy_cannot_read_leaves_the_others_readable(octave_folder):
     script = "H = [1+2i 3; 4 5i]; c = {sparse([true false]), H}; save -v7 b.mat H c"
     run_octave(script, octave_folder)
     with pytest.raises(ValueError, match="logical sparse"):
@@ -153,7 +153,7 @@ def test_what_scipy_cannot_read_leaves_the_other_variables(octave_folder):
 
 
 @pytest.mark.parametrize("other", [np.zeros((0, 0)), np.zeros((1, 2))])
-def test_a_cell_of_users_with_a_blocked_one(other, tmp_path, capsys):
+def test_a_matlab_cell_of_users_may_hold_one_without_a_channel(other, tmp_path, capsys):
     cell = np.empty(3, object)
     cell[:] = H, other, -H
     scipy.io.savemat(tmp_path / "a.mat", {"c": cell})
@@ -165,7 +165,7 @@ def test_a_cell_of_users_with_a_blocked_one(other, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("form", ["-text", "-hdf5", "-v7"])
-def test_octave_s_empty_users(form, octave_folder):
+def test_an_octave_cell_of_users_may_hold_empty_ones(form, octave_folder):
     script = f"H = [1+2i 3; 4 5i]; c = {{H, [], -H}}; c{{5}} = H; save {form} c.mat c"
     run_octave(script, octave_folder)
     assert_array_equal(pyguss.load(octave_folder / "c.mat"), [H, 0 * H, -H, 0 * H, H])
@@ -220,13 +220,13 @@ def test_lost_names_are_warned_of_where_they_matter(derive, tmp_path):
         pyguss.select(turned, 10.0)
 
 
-def test_names_that_are_never_the_antennas(tmp_path):
+def test_batch_dimension_names_are_never_taken_for_the_antennas(tmp_path):
     assert pyguss.select(labelled_file(tmp_path, ("nUsers", "Nr", "Nt")), 10.0).rates.shape == (3,)
     with pytest.raises(ValueError, match="do not say clearly"):
         pyguss.select(labelled_file(tmp_path, ("user", "freq", "time")), 10.0)
 
 
-def test_a_required_user_who_was_skipped(tmp_path, capsys):
+def test_a_required_user_whose_channel_is_missing_is_refused(tmp_path, capsys):
     np.save(tmp_path / "a.npy", H * [[1], [np.nan]])
     flags = ["--snr-db", "10", "--skip-missing", "--required", "1"]
     assert main(["select", str(tmp_path / "a.npy"), *flags]) == 1

@@ -70,7 +70,7 @@ UNAMBIGUOUS = {
 
 
 @pytest.mark.parametrize("case", UNAMBIGUOUS)
-def test_the_ways_people_write_a_matrix(case, load):
+def test_common_ways_of_writing_a_matrix_are_read(case, load):
     assert_array_equal(load(UNAMBIGUOUS[case]), H)
 
 
@@ -151,7 +151,7 @@ def test_damage_is_named_not_skipped(text, message, load):
         load(text)
 
 
-def test_an_option_that_does_not_fit(load):
+def test_a_columns_option_that_does_not_fit_is_refused(load):
     with pytest.raises(ValueError, match="holds complex numbers"):
         load(PLAIN, columns="pairs")
     with pytest.raises(ValueError, match="cannot be re,im pairs"):

@@ -61,11 +61,11 @@ def octave_folder(tmp_path_factory):
 
 @pytest.mark.parametrize("form", OCTAVE_FORMS)
 @pytest.mark.parametrize("name", OCTAVE_FILES)
-def test_octave(name, form, octave_folder):
+def test_files_saved_by_octave_are_read(name, form, octave_folder):
     assert_array_equal(pyguss.load(octave_folder / f"{name}.{form}"), OCTAVE_FILES[name][1])
 
 
-def test_octave_files_that_need_a_word(octave_folder, tmp_path):
+def test_unusual_octave_files_are_read_by_variable_name_or_refused(octave_folder, tmp_path):
     assert_array_equal(pyguss.load(octave_folder / "function.mat"), H)
     assert_array_equal(pyguss.load(octave_folder / "sparse.mat", "H"), H)
     assert_array_equal(pyguss.load(octave_folder / "plain.hdf5", "H/value"), H)
@@ -121,7 +121,7 @@ def test_axes_allow_for_what_matlab_drops():
         pyguss.select(H[0], 9.0, axes="subcarrier user tx")
 
 
-def test_nothing_is_chosen_beside_what_cannot_be_read(tmp_path):
+def test_no_variable_is_chosen_automatically_beside_an_unreadable_one(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"pos": np.eye(3), "H": scipy.sparse.eye(3) * 1j})
     np.savez(tmp_path / "a.npz", pos=np.eye(3), H=cell_of([H[0], H[1, :2]]))
     with h5py.File(tmp_path / "a.h5", "w") as file:
@@ -177,7 +177,7 @@ def test_parts_along_any_axis(tmp_path):
         pyguss.load(tmp_path / "h.npy", parts=2)
 
 
-def test_workbooks(tmp_path):
+def test_xlsx_workbooks_are_read(tmp_path):
     names = [f"{part}{m}" for m in range(4) for part in ("re", "im")]
     table = pd.DataFrame(H[0].view(float), columns=names).rename(index="UE {}".format)
     with pd.ExcelWriter(tmp_path / "one.xlsx") as book:
@@ -199,7 +199,7 @@ def test_a_long_table_with_more_axes(tmp_path):
     assert_array_equal(pyguss.load(tmp_path / "h.csv"), H)
 
 
-def test_other_formats_are_named_with_a_way_out(tmp_path):
+def test_unsupported_formats_are_named_with_advice_on_converting(tmp_path):
     with zipfile.ZipFile(tmp_path / "h.pt", "w") as archive:
         archive.writestr("h/data.pkl", b"")
     H.tofile(tmp_path / "h.bin")
@@ -227,7 +227,7 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch):
         pyguss.load(tmp_path / "h.xlsx")
 
 
-def test_the_collected_cases():
+def test_the_collected_files_of_other_programs_give_their_expected_arrays():
     if not CASES.exists():
         pytest.skip("these files are not part of the project, and are not at hand")
     for name, expected in np.load(CASES / "expected.npz").items():

@@ -23,13 +23,13 @@ def test_on_other_channels_interference_counts():
     assert rates[4].sum() < 0.8 * rates[0].sum()
 
 
-def test_empty_selections():
+def test_empty_selections_evaluate_to_zero_rates():
     H = rayleigh(3, 2, 2, seed=4)
     assert pyguss.evaluate(H, pyguss.select(H, 0.0)).tolist() == [[0, 0, 0]] * 2
     assert pyguss.evaluate(H[:0], pyguss.select(H[:0], 1.0)).shape == (0, 3)
 
 
-def test_mismatches_are_refused():
+def test_a_channel_that_does_not_match_the_selection_is_refused():
     H = rayleigh(5, 3, 2, seed=5)
     selection = pyguss.select(H, 1.0)
     for other in (H[:, :4], H[..., :2], rayleigh(5, 3, 3)):

@@ -1,4 +1,4 @@
-"""Bundles, and the grants that a slot becomes."""
+"""PRB bundling, and a slot's grants."""
 
 import pickle
 
@@ -14,15 +14,15 @@ from slots import AXES, WITH_RX, assert_keeps_the_rules
 from support import UMI, assert_identical
 
 
-def drifting(carriers, users, antennas, rx=None, seed=0):
-    steps = rayleigh(rx or 1, antennas, (carriers, users), seed=seed)
+def correlated_subcarriers(subcarrier_count, users, antennas, rx=None, seed=0):
+    steps = rayleigh(rx or 1, antennas, (subcarrier_count, users), seed=seed)
     steps[1:] *= 0.05
     return np.cumsum(steps if rx else steps[..., 0, :], axis=0)
 
 
 @pytest.mark.parametrize("method", ["guss", "guss-fast"])
 @pytest.mark.parametrize(("bundle", "least"), [(2, 43), (4, 34)])
-def test_bundles_deliver_what_they_claim(bundle, least, method, data_file):
+def test_bundled_precoding_achieves_its_reported_rates(bundle, least, method, data_file):
     H = np.moveaxis(np.load(data_file("umi_16users_2rx_16ant.npy"))[0, :, 0, 0, :, 0, :], -1, 0)
     options = {**UMI, "link": NRLink(bundle=bundle), "max_users": 8, "method": method, "axes": AXES}
     slot = pyguss.select(H, **options)
@@ -32,20 +32,20 @@ def test_bundles_deliver_what_they_claim(bundle, least, method, data_file):
 
 @pytest.mark.parametrize("rx", [None, 2])
 def test_the_sinrs_are_the_true_ones_with_a_short_last_bundle(rx):
-    H, noise = drifting(7, 6, 4, rx), np.random.default_rng(1).uniform(1, 2, (7, 6))
+    H, noise = correlated_subcarriers(7, 6, 4, rx), np.random.default_rng(1).uniform(1, 2, (7, 6))
     options = {"link": NRLink(bundle=3, ports=3), "backlog": 4, "axes": WITH_RX if rx else AXES}
     slot = pyguss.select(H, 300.0, noise=noise, csi_error=1e-3, **options)
     assert_keeps_the_rules(H, slot, 300.0, **options)
     for f, users in enumerate(slot.users):
         n = np.count_nonzero(users >= 0)
         rows = np.einsum("sn,snm->sm", slot.combiner[f], H[f, users]) if rx else H[f, users]
-        heard = np.abs(rows @ slot.precoder[f])[:n, :n] ** 2
-        others = heard.sum(axis=1) - heard.diagonal() + noise[f, users[:n]] + 0.3
+        received = np.abs(rows @ slot.precoder[f])[:n, :n] ** 2
+        others = received.sum(axis=1) - received.diagonal() + noise[f, users[:n]] + 0.3
         assert n > 1
-        assert_allclose(slot.sinr[f, :n], heard.diagonal() / others, rtol=1e-9)
+        assert_allclose(slot.sinr[f, :n], received.diagonal() / others, rtol=1e-9)
 
 
-def test_a_short_queue_survives_the_scatter_within_bundles():
+def test_a_short_queue_is_emptied_though_sinr_varies_within_a_bundle():
     H = rayleigh(1, 2, (40, 4), seed=3)
     slots = pyguss.select(
         H, 100.0, link=NRLink(bundle=4), backlog=0.01, axes="batch subcarrier user tx"
@@ -53,15 +53,15 @@ def test_a_short_queue_survives_the_scatter_within_bundles():
     assert (slots.rates.mean(axis=1) >= 0.01).all()
 
 
-def test_a_fixed_mcs_survives_the_scatter_within_bundles():
-    H = drifting(24, 12, 8)
+def test_a_fixed_mcs_keeps_its_rate_though_sinr_varies_within_a_bundle():
+    H = correlated_subcarriers(24, 12, 8)
     options = {"snr_db": 40, "link": NRLink(bundle=4), "min_rate": 5.1152, "max_rate": 5.1152}
     rates = [pyguss.select(H, max_users=n, axes=AXES, **options).rates.sum() for n in range(1, 9)]
     assert rates[-1] > 0.9 * max(rates)
 
 
-def test_a_lone_user_gets_its_strongest_direction():
-    H = drifting(4, 1, 6) * np.exp(2j * np.arange(4))[:, None, None]
+def test_a_single_user_gets_the_dominant_eigenvector_of_its_bundle():
+    H = correlated_subcarriers(4, 1, 6) * np.exp(2j * np.arange(4))[:, None, None]
     beam = pyguss.select(H, 10.0, link=NRLink(bundle=4), axes=AXES).precoder[0, :, 0]
     assert_allclose(
         np.linalg.norm(H[:, 0] @ beam) / np.linalg.norm(beam), np.linalg.norm(H[:, 0], 2)
@@ -69,7 +69,7 @@ def test_a_lone_user_gets_its_strongest_direction():
 
 
 def test_a_bundle_keeps_the_limits_of_all_its_subcarriers():
-    H, eligible = drifting(4, 5, 4), np.arange(20).reshape(4, 5) != 0
+    H, eligible = correlated_subcarriers(4, 5, 4), np.arange(20).reshape(4, 5) != 0
     options = {"link": NRLink(bundle=2), "eligible": eligible, "axes": AXES}
     caps = np.where(np.arange(4)[:, None] == 3, 2.0, 8.0)
     slot = pyguss.select(H, [900, 10, 900, 900], max_rate=caps, max_users=[4, 4, 2, 4], **options)
@@ -80,7 +80,7 @@ def test_a_bundle_keeps_the_limits_of_all_its_subcarriers():
 
 
 def test_a_scheduler_reuses_bundles_and_keeps_them_in_pickles():
-    H, link = drifting(40, 16, 4), NRLink(4, ports=4, contiguous=True, bundle=4)
+    H, link = correlated_subcarriers(40, 16, 4), NRLink(4, ports=4, contiguous=True, bundle=4)
     one, two = (Scheduler(16, 100.0, link=link, subband=8, threads=n) for n in (1, 2))
     for _ in range(3):
         assert_identical(one.step(H), two.step(H))
@@ -89,9 +89,9 @@ def test_a_scheduler_reuses_bundles_and_keeps_them_in_pickles():
     assert repr(link) == "NRLink(table=4, ports=4, contiguous=True, bundle=4)"
 
 
-# From Sionna's calculate_tb_size: table, MCS, rank, blocks and bits, at 132 elements.
+# From Sionna's calculate_tb_size: table, MCS, rank, PRBs and bits, at 132 REs per PRB.
 @pytest.mark.parametrize(
-    ("table", "mcs", "rank", "blocks", "bits"),
+    ("table", "mcs", "rank", "prbs", "bits"),
     [
         (3, 0, 1, 1, 24),
         (1, 9, 1, 7, 1224),
@@ -103,25 +103,29 @@ def test_a_scheduler_reuses_bundles_and_keeps_them_in_pickles():
         (4, 26, 3, 106, 385272),
     ],
 )
-def test_transport_block_sizes(table, mcs, rank, blocks, bits):
-    assert transport_block_size(NRLink(table), *np.array([mcs, rank, blocks]), 132) == bits
+def test_transport_block_sizes_match_sionna(table, mcs, rank, prbs, bits):
+    assert transport_block_size(NRLink(table), *np.array([mcs, rank, prbs]), 132) == bits
 
 
-def test_grants_say_what_the_arrays_do():
-    H, link, blocks = drifting(6, 3, 8, rx=2), NRLink(ports=4, contiguous=True), [1, 2, 3, 4, 5, 6]
+def test_grants_agree_with_the_selection_arrays():
+    H, link, prbs = (
+        correlated_subcarriers(6, 3, 8, rx=2),
+        NRLink(ports=4, contiguous=True),
+        [1, 2, 3, 4, 5, 6],
+    )
     slot = pyguss.select(H, snr_db=30, link=link, backlog=[2, 4, 20], axes=WITH_RX)
-    grants = slot.grants(blocks, 144)
+    grants = slot.grants(prbs, 144)
     assert [grant.user for grant in grants] == np.flatnonzero(slot.mask.any(axis=0)).tolist()
     assert {grant.rank for grant in grants} == {1, 2}
     for user, cell, mcs, rank, ports, subcarriers, bits in grants:
         assert (cell, subcarriers) == (0, tuple(np.flatnonzero(slot.mask[:, user])))
         assert slot.ports[slot.users == user].tolist() == list(ports) * len(subcarriers)
         assert_array_equal(slot.rates[subcarriers, user], rank * link.efficiency[mcs])
-        assert_allclose(bits, 144 * slot.rates[:, user] @ blocks, rtol=0.04)
-    assert pickle.loads(pickle.dumps(slot)).grants(blocks, 144) == grants
+        assert_allclose(bits, 144 * slot.rates[:, user] @ prbs, rtol=0.04)
+    assert pickle.loads(pickle.dumps(slot)).grants(prbs, 144) == grants
 
 
-def test_grants_of_one_channel_of_cells_and_of_nobody():
+def test_grants_for_one_channel_for_several_cells_and_for_an_empty_slot():
     assert pyguss.select([[1e3]], 1.0, link=NRLink()).grants() == [
         Grant(0, 0, 27, 1, None, (0,), 984)
     ]
@@ -143,7 +147,7 @@ def test_ranks_stop_at_four_unless_more_are_asked_for():
 
 
 @pytest.mark.parametrize("table", [1, 2, 3, 4])
-def test_limits_may_be_the_printed_efficiencies(table):
+def test_rate_limits_accept_efficiencies_rounded_as_in_the_standard(table):
     link = NRLink(table)
     printed = np.floor(link.efficiency * 1e4 + 0.5)[:, None] / 1e4
     H = np.full((len(printed), 1, 1), 1e4)
@@ -152,7 +156,7 @@ def test_limits_may_be_the_printed_efficiencies(table):
 
 
 @pytest.mark.parametrize("limits", [{"max_rate": 0.2}, {"min_rate": 2.6, "max_rate": 2.7}])
-def test_limits_that_hold_no_mcs_warn_once(limits):
+def test_rate_limits_that_exclude_every_mcs_warn_once(limits):
     with pytest.warns(UserWarning, match="no MCS of table 2") as caught:
         pyguss.select(np.eye(2), 1e3, link=NRLink(), **limits)
     with pytest.warns(UserWarning, match="no MCS") as later:
@@ -161,7 +165,7 @@ def test_limits_that_hold_no_mcs_warn_once(limits):
 
 
 def bundled(H=None, **options):
-    H = drifting(4, 3, 2) if H is None else H
+    H = correlated_subcarriers(4, 3, 2) if H is None else H
     return pyguss.select(H, 10.0, **{"link": NRLink(bundle=2), "axes": AXES, **options})
 
 
@@ -182,6 +186,6 @@ def bundled(H=None, **options):
         (lambda: bundled(link=NRLink(), axes=None).grants(), ValueError, "4 slots"),
     ],
 )
-def test_bad_input(call, error, message):
+def test_bad_bundle_and_grant_arguments_are_refused(call, error, message):
     with pytest.raises(error, match=message):
         call()

@@ -1,4 +1,4 @@
-"""Schedules that a 5G cell can send: users per slot, one MCS and one rank, and feedback."""
+"""Link adaptation: MCS tables, one MCS and rank per user, users per slot, and the outer loop."""
 
 import pickle
 
@@ -24,7 +24,7 @@ def slot(users=12, antennas=6, size=5, seed=0):
     return rayleigh(users, antennas, size, seed=seed) * np.logspace(0, -1.5, users)[:, None]
 
 
-def test_the_tables_are_the_standards():
+def test_the_mcs_tables_match_the_standard():
     for table, size, lowest, highest in (
         (1, 29, 0.2344, 5.5547),
         (2, 28, 0.2344, 7.4063),
@@ -42,15 +42,15 @@ def test_the_tables_are_the_standards():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bits", [2, 4, 6, 8, 10])
-def test_mutual_information_against_sampling(bits):
+def test_mutual_information_matches_monte_carlo(bits):
     rng, side = np.random.default_rng(bits), 2 ** (bits // 2)
     levels = np.arange(1 - side, side, 2) / np.sqrt(2 * (side**2 - 1) / 3)
     labels = np.arange(side) ^ (np.arange(side) >> 1)
     lowest, step, curve = pyguss._core.mutual_information(bits)
     for snr in (0.3, 3.0, 40.0, 300.0):
         sent = rng.integers(0, side, 60_000)
-        heard = levels[sent] + rng.normal(size=len(sent)) * np.sqrt(0.5 / snr)
-        fits = -snr * (heard[:, None] - levels) ** 2
+        received = levels[sent] + rng.normal(size=len(sent)) * np.sqrt(0.5 / snr)
+        fits = -snr * (received[:, None] - levels) ** 2
         lost = sum(
             logsumexp(fits, 1) - logsumexp(fits, 1, b=(labels[sent, None] ^ labels) >> at & 1 == 0)
             for at in range(bits // 2)
@@ -62,7 +62,7 @@ def test_mutual_information_against_sampling(bits):
         )
 
 
-def test_the_mcs_for_some_sinrs():
+def test_the_mcs_is_the_highest_whose_threshold_the_effective_sinr_reaches():
     thresholds = 10 ** (np.array(LINK.thresholds_db)[:, None] / 10)
     assert_array_equal(LINK.mcs(thresholds * 1.0001), np.arange(28))
     assert_array_equal(LINK.mcs(thresholds * 0.9999), np.arange(28) - 1)
@@ -71,7 +71,7 @@ def test_the_mcs_for_some_sinrs():
 
 @pytest.mark.parametrize("method", ["guss", "guss-fast", "zfs", "correlation", "sus"])
 @pytest.mark.parametrize("link", [LINK, NRLink(1), NRLink(3), NRLink(4), NRLink(2, CUMAC)])
-def test_each_user_sits_just_on_one_threshold(method, link):
+def test_each_user_gets_just_the_power_that_its_mcs_needs(method, link):
     for snr_db in (5, 25, 45):
         H, power = slot(seed=snr_db), 10 ** (snr_db / 10)
         selection = pyguss.select(H, power, link=link, axes=AXES, method=method)
@@ -91,7 +91,7 @@ def test_each_user_sits_just_on_one_threshold(method, link):
         assert not pyguss.evaluate(H, selection, 1.001).any()
 
 
-def test_no_user_could_step_up_on_the_power_that_is_left():
+def test_the_unused_power_is_too_little_to_raise_any_mcs():
     selection = pyguss.select(slot(size=200), 100.0, link=LINK)
     steps = np.append(10 ** (np.diff(LINK.thresholds_db) / 10) - 1, np.inf)
     needed = np.where(selection.mask, steps[selection.mcs] * (selection.powers + 1e-300), np.inf)
@@ -113,7 +113,7 @@ def test_each_user_has_one_rank(options):
         assert "required" not in options or selection.mask[:, 5].all()
 
 
-def test_with_rate_and_antenna_limits():
+def test_link_adaptation_keeps_rate_and_antenna_limits():
     H, limits = slot(), np.array([0.1, 60, 60, 60, 60, 60])
     selection = pyguss.select(
         H, 300.0, link=LINK, axes=AXES, min_rate=1, max_rate=4, antenna_power=limits
@@ -125,7 +125,7 @@ def test_with_rate_and_antenna_limits():
         pyguss.evaluate(H[0], selection[0])
 
 
-def test_planning_for_the_link_pays(umi_slot):
+def test_selecting_on_mcs_rates_beats_choosing_the_mcs_afterwards(umi_slot):
     def geometric_mean(link, **options):
         scheduler = Scheduler(64, **UMI, max_users=16, link=link, **options)
         for _ in range(400):
@@ -141,7 +141,7 @@ def test_planning_for_the_link_pays(umi_slot):
 
 
 @pytest.mark.parametrize("method", ["guss", "guss-fast", "tabu"])
-def test_users_per_slot_lie_between_one_set_and_no_limit(method):
+def test_the_objective_grows_with_max_scheduled_from_one_set_to_no_limit(method):
     H = rayleigh(20, 4, (8, 9), seed=1)
     options = {"snr_db": 15, "axes": AXES, "method": method, "weights": np.linspace(1, 1.5, 20)}
     values = [pyguss.select(H, subband=9, **options).objective.sum(axis=1)]
@@ -159,7 +159,7 @@ def test_users_per_slot_lie_between_one_set_and_no_limit(method):
 
 @pytest.mark.parametrize("options", [{"method": "correlation"}, {"policy": "round-robin"}, {}])
 @pytest.mark.parametrize("most", [0, 1, 3])
-def test_the_limit_holds_in_a_scheduler(options, most):
+def test_max_scheduled_holds_in_a_scheduler(options, most):
     scheduler = Scheduler(12, 100.0, max_scheduled=most, **options)
     for seed in range(40):
         assert scheduler.step(slot(seed=seed)).mask.any(axis=0).sum() <= most
@@ -167,7 +167,7 @@ def test_the_limit_holds_in_a_scheduler(options, most):
 
 
 @pytest.mark.parametrize("age", [1, 4, 10])
-def test_feedback_holds_the_block_errors(age, data_file):
+def test_the_outer_loop_holds_the_bler_near_its_target(age, data_file):
     stored = np.load(data_file("umi_series.npz"))
     options = {"noise": float(stored["noise"]), "link": LINK, "methods": "guss-fast", "age": age}
     (run,) = pyguss.schedule(stored["H"], float(stored["power"]), **options).values()
@@ -175,7 +175,7 @@ def test_feedback_holds_the_block_errors(age, data_file):
 
 
 @pytest.mark.parametrize("target", [0.1, 0.3])
-def test_feedback_matches_the_best_fixed_allowance(target):
+def test_the_outer_loop_nearly_matches_the_best_fixed_csi_error(target):
     loss = np.linspace(0, 20, 16)
     H = correlated(16, 8, 600, correlation=0.99, path_loss_db=loss, size=2, seed=2)
     options = {"snr_db": 35, "link": LINK, "methods": "guss-fast", "age": 4, "bler_target": target}
@@ -187,7 +187,7 @@ def test_feedback_matches_the_best_fixed_allowance(target):
     assert ours.cell_throughput > 0.9 * max(run.cell_throughput for run in fixed)
 
 
-def test_a_second_report_replaces_the_first_and_pickles_keep_the_loop():
+def test_a_second_report_replaces_the_first_and_pickles_keep_the_outer_loop():
     once, twice = (Scheduler(12, 100.0, link=LINK) for _ in range(2))
     for seed in range(20):
         assert_identical(once.step(slot(seed=seed)), twice.step(slot(seed=seed)))
@@ -218,6 +218,6 @@ def test_a_second_report_replaces_the_first_and_pickles_keep_the_loop():
         (lambda: Scheduler(12, 1.0, bler_target=0), ValueError, "bler_target"),
     ],
 )
-def test_bad_input(call, error, message):
+def test_bad_link_arguments_are_refused(call, error, message):
     with pytest.raises(error, match=message):
         call()

@@ -6,7 +6,7 @@ from pyguss.channels import rayleigh
 from support import assert_same_choice
 
 
-def test_the_leakage_counts_as_noise():
+def test_leakage_from_csi_error_counts_as_noise():
     H, variance = rayleigh(8, 4, 6, seed=1), np.linspace(0, 0.1, 8)
     power = np.logspace(0, 3, 6)
     ours = pyguss.select(H, power, noise=0.5, csi_error=variance)
@@ -15,7 +15,7 @@ def test_the_leakage_counts_as_noise():
 
 
 @pytest.mark.parametrize("variance", [0.01, 0.1])
-def test_on_the_true_channel_it_gains_and_predicts_well(variance):
+def test_csi_error_raises_and_predicts_the_rate_on_the_true_channel(variance):
     estimate = rayleigh(15, 10, 500, seed=2)
     true = estimate + np.sqrt(variance) * rayleigh(15, 10, 500, seed=3)
     aware = pyguss.select(estimate, snr_db=30, csi_error=variance)

@@ -54,7 +54,7 @@ H = rayleigh(5, 3, 2, seed=1)
         ({"precoding": "mmse"}, ValueError, "precoding is 'mmse'.*'rzf'"),
     ],
 )
-def test_bad_options(options, error, message):
+def test_bad_options_are_refused_by_name(options, error, message):
     with pytest.raises(error, match=message):
         pyguss.select(H, **{"power": 1.0, **options})
 
@@ -76,7 +76,7 @@ def test_bad_options(options, error, message):
         (np.broadcast_to(1.0, (10**11, 4, 4)), MemoryError, "converting H"),
     ],
 )
-def test_bad_channels(channel, error, message):
+def test_bad_channels_are_refused(channel, error, message):
     with pytest.raises(error, match=message):
         pyguss.select(channel, 1.0)
 
@@ -116,6 +116,6 @@ def test_the_first_bad_entry_is_named(method, value, power):
         (lambda: pyguss.sum_capacity(H * np.nan, 1.0), ValueError),
     ],
 )
-def test_bad_arguments_elsewhere(make, error):
+def test_bad_arguments_outside_select_are_refused(make, error):
     with pytest.raises(error, match=r"must be|takes one"):
         make()

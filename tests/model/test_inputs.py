@@ -38,14 +38,14 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_layouts(layout, dtype):
+def test_any_memory_layout_gives_the_same_result(layout, dtype):
     H = LAYOUTS[layout](rayleigh(9, 5, (2, 3), seed=1).astype(dtype))
     plain = np.array(H, dtype=complex, order="C")
     assert_identical(pyguss.select(H, 20.0), pyguss.select(plain, 20.0))
     assert (plain == H).all()
 
 
-def test_a_read_only_memory_map(tmp_path):
+def test_a_read_only_memory_map_is_accepted(tmp_path):
     H = rayleigh(9, 5, 4, seed=2)
     np.save(tmp_path / "h.npy", H)
     mapped = np.load(tmp_path / "h.npy", mmap_mode="r")
@@ -96,14 +96,14 @@ class OnlyDLPack:
         OnlyDLPack,
     ],
 )
-def test_other_kinds_are_converted(convert):
+def test_other_dtypes_and_array_types_are_converted(convert):
     H = np.random.default_rng(3).integers(0, 9, (2, 7, 4))
     assert_identical(pyguss.select(convert(H), 5), pyguss.select(H + 0j, 5))
 
 
 @pytest.mark.parametrize("kind", ["float16", "bfloat16", "complex32", "complex64"])
 @pytest.mark.filterwarnings("ignore:ComplexHalf")
-def test_pytorch_s_short_floats_and_lists_with_gradients(kind):
+def test_pytorch_half_precision_and_lists_with_gradients_are_accepted(kind):
     torch = pytest.importorskip("torch")
     parts = np.random.default_rng(3).integers(0, 9, (2, 3, 7, 4))
     H = parts[0] + 1j * parts[1] if "complex" in kind else parts[0]

@@ -90,7 +90,7 @@ def test_eigenmodes_and_regularised_beams_do_not_depend_on_the_batch_or_the_thre
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1.0, 1e150])
-def test_eigenmodes_in_any_unit(scale):
+def test_eigenmodes_work_at_any_scale_of_channel_and_noise(scale):
     H = rayleigh(3, 5, 1, seed=4)
     selection = pyguss.select(H * scale, 100.0, noise=scale**2, axes="user rx tx")
     costs = np.linalg.svd(H[0])[1] ** -2

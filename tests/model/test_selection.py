@@ -48,7 +48,7 @@ def test_only_the_batch_can_be_indexed():
 
 
 @pytest.mark.parametrize("selection", [BATCH, BATCH[0, 1], BATCH[[0]]])
-def test_it_is_immutable_and_picklable(selection):
+def test_a_selection_is_immutable_and_picklable(selection):
     restored = pickle.loads(pickle.dumps(selection))
     assert_identical(restored, selection)
     for field in ("users", "precoder", "mask", "rates", "powers"):

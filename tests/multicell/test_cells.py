@@ -47,7 +47,7 @@ def true_sinr(H, selection):
         {"deadline": 0},
     ],
 )
-def test_rates_include_the_other_cells(options, receivers):
+def test_rates_include_inter_cell_interference(options, receivers):
     H, power = network(receivers), np.array([[30.0], [10], [30], [20]])
     selection = pyguss.select(H, power, axes=AXES, serving=SERVING, **options)
     sinr = true_sinr(H, selection)
@@ -73,7 +73,7 @@ def test_caps_are_met_where_interference_far_outweighs_noise():
     assert_allclose(selection.powers, np.eye(2) * cap / (1 - cap), rtol=1e-6)
 
 
-def test_a_link_holds_among_cells():
+def test_transport_blocks_are_decodable_under_inter_cell_interference():
     H = network(2)
     selection = pyguss.select(H, 30.0, axes=AXES, serving=SERVING, link=pyguss.NRLink())
     assert selection.sum_rate.sum() > 0
@@ -120,7 +120,7 @@ def test_a_scheduler_averages_over_subcarriers_and_sums_over_cells(options):
     assert scheduler.throughput.min() > 0.3
 
 
-def test_the_21_cell_drop(data_file):
+def test_the_21_cell_drop_reaches_its_expected_rates(data_file):
     drop = np.load(data_file("umi_21cells.npz"))
     options = {name: drop[name] for name in ("power", "noise", "serving")}
     alone, coordinated = (
@@ -137,7 +137,7 @@ def test_the_21_cell_drop(data_file):
     assert sent.sum_rate.mean() >= 32
 
 
-def test_sionna_rt_gives_six_axes_and_a_pair():
+def test_sionna_rt_arrays_with_six_axes_or_as_real_and_imaginary_parts_are_read():
     h = rayleigh(2, 3, (5, 1, 1, 4), seed=3)
     expected = pyguss.select(h[None], 9.0, axes="sionna")[0]
     for given in (h, (h.real, h.imag)):
@@ -156,6 +156,6 @@ def test_sionna_rt_gives_six_axes_and_a_pair():
         ({"serving": SERVING, "required": range(6)}, "cell 0"),
     ],
 )
-def test_bad_input(options, message):
+def test_bad_serving_arguments_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         pyguss.select(network(), 1.0, **{"axes": AXES, **options})

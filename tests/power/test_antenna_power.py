@@ -36,17 +36,17 @@ def random_limits(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_precoder_against_a_general_solver(seed):
-    """Over the rates and each beam's part that nobody hears, from the pseudo-inverse."""
+def test_the_precoder_under_antenna_limits_matches_a_general_solver(seed):
+    """The solver varies the rates, and the null-space part added to each pseudo-inverse beam."""
     H, options = random_limits(seed)
     users, power, groups = len(H), options["power"], options["antenna_groups"]
-    inverse, unheard = np.linalg.pinv(H), scipy.linalg.null_space(H)
+    inverse, null_basis = np.linalg.pinv(H), scipy.linalg.null_space(H)
     members = np.vstack([np.unique(groups)[:, None] == groups, np.ones(6)])
     limits = np.append(options["antenna_power"], power)
 
     def room(x):
         parts = x[users:].reshape(-1, users, 2) @ [1, 1j]
-        powers = np.abs(inverse + unheard @ parts) ** 2 @ (2 ** x[:users] - 1)
+        powers = np.abs(inverse + null_basis @ parts) ** 2 @ (2 ** x[:users] - 1)
         return np.log(2 / (1 + members @ powers / limits))
 
     free = 2 * users * (6 - users)
@@ -87,7 +87,7 @@ def test_one_user_gets_equal_gain_transmission(antennas):
     ("shape", "layers", "bound"),
     [((4, 64, 10), 4, 28.63), ((64, 64, 8), 16, 83.72), ((8, 4, 40), 4, 10.93)],
 )
-def test_the_dual_bounds_of_rayleigh_channels(shape, layers, bound):
+def test_rayleigh_channels_reach_the_dual_bound(shape, layers, bound):
     H = rayleigh(*shape, seed=0)
     selection = pyguss.select(H, 10.0, antenna_power=10 / shape[1], max_users=layers)
     assert selection.sum_rate.mean() > 0.9995 * bound
@@ -96,7 +96,9 @@ def test_the_dual_bounds_of_rayleigh_channels(shape, layers, bound):
 @pytest.mark.parametrize(
     ("drops", "points", "users", "side", "least"), [(20, 16, 8, 400, 96.5), (12, 8, 48, 283, 253)]
 )
-def test_cell_free(drops, points, users, side, least):
+def test_cell_free_drops_keep_each_access_point_limit_and_reach_their_rate(
+    drops, points, users, side, least
+):
     drop = runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/cell_free.py"))["drop"]
     H = [drop(seed, points, users, side) for seed in range(drops)]
     selection = pyguss.select(np.array(H), points, antenna_groups=4, antenna_power=1)
@@ -105,13 +107,13 @@ def test_cell_free(drops, points, users, side, least):
     assert selection.sum_rate.mean() >= least
 
 
-def test_a_user_gets_what_a_better_one_s_antenna_cannot_take():
+def test_a_weaker_user_gets_the_power_that_the_stronger_users_antenna_cannot_send():
     selection = pyguss.select(np.diag([1, 0.9]), 0.2, antenna_power=0.1)
     assert_allclose(selection.rates, np.log2([1.1, 1.081]), rtol=1e-7)
 
 
 @pytest.mark.parametrize("antennas", [256, 300])
-def test_hundreds_of_limits_beside_a_total(antennas):
+def test_hundreds_of_antenna_limits_work_together_with_a_total_power(antennas):
     rng = np.random.default_rng(antennas)
     H = rayleigh(6, antennas, seed=rng) * rng.lognormal(0, 2, (6, antennas))
     serve = functools.partial(pyguss.precode, H, range(6), antennas)
@@ -121,7 +123,7 @@ def test_hundreds_of_limits_beside_a_total(antennas):
     assert (serve(antenna_power=1, min_rate=0.995 * uneven).rates >= 0.9949 * uneven).all()
 
 
-def test_one_group_is_a_budget():
+def test_one_group_of_all_antennas_acts_as_a_total_power_limit():
     H = rayleigh(8, 4, 20, seed=3)
     grouped = pyguss.select(H, 30.0, antenna_power=7.0, antenna_groups=4)
     assert_allclose(grouped.rates, pyguss.select(H, 7.0).rates, atol=1e-8)
@@ -140,14 +142,14 @@ def test_one_group_is_a_budget():
         (2, None, ValueError, "needs antenna_power"),
     ],
 )
-def test_groups_that_do_not_fit(groups, limits, error, message):
+def test_bad_antenna_groups_are_refused(groups, limits, error, message):
     with pytest.raises(error, match=message):
         pyguss.select(np.ones((2, 6)), 1.0, antenna_groups=groups, antenna_power=limits)
 
 
-def test_with_a_link_powers_step_up_within_the_limits():
-    # Equal powers reach MCS 4 only. One steps up on what the other saves,
-    # unless its own antenna stops it.
+def test_spare_power_raises_an_mcs_only_within_the_antenna_limits():
+    # Equal powers reach MCS 4 only. One user reaches MCS 5 on the power that the other saves,
+    # unless its antenna's limit prevents that.
     link = pyguss.NRLink()
     low, high = 10 ** (np.array(link.thresholds_db[4:6]) / 10)
     options = {"power": (low + high) * 1.001, "link": link}
@@ -159,7 +161,7 @@ def test_with_a_link_powers_step_up_within_the_limits():
 
 @pytest.mark.parametrize("bundle", [1, 2])
 @pytest.mark.parametrize("method", ["guss", "guss-fast", "sus"])
-def test_groups_in_a_slot_of_cells(method, bundle):
+def test_group_limits_hold_with_several_cells_and_a_link(method, bundle):
     H = rayleigh(2, 6, (2, 3, 8), seed=8).repeat(2, axis=1)
     options = {"axes": "cell subcarrier user rx tx", "serving": "strongest", "method": method}
     options |= {"antenna_groups": 2, "antenna_power": [0, 3, 40], "backlog": 2.0}
@@ -172,7 +174,7 @@ def test_groups_in_a_slot_of_cells(method, bundle):
 
 
 @pytest.mark.parametrize("method", [*METHODS, "bd"])
-def test_no_limit_is_ever_passed(method):
+def test_no_antenna_limit_is_ever_exceeded(method):
     for seed, snr_db in enumerate((-100, -10, 15, 50, 120)):
         power = 10 ** (snr_db / 10)
         limits = power * 10 ** np.random.default_rng(seed).uniform(-3 * (seed % 2), 0, 4) / 4
@@ -185,7 +187,7 @@ def test_no_limit_is_ever_passed(method):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["guss", "zfs", "exhaustive"])
-def test_selection_against_the_reference(method):
+def test_selection_under_antenna_limits_matches_the_reference(method):
     H = rayleigh(5, 3, 4, seed=1)
     for options in ({}, {"subband": 2, "weights": [1, 2, 3, 1, 2], "min_rate": 0.7}):
         options = {"power": 12.0, "antenna_power": [3, 4, 6], "method": method, **options}
@@ -195,7 +197,7 @@ def test_selection_against_the_reference(method):
         assert_allclose(ours.objective, expected.objective, rtol=1e-7)
 
 
-def test_the_limit_steers_the_choice_close_to_the_optimum():
+def test_selecting_with_the_antenna_limits_comes_close_to_the_optimum():
     H = rayleigh(8, 4, 300, seed=2)
     options = {"power": 30.0, "antenna_power": 7.5}
     blind = pyguss.precode(H, pyguss.select(H, 30.0).mask, **options).sum_rate
@@ -216,7 +218,7 @@ def test_a_single_antenna_stays_within_its_limit():
 
 
 @pytest.mark.parametrize("snr_db", [-300, -100])
-def test_where_the_problem_is_all_but_linear(snr_db):
+def test_at_very_low_snr_the_powers_match_a_linear_program(snr_db):
     H, power = rayleigh(7, 7, 2000, seed=6), 10 ** (snr_db / 10)
     limits = np.random.default_rng(7).uniform(0.07, 0.15, (2000, 7))
     ours = pyguss.precode(H, range(7), power, antenna_power=power * limits)
@@ -228,8 +230,9 @@ def test_where_the_problem_is_all_but_linear(snr_db):
         assert_allclose(rate * np.log(2) / power, -solved.fun, rtol=1e-7)
 
 
-def test_two_streams_of_equal_worth_at_a_very_low_snr():
-    # The optimum then lies on an all but flat edge, where a hasty barrier stalls.
+def test_two_streams_of_equal_weighted_gain_reach_the_optimum_at_very_low_snr():
+    # The optimum then lies on an almost flat edge, where a barrier method that shrinks its
+    # barrier too fast stalls.
     rng = np.random.default_rng(0)
     H = rayleigh(2, 2, 20_000, seed=rng) * 10 ** rng.uniform(-3, 0, (20_000, 2, 1))
     power, limits = 1e-4, np.array([0.2, 0.3])
@@ -248,14 +251,14 @@ def test_a_slack_limit_changes_nothing():
         assert_identical(pyguss.select(H, 30.0, antenna_power=limit), pyguss.select(H, 30.0))
 
 
-def test_floors_that_a_limit_rules_out():
+def test_a_user_whose_min_rate_exceeds_an_antenna_limit_is_not_served():
     options = {"power": 100.0, "antenna_power": [1, 50], "min_rate": 2.0}
     assert pyguss.select(np.eye(2), **options).users.tolist() == [1]
     with pytest.raises(ValueError, match=r"required users \[0\]"):
         pyguss.select(np.eye(2), required=[0], **options)
 
 
-def test_with_everything_else_in_a_scheduler():
+def test_antenna_limits_hold_in_a_scheduler_with_rzf_subbands_and_csi_error():
     options = {"antenna_power": 5.0, "csi_error": 0.01, "precoding": "rzf", "subband": 2}
     scheduler = pyguss.Scheduler(6, 20.0, axes="subcarrier user rx tx", **options)
     for H in rayleigh(2, 4, (15, 3, 6), seed=4):

@@ -12,8 +12,8 @@ from support import UMI, assert_delivers, assert_same_choice
 AXES = "subcarrier user rx tx"
 
 
-def channels(users, rx, antennas, carriers, seed):
-    return rayleigh(rx, antennas, (carriers, users), seed=seed)
+def channels(users, rx, antennas, subcarriers, seed):
+    return rayleigh(rx, antennas, (subcarriers, users), seed=seed)
 
 
 def assert_no_leakage(H, selection):
@@ -36,7 +36,7 @@ def assert_no_leakage(H, selection):
         {"subband": 2, "weights": "random", "noise": "random"},
     ],
 )
-def test_against_the_reference_and_the_signal_model(method, shape, options):
+def test_multi_antenna_results_match_the_reference_and_the_signal_model(method, shape, options):
     H = channels(*shape, 5, seed=1)
     rng = np.random.default_rng(2)
     options = {k: rng.uniform(0.3, 3, shape[0]) if v == "random" else v for k, v in options.items()}
@@ -68,7 +68,7 @@ def test_bd_nulls_every_antenna_of_the_other_users():
 
 @pytest.mark.parametrize("method", ["guss", "bd"])
 @pytest.mark.parametrize("snr_db", [-100, 20, 100])
-def test_users_of_low_rank(method, snr_db):
+def test_a_user_gets_no_more_streams_than_its_channel_has_rank(method, snr_db):
     H = channels(5, 3, 8, 1, seed=5)[0]
     H[0, 1:], H[1], H[2, 2], H[3] = H[0, 0], 0, 0, H[4]
     selection = pyguss.select(H, snr_db=snr_db, axes="user rx tx", method=method)
@@ -95,7 +95,7 @@ def test_bad_multi_antenna_input():
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "bd"}, {"policy": "round-robin"}])
-def test_in_a_scheduler(options):
+def test_a_scheduler_serves_every_multi_antenna_user(options):
     scheduler = pyguss.Scheduler(6, 30.0, axes=AXES, subband=2, **options)
     backlog = None if options.get("method") else np.full(6, 3.0)
     for seed in range(12):

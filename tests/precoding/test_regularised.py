@@ -16,7 +16,7 @@ from support import assert_delivers, assert_same_choice, degenerate_channels
         {"min_rate": 1.5, "max_rate": np.linspace(2, 4, 7), "required": [0]},
     ],
 )
-def test_against_the_reference_and_zero_forcing(options):
+def test_rzf_matches_the_reference_and_is_never_below_zero_forcing(options):
     H, power = rayleigh(7, 5, 30, seed=1), np.logspace(0.5, 2.5, 30)
     plain = pyguss.select(H, power, axes="subcarrier user tx", **options)
     ours = pyguss.select(H, power, axes="subcarrier user tx", precoding="rzf", **options)
@@ -41,7 +41,7 @@ def test_antenna_limits_hold_and_a_loss_falls_back_to_zero_forcing():
 
 
 @pytest.mark.parametrize("snr_db", [-np.inf, -100, 0, 60, 120])
-def test_degenerate_channels(snr_db):
+def test_rzf_achieves_its_reported_rates_on_degenerate_channels(snr_db):
     H = np.array(list(degenerate_channels(6, 4, 3).values()))
     for channel, item in zip(H, pyguss.select(H, snr_db=snr_db, precoding="rzf"), strict=True):
         assert_delivers(channel, item, 10 ** (snr_db / 10), rtol=1e-8)

@@ -7,13 +7,13 @@ from pyguss import reference
 from pyguss.channels import rayleigh
 from support import assert_delivers, assert_identical, degenerate_channels
 
-BOTH = [{"method": "wmmse"}, {"precoding": "wmmse"}]
+WMMSE_VARIANTS = [{"method": "wmmse"}, {"precoding": "wmmse"}]
 
 
 @pytest.mark.parametrize(
     "shape", [(1, 5, 1, 3), (1, 3, 2, 4), (1, 2, 1, 9), (3, 6, 1, 3), (2, 4, 2, 3)]
 )
-def test_the_baseline_against_the_reference(shape):
+def test_plain_wmmse_matches_the_reference(shape):
     rng = np.random.default_rng(shape)
     H, users = rayleigh(*shape[2:], shape[:2], seed=rng), shape[1]
     options = {"noise": rng.uniform(1, 2, users), "weights": rng.uniform(1, 2, users)}
@@ -22,7 +22,7 @@ def test_the_baseline_against_the_reference(shape):
     assert_allclose(ours.rates.sum(axis=0), reference.wmmse(H, 8.0, **options).rates, atol=0.02)
 
 
-def test_the_baseline_matches_a_published_mean():
+def test_plain_wmmse_matches_a_published_mean():
     rates = pyguss.select(rayleigh(4, 4, 20_000, seed=1), snr_db=10, method="wmmse").sum_rate
     assert abs(rates.mean() - 9.88) < 0.06
 
@@ -30,7 +30,7 @@ def test_the_baseline_matches_a_published_mean():
 @pytest.mark.parametrize(
     ("shape", "snr_db"), [((15, 1, 10), 0), ((15, 1, 10), 20), ((64, 1, 16), 0), ((8, 4, 16), 15)]
 )
-def test_the_best_of_both(shape, snr_db):
+def test_wmmse_precoding_is_as_good_as_rzf_and_as_plain_wmmse(shape, snr_db):
     H = rayleigh(*shape[1:], (40, shape[0]), seed=2)
     ours, *others = (
         pyguss.select(H, snr_db=snr_db, axes="batch user rx tx", **options)
@@ -42,9 +42,9 @@ def test_the_best_of_both(shape, snr_db):
     assert_allclose(pyguss.evaluate(H, ours), ours.rates, atol=1e-9)
 
 
-@pytest.mark.parametrize("options", BOTH)
+@pytest.mark.parametrize("options", WMMSE_VARIANTS)
 @pytest.mark.parametrize("snr_db", [-300, -30, 10, 60, 110])
-def test_hard_channels(options, snr_db):
+def test_wmmse_achieves_its_reported_rates_on_degenerate_channels(options, snr_db):
     power = 10 ** (snr_db / 10)
     for H in degenerate_channels(7, 4, 3).values():
         selection = pyguss.select(H, power, **options)
@@ -52,17 +52,17 @@ def test_hard_channels(options, snr_db):
         assert (selection.sum_rate > 0) == H.any()
 
 
-@pytest.mark.parametrize("options", BOTH)
+@pytest.mark.parametrize("options", WMMSE_VARIANTS)
 @pytest.mark.parametrize("snr_db", [90, 130, 180])
-def test_combiners_that_cancel_strong_interference(options, snr_db):
+def test_rates_stay_exact_where_combiners_cancel_strong_interference(options, snr_db):
     H, power = rayleigh(3, 6, (30, 4), seed=5), 10 ** (snr_db / 10)
     selection = pyguss.select(H, power, axes="batch user rx tx", **options)
     for channel, one in zip(H, (selection[item] for item in range(30)), strict=True):
         assert_delivers(channel, one, power, rtol=1e-7)
 
 
-@pytest.mark.parametrize("options", BOTH)
-def test_limits_weights_and_threads(options):
+@pytest.mark.parametrize("options", WMMSE_VARIANTS)
+def test_wmmse_honours_limits_and_weights_on_any_number_of_threads(options):
     H = rayleigh(2, 6, (12, 8), seed=4).astype(np.complex64)
     H[:, 7] = np.nan
     options = {**options, "axes": "batch user rx tx", "weights": np.arange(8), "eligible": range(7)}
@@ -76,13 +76,13 @@ def test_limits_weights_and_threads(options):
     assert_identical(pyguss.select(H, threads=3, **options), selection)
 
 
-@pytest.mark.parametrize("options", BOTH)
+@pytest.mark.parametrize("options", WMMSE_VARIANTS)
 @pytest.mark.parametrize("shape", [(0, 3, 2), (2, 0, 2), (1, 1)])
-def test_nothing_to_do(options, shape):
+def test_wmmse_gives_zero_rates_without_users_or_power(options, shape):
     assert not pyguss.select(np.ones(shape), 0.0, **options).rates.any()
 
 
-@pytest.mark.parametrize("options", BOTH)
+@pytest.mark.parametrize("options", WMMSE_VARIANTS)
 @pytest.mark.parametrize(
     "refused",
     [
@@ -92,18 +92,18 @@ def test_nothing_to_do(options, shape):
         {"max_scheduled": 2},
     ],
 )
-def test_what_it_cannot_honour_is_named(options, refused):
+def test_wmmse_refuses_unsupported_options_by_name(options, refused):
     with pytest.raises(ValueError, match=f"'wmmse' cannot honour {next(iter(refused))}"):
         pyguss.select(np.eye(2), 1.0, **options, **refused)
 
 
 @pytest.mark.parametrize("refused", [{"max_rate": 1}, {"backlog": 1}, {"link": pyguss.NRLink()}])
-def test_the_baseline_takes_no_limits(refused):
+def test_plain_wmmse_refuses_max_rate_backlog_and_a_link(refused):
     with pytest.raises(ValueError, match=f"'wmmse' cannot honour {next(iter(refused))}"):
         pyguss.select(np.eye(2), 1.0, method="wmmse", **refused)
 
 
-def test_sinr_and_the_dense_precoder():
+def test_sinr_and_the_dense_precoder_agree_with_the_rates_and_the_precoder():
     H = rayleigh(2, 4, (5, 3), seed=5)
     selection = pyguss.select(H, 30.0, axes="batch user rx tx")
     dense = selection.dense_precoder()

@@ -12,7 +12,7 @@ from slots import AXES, WITH_RX, assert_keeps_the_rules, check_random_slot
 from support import UMI, assert_identical
 
 SEARCHES = ["guss", "guss-fast"]
-TOP = NRLink().efficiency[-1]
+MAX_EFFICIENCY = NRLink().efficiency[-1]
 
 
 def cell(count, subbands, users, antennas, rx=None, seed=1):
@@ -24,7 +24,7 @@ def cell(count, subbands, users, antennas, rx=None, seed=1):
     return H if rx else H[..., 0, :], weights, backlog
 
 
-def sent(H, weights, backlog=np.inf, **options):
+def weighted_throughput(H, weights, backlog=np.inf, **options):
     axes = WITH_RX if H.ndim == 5 else AXES
     rates = pyguss.select(H, weights=weights, backlog=backlog, axes=axes, **options).rates
     return (np.minimum(rates.mean(axis=1), backlog) * weights[:, 0]).sum()
@@ -65,7 +65,7 @@ def test_a_faded_subband_does_not_shut_a_user_out(rules, faded, method):
 @pytest.mark.parametrize("method", SEARCHES)
 @pytest.mark.parametrize("fade", [0.1, 0.0])
 @pytest.mark.parametrize("options", [{}, {"max_scheduled": 1}, {"backlog": 0.01}, {"min_rate": 1}])
-def test_nor_does_a_faded_subcarrier_of_a_wide_subband(options, fade, method):
+def test_one_faded_subcarrier_does_not_shut_a_user_out_of_a_wide_subband(options, fade, method):
     H = np.full((8, 2, 1), np.sqrt(10))
     H[5, 0] = np.sqrt(fade)
     options = {**options, "weights": [1e6, 1], "subband": 8, "link": NRLink(), "axes": AXES}
@@ -96,13 +96,16 @@ def test_groups_eligible_on_different_subbands_fill_the_band(method):
 
 @pytest.mark.parametrize("link", [None, NRLink()])
 @pytest.mark.parametrize("scale", [0.1, 1, 3])
-def test_it_beats_admitting_the_longest_queues(scale, link):
+def test_the_search_is_as_good_as_admitting_the_longest_queues(scale, link):
     H, weights, backlog = cell(8, 8, 32, 8)
     options = {"snr_db": 20, "link": link, "method": "guss-fast"}
     queued = backlog * weights[:, 0]
     longest = queued >= np.sort(queued)[:, -8, None]
-    baseline = sent(H, weights, scale * backlog * longest, **options)
-    assert sent(H, weights, scale * backlog, max_scheduled=8, **options) > 0.99 * baseline
+    baseline = weighted_throughput(H, weights, scale * backlog * longest, **options)
+    assert (
+        weighted_throughput(H, weights, scale * backlog, max_scheduled=8, **options)
+        > 0.99 * baseline
+    )
 
 
 @pytest.mark.parametrize("method", SEARCHES)
@@ -116,10 +119,13 @@ def test_it_beats_admitting_the_longest_queues(scale, link):
     ],
 )
 @pytest.mark.parametrize("queued", [False, True])
-def test_allowing_more_costs_nothing(queued, steps, method):
+def test_raising_the_limit_on_rank_users_or_ports_costs_no_throughput(queued, steps, method):
     H, weights, backlog = cell(8, 8, 32, 16, rx=4)
     common = {"snr_db": 20, "link": NRLink(), "method": method}
-    values = [sent(H, weights, backlog if queued else np.inf, **common | step) for step in steps]
+    values = [
+        weighted_throughput(H, weights, backlog if queued else np.inf, **common | step)
+        for step in steps
+    ]
     assert (values >= 0.98 * np.maximum.accumulate(values)).all()
 
 
@@ -135,11 +141,11 @@ def test_a_weak_user_gets_the_subbands_that_its_mcs_needs():
 def test_few_users_get_their_full_rank():
     H = rayleigh(2, 16, (6, 3), seed=3)
     slot = pyguss.select(H, snr_db=45, link=NRLink(ports=8, contiguous=True), axes=WITH_RX)
-    assert_allclose(slot.rates, 2 * TOP)
+    assert_allclose(slot.rates, 2 * MAX_EFFICIENCY)
 
 
 @pytest.mark.parametrize("method", SEARCHES)
-def test_a_heavy_user_with_a_short_queue_leaves_the_rest_to_light_ones(method):
+def test_a_high_weight_user_with_a_short_queue_leaves_the_rest_to_the_others(method):
     H, heavy = rayleigh(24, 8, 12, seed=4), np.arange(24) == 0
     options = {"snr_db": 20, "link": NRLink(), "max_scheduled": 12, "method": method, "axes": AXES}
     without = pyguss.select(H, eligible=~heavy, **options).rates
@@ -151,17 +157,18 @@ def test_a_heavy_user_with_a_short_queue_leaves_the_rest_to_light_ones(method):
 
 
 def test_a_stream_keeps_its_port_even_where_another_is_free():
-    """Three users who meet in pairs need three ports, though there are only two layers."""
+    """Three users co-scheduled in pairs need three ports, though there are only two layers."""
     H = rayleigh(3, 2, 3, seed=5)
     options = {"snr_db": 70, "eligible": ~np.eye(3, dtype=bool), "axes": AXES}
     for ports, streams in ((2, 5), (3, 6)):
         slot = pyguss.select(H, link=NRLink(ports=ports), **options)
-        assert_allclose(slot.rates.sum(), streams * TOP)
+        assert_allclose(slot.rates.sum(), streams * MAX_EFFICIENCY)
 
 
 def test_precode_finds_ports_for_given_sets_or_says_that_it_cannot():
     H = rayleigh(4, 2, 5, seed=6)
-    # Users 0 and 1 never meet, but must differ for the sake of the other two.
+    # Users 0 and 1 share no subcarrier, but need different ports: 0 is paired with 2, 1 with 3,
+    # and 2 with 3.
     chain = np.eye(4, dtype=bool)[[[0, 0], [1, 1], [0, 2], [1, 3], [2, 3]]].any(axis=1)
     options = {"link": NRLink(ports=2), "axes": AXES}
     assert_keeps_the_rules(H, pyguss.precode(H, chain, 1e3, **options), 1e3, **options)
@@ -171,12 +178,14 @@ def test_precode_finds_ports_for_given_sets_or_says_that_it_cannot():
 
 @pytest.mark.parametrize("method", [*SEARCHES, "correlation"])
 @pytest.mark.parametrize("link", [None, NRLink()])
-def test_rules_that_cannot_bind_change_no_bit(link, method):
+def test_rules_too_loose_to_bind_leave_the_result_identical(link, method):
     H = rayleigh(12, 4, 5, seed=7)
     options = {"snr_db": 20, "method": method, "axes": AXES}
     free = pyguss.select(H, link=link, **options)
-    roomy = link and NRLink(ports=12)
-    assert_identical(pyguss.select(H, link=roomy, max_scheduled=12, backlog=50, **options), free)
+    ample_ports = link and NRLink(ports=12)
+    assert_identical(
+        pyguss.select(H, link=ample_ports, max_scheduled=12, backlog=50, **options), free
+    )
 
 
 def test_each_slot_of_a_batch_has_its_own_backlog():
@@ -195,7 +204,7 @@ def test_the_channel_of_an_ineligible_user_may_be_missing():
 
 
 @pytest.mark.parametrize(("gain", "power"), [(1e-120, 1e242), (1, 1e-5), (1, 1e15)])
-def test_slots_beyond_single_precision(gain, power):
+def test_gains_and_powers_beyond_single_precision_are_scheduled_well(gain, power):
     H = rayleigh(9, 4, 6, seed=9) * gain
     slot = pyguss.select(H, power, max_scheduled=5, axes=AXES)
     assert_keeps_the_rules(H, slot, power, max_scheduled=5)
@@ -204,7 +213,7 @@ def test_slots_beyond_single_precision(gain, power):
 
 @pytest.mark.parametrize("method", SEARCHES)
 @pytest.mark.parametrize("options", [{"link": NRLink(ports=12)}, {"backlog": 9.0}])
-def test_nearly_dependent_users_neither_wear_out_the_search_nor_crowd_it(options, method):
+def test_nearly_dependent_users_give_a_repeatable_result_close_to_one_wideband_set(options, method):
     """Sixteen antennas that see few paths, at an SNR that makes even those worth separating."""
     for seed in range(6):
         paths = rayleigh(16, 16, seed=seed) * np.logspace(0, -3, 16)[:, None]
@@ -218,14 +227,16 @@ def test_nearly_dependent_users_neither_wear_out_the_search_nor_crowd_it(options
 
 @pytest.mark.parametrize("method", SEARCHES)
 @pytest.mark.parametrize("ports", [16, 24, 32])
-def test_the_best_users_are_not_used_up_on_the_first_ports(ports, method, umi_slot):
+def test_per_subband_scheduling_with_ports_keeps_the_rate_of_one_wideband_set(
+    ports, method, umi_slot
+):
     options = {**UMI, "link": NRLink(ports=ports), "method": method, "axes": AXES}
     one_set = pyguss.select(umi_slot, subband=17, **options)
     assert pyguss.select(umi_slot, **options).rates.sum() > 0.98 * one_set.rates.sum()
 
 
 @pytest.mark.parametrize("method", ["correlation", "sus"])
-def test_the_baselines_look_at_the_queues(method):
+def test_the_baselines_take_backlogs_into_account(method):
     backlog, options = np.linspace(0, 0.3, 16), {"snr_db": 20, "method": method}
     slot = pyguss.select(rayleigh(16, 16, seed=0), backlog=backlog, max_scheduled=2, **options)
     assert slot.users.tolist() == [14, 15]
@@ -234,7 +245,7 @@ def test_the_baselines_look_at_the_queues(method):
     assert len(set(slot.users)) == len(slot.users) > 4
 
 
-def test_threads_change_no_bit():
+def test_a_slot_is_identical_on_any_number_of_threads():
     H, weights, backlog = cell(1, 17, 48, 8, rx=2)
     options = {"link": NRLink(ports=6, contiguous=True), "max_scheduled": 16, "axes": WITH_RX}
     one, three = (
@@ -265,7 +276,9 @@ def test_cells_keep_ports_and_contiguity():
         (NRLink(), {"max_scheduled": 32, "max_users": 16}, 1.385),
     ],
 )
-def test_fair_throughput_on_a_microcell(link, options, least, umi_slot):
+def test_proportional_fair_throughput_on_the_umi_channel_reaches_its_target(
+    link, options, least, umi_slot
+):
     scheduler = Scheduler(64, **UMI, link=link, method="guss-fast", threads=1, **options)
     rates = [scheduler.step(None if slot else umi_slot).rates.mean(axis=0) for slot in range(1000)]
     assert np.exp(np.log(np.mean(rates[200:], axis=0)).mean()) > least
@@ -286,6 +299,6 @@ def test_fair_throughput_on_a_microcell(link, options, least, umi_slot):
         ),
     ],
 )
-def test_bad_input(options, message):
+def test_bad_backlogs_and_impossible_required_users_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         pyguss.select(rayleigh(4, 4, 3, seed=0), 10.0, axes=AXES, **options)

@@ -1,4 +1,4 @@
-"""Weights, masks, floors, caps and subbands."""
+"""Weights, user masks, minimum and maximum rates, and subbands."""
 
 import numpy as np
 import pytest
@@ -15,18 +15,18 @@ WIDEBAND = "subcarrier user tx"
 
 def random_case(seed):
     rng = np.random.default_rng(seed)
-    users, antennas, carriers = rng.integers(2, 8), rng.integers(1, 5), rng.integers(1, 4)
-    H = rayleigh(users, antennas, carriers, seed=rng) * 10 ** rng.uniform(-1, 0, (users, 1))
+    users, antennas, subcarriers = rng.integers(2, 8), rng.integers(1, 5), rng.integers(1, 4)
+    H = rayleigh(users, antennas, subcarriers, seed=rng) * 10 ** rng.uniform(-1, 0, (users, 1))
     if rng.random() < 0.2:
-        H[rng.integers(carriers), rng.integers(users)] = 0
+        H[rng.integers(subcarriers), rng.integers(users)] = 0
     if rng.random() < 0.2:
-        H[rng.integers(carriers), 0] = H[0, 1]
+        H[rng.integers(subcarriers), 0] = H[0, 1]
     required = rng.random(users) < 0.2
     floors = rng.uniform(0, 2, users) * (rng.random(users) < 0.6)
     choices = {
-        "noise": rng.uniform(0.5, 2, (carriers, users)),
+        "noise": rng.uniform(0.5, 2, (subcarriers, users)),
         "weights": rng.lognormal(0, 1.5, users) * (rng.random(users) < 0.9),
-        "eligible": (rng.random((carriers, users)) < 0.85) | required,
+        "eligible": (rng.random((subcarriers, users)) < 0.85) | required,
         "required": required,
         "start": rng.random(users) < 0.5,
         "min_rate": floors,
@@ -35,7 +35,7 @@ def random_case(seed):
         "subband": rng.integers(1, 4),
     }
     options = {name: value for name, value in choices.items() if rng.random() < 0.5}
-    return H, {"power": 10 ** rng.uniform(-0.5, 3, carriers), **options}
+    return H, {"power": 10 ** rng.uniform(-0.5, 3, subcarriers), **options}
 
 
 def assert_within_limits(H, selection, options):
@@ -131,7 +131,7 @@ def test_water_filling_against_a_general_solver(seed):
     assert_allclose(ours.objective, -solved.fun, rtol=1e-7)
 
 
-def test_weights_spanning_twelve_orders():
+def test_weights_spanning_twelve_orders_of_magnitude_match_the_reference():
     H = rayleigh(12, 6, 30, seed=2)
     weights = 10 ** np.random.default_rng(3).uniform(-6, 6, (30, 12))
     ours = pyguss.select(H, snr_db=60, weights=weights)
@@ -140,7 +140,7 @@ def test_weights_spanning_twelve_orders():
 
 
 @pytest.mark.parametrize("method", FULL_METHODS)
-def test_power_freed_by_a_cap_reaches_even_the_lightest_user(method):
+def test_power_freed_by_max_rate_reaches_even_the_user_of_lowest_weight(method):
     selection = pyguss.select(np.eye(2), 10.0, weights=[1e12, 1], max_rate=[2, 9], method=method)
     assert_allclose(selection.powers, [3, 7])
 
@@ -149,7 +149,7 @@ def test_power_stays_unspent_when_everyone_is_capped():
     assert_allclose(pyguss.select(np.eye(2), 100.0, max_rate=2).powers, [3, 3])
 
 
-def test_a_floor_decides_who_fits():
+def test_min_rate_limits_how_many_users_are_served():
     assert_allclose(pyguss.select(np.eye(3), 7.0, min_rate=2).rates, np.log2([4.5, 4.5, 1]))
     assert pyguss.select(np.eye(3), 7.0, min_rate=4).sum_rate == 0
 
@@ -191,7 +191,7 @@ def test_a_start_set_is_kept_if_good_and_repaired_if_not():
     assert_same_choice(repaired, reference.select(H, 30.0, start=range(12), eligible=range(10)))
 
 
-def test_a_subband_shares_its_set_and_a_faded_user_rests():
+def test_a_subband_shares_its_set_and_a_user_gets_no_power_where_it_has_faded():
     H = np.array([np.eye(2)] * 5, dtype=complex)
     H[1, 0], H[2, 0], H[4, 1] = 1e-4 * H[1, 0], 0, 0
     selection = pyguss.select(H, 6.0, axes=WIDEBAND, subband=4)
@@ -206,7 +206,7 @@ def test_a_subband_of_copies_chooses_as_one_subcarrier_does():
     assert_same_choice(wide[:, 3], pyguss.select(H, 30.0))
 
 
-def test_axes_and_presets():
+def test_axis_names_and_presets_equal_a_manual_transpose():
     sionna = rayleigh(2, 6, (2, 5, 1, 3, 4), seed=7)
     expected = pyguss.select(sionna[:, :, 0].transpose(0, 2, 4, 5, 1, 3), 10.0)
     with pytest.warns(UserWarning, match="serving"):

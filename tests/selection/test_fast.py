@@ -11,7 +11,7 @@ from support import METHODS, UMI, assert_delivers, assert_identical, degenerate_
 
 
 @pytest.mark.parametrize("shape", [(15, 10), (64, 16), (300, 7), (5, 90), (17, 17)])
-def test_it_keeps_the_rate_of_guss(shape, tmp_path):
+def test_guss_fast_keeps_the_rate_of_guss(shape, tmp_path):
     H = rayleigh(*shape, 400, seed=1)
     exact = pyguss.select(H, snr_db=15).sum_rate.mean()
     options = {"snr_db": 15, "method": "guss-fast"}
@@ -22,7 +22,9 @@ def test_it_keeps_the_rate_of_guss(shape, tmp_path):
 
 @pytest.mark.parametrize(("passes", "share"), [(0, 0.975), (4, 0.995)])
 @pytest.mark.parametrize("subband", [1, 17])
-def test_on_the_fair_slot(passes, share, subband, umi_slot):
+def test_guss_fast_keeps_the_objective_of_guss_under_proportional_fair_weights(
+    passes, share, subband, umi_slot
+):
     options = {**UMI, "max_users": 16, "max_rate": 7.4, "subband": subband}
     scheduler, totals = Scheduler(64, **options), np.zeros(2)
     for slot in range(60):
@@ -44,7 +46,7 @@ def test_a_cap_that_leaves_power_free_does_not_fill_every_antenna(passes):
     assert shares.min() > 0.95
 
 
-def test_more_passes_than_usual_look_at_every_member():
+def test_more_passes_than_the_default_raise_the_objective():
     H, weights = rayleigh(64, 32, 100, seed=1), np.random.default_rng(0).uniform(0.5, 1, (100, 64))
     usual, more = (
         pyguss.select(H, 1e3, weights=weights, max_users=16, method=FastGUSS(passes)).objective
@@ -55,7 +57,7 @@ def test_more_passes_than_usual_look_at_every_member():
 
 @pytest.mark.parametrize("snr_db", [-200, -20, 0, 25, 60, 110, 300])
 @pytest.mark.parametrize("options", [{}, {"weights": np.logspace(0, 3, 12), "max_rate": 12}])
-def test_hard_channels_are_exact_and_good(snr_db, options):
+def test_degenerate_channels_get_exact_rates_close_to_those_of_guss(snr_db, options):
     power = 10 ** (snr_db / 10)
     for seed in range(4):
         for name, H in degenerate_channels(12, 6, seed).items():
@@ -66,13 +68,13 @@ def test_hard_channels_are_exact_and_good(snr_db, options):
 
 
 @pytest.mark.parametrize("scale", [1e-140, 1e-20, 1e20, 1e140])
-def test_any_unit(scale):
+def test_guss_fast_works_at_any_scale_of_channel_and_noise(scale):
     H = rayleigh(12, 5, seed=2)
     scaled = pyguss.select(H * scale, 30.0, noise=scale**2, method="guss-fast")
     assert_allclose(scaled.sum_rate, pyguss.select(H, 30.0).sum_rate, rtol=0.03)
 
 
-def test_every_option_at_once():
+def test_guss_fast_honours_every_option_at_once():
     rng = np.random.default_rng(3)
     H = rayleigh(2, 8, (30, 4, 10), seed=rng)
     options = {

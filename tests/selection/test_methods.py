@@ -48,7 +48,7 @@ def test_orthogonality_is_that_of_complex_vectors(method):
     assert pyguss.select(H, 100, method=method).users.tolist() == [0, 2]
 
 
-def test_sus_at_the_papers_setting():
+def test_the_best_sus_threshold_is_the_papers():
     H = rayleigh(13, 10, 3000, seed=2)
     rates = {alpha: mean_rate(H, 15, pyguss.SUS(alpha)) for alpha in (0.3, 0.38, 0.44, 0.52, 0.6)}
     assert max(rates, key=rates.get) == 0.44
@@ -66,7 +66,7 @@ def test_swf_equals_zfs_on_rayleigh_channels_as_the_paper_found():
     assert_same_choice(*(pyguss.select(H, snr_db=PAPER_SNRS, method=m) for m in ("swf", "zfs")))
 
 
-def test_the_methods_are_ordered():
+def test_rates_rise_from_zfs_through_guss_to_the_optimum_and_the_capacity():
     H = rayleigh(12, 6, (7, 40), seed=5)
     rates = {m: pyguss.select(H, snr_db=PAPER_SNRS, method=m).sum_rate for m in METHODS}
     rates["capacity"] = pyguss.sum_capacity(H, snr_db=PAPER_SNRS)
@@ -141,7 +141,7 @@ def test_a_time_limit_returns_the_best_so_far():
     assert pyguss.select(H[:6], 30.0, method=pyguss.Exhaustive(time_limit=1e6)).optimal
 
 
-def test_a_hopeless_size_is_refused():
+def test_an_exhaustive_search_too_large_to_finish_is_refused():
     H = rayleigh(100, 24, seed=12)
     with pytest.raises(ValueError, match=r'time_limit.*"tabu"'):
         pyguss.select(H, 30.0, method="exhaustive")
@@ -167,13 +167,15 @@ def test_sum_capacity_against_a_general_solver(shape, snr_db):
     assert_allclose(reference.sum_capacity(H, 10 ** (snr_db / 10), noise=noise), ours, rtol=2e-6)
 
 
-def test_sum_capacity_of_degenerate_channels():
+def test_sum_capacity_of_degenerate_channels_lies_within_its_bounds():
     for name, H in degenerate_channels(12, 5, 14).items():
         for snr_db in (-100, 0, 40, 120):
             bound = pyguss.sum_capacity(H, snr_db=snr_db)
             assert bound >= pyguss.select(H, snr_db=snr_db, method="tabu").sum_rate * (1 - 1e-9), (
                 name
             )
-            every_user_has_it_all = np.log1p(10 ** (snr_db / 10) * np.linalg.svd(H)[1] ** 2).sum()
-            assert bound <= every_user_has_it_all / np.log(2) * (1 + 1e-6), name
+            full_power_on_every_mode = np.log1p(
+                10 ** (snr_db / 10) * np.linalg.svd(H)[1] ** 2
+            ).sum()
+            assert bound <= full_power_on_every_mode / np.log(2) * (1 + 1e-6), name
     assert_allclose(pyguss.sum_capacity(np.eye(4), 12.0), 8, rtol=1e-7)

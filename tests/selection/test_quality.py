@@ -40,7 +40,7 @@ def test_equal_rates_go_to_those_who_need_least_power(method):
 
 
 @pytest.mark.parametrize("method", ["guss", "guss-fast"])
-def test_fixed_and_capped_rates_on_a_real_slot(method, umi_slot):
+def test_fixed_and_capped_rates_are_served_as_well_as_by_correlation_pairing(method, umi_slot):
     def both(**options):
         return (
             pyguss.select(umi_slot, **UMI, method=m, **options) for m in (method, "correlation")
@@ -54,7 +54,7 @@ def test_fixed_and_capped_rates_on_a_real_slot(method, umi_slot):
 
 
 @pytest.mark.parametrize("method", ["guss", "gus-ns", "zfs", "swf", "tabu"])
-def test_ties_against_the_reference(method):
+def test_ties_are_broken_as_by_the_reference(method):
     rng = np.random.default_rng(1)
     for _ in range(25):
         H, options = uneven(7, 4, rng), random_options(rng, 7)
@@ -66,7 +66,7 @@ def test_ties_against_the_reference(method):
 @pytest.mark.parametrize(
     ("method", "mean"), [("guss", 0.98), ("guss-fast", 0.98), ("exhaustive", 1)]
 )
-def test_against_enumeration_under_random_options(method, mean):
+def test_searches_come_close_to_enumeration_under_random_options(method, mean):
     rng, shares = np.random.default_rng(2), []
     for _ in range(80):
         H, options = uneven(7, 4, rng), random_options(rng, 7)
@@ -116,7 +116,7 @@ def test_weak_antennas_against_the_reference():
     assert_same_choice(ours, reference.select(H, **options), rtol=1e-6)
 
 
-def test_required_users_who_need_the_weak_antenna():
+def test_required_users_can_use_a_weak_antenna_but_not_one_without_power():
     H, limits = rayleigh(3, 3, seed=6), [0.01, 9, 9]
     assert len(pyguss.precode(H, range(3), 20.0, antenna_power=limits).users) == 3
     with pytest.raises(ValueError, match="cannot be served"):
@@ -135,8 +135,8 @@ def test_optimal_holds_where_a_rank_drops_on_one_subcarrier(seed):
     assert_allclose(ours.objective.sum(), reference.select(H, rx=True, **options).objective.sum())
 
 
-def test_the_sieve_loses_no_swap():
-    """Few members on many antennas is where swaps pass a sieve first."""
+def test_screening_loses_no_swap():
+    """With few users on many antennas, the core screens the swaps before it scores them."""
     rng = np.random.default_rng(7)
     for cap, floor, subband in itertools.product([3.0, 6.0, None], [None, 1.0], [1, 2]):
         H = uneven(14, 10, rng, 2) + 0.7 * rayleigh(1, 10, seed=rng)

@@ -12,7 +12,7 @@ from support import UMI, assert_delivers, assert_same_choice
 
 
 @pytest.mark.slow
-def test_the_umi_slot(umi_slot):
+def test_the_umi_slot_matches_the_reference_and_its_recorded_rates(umi_slot):
     selection = pyguss.select(umi_slot, **UMI)
     assert selection.sum_rate.mean() == pytest.approx(248.0145, abs=5e-5)
     assert selection.mask.sum(axis=-1).mean() == pytest.approx(24.47, abs=5e-3)
@@ -24,7 +24,7 @@ def test_the_umi_slot(umi_slot):
 
 
 @pytest.mark.slow
-def test_all_rank_deficient_frames(data_file):
+def test_rank_deficient_frames_match_the_reference(data_file):
     with h5py.File(data_file("clustered_16x16.hdf5")) as file:
         H = (file["H_r"][()] + 1j * file["H_i"][()]).swapaxes(1, 2)
     snr_db = np.linspace(0, 50, len(H))
@@ -36,7 +36,7 @@ def test_all_rank_deficient_frames(data_file):
 
 
 @pytest.mark.slow
-def test_fifteen_thousand_pooled_users(data_file):
+def test_no_add_or_swap_improves_the_choice_among_15000_users(data_file):
     H = scipy.io.loadmat(data_file("raytraced_3users_16ant.mat"))["H_mu_test"].reshape(-1, 16)
     selection = pyguss.select(H, snr_db=20)
     assert_delivers(H, selection, 100.0)

@@ -21,7 +21,7 @@ from support import TABLE_ONE
         (34.86, [0, 1, 2], [0, 1, 2], [0, 1, 2]),
     ],
 )
-def test_either_side_of_each_threshold(select, snr_db, zfs, guss, best):
+def test_the_sets_match_table_one_on_either_side_of_each_threshold(select, snr_db, zfs, guss, best):
     for method, users in [("zfs", zfs), ("guss", guss), ("exhaustive", best), ("tabu", best)]:
         assert select(TABLE_ONE, snr_db=snr_db, method=method).users.tolist() == users
 
@@ -31,7 +31,7 @@ def test_the_powers_of_the_redundant_user_example():
     assert_allclose(10 * np.log10(powers), [22.42, 22.26, 22.42], atol=0.005)
 
 
-def test_the_moves_that_repair_zfs():
+def test_guss_improves_on_zfs_by_one_swap_or_one_delete():
     assert pyguss.select(TABLE_ONE, snr_db=20).stats[:3] == (2, 0, 1)
     assert pyguss.select(TABLE_ONE, snr_db=30).stats[:3] == (3, 1, 0)
 

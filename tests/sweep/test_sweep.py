@@ -61,7 +61,7 @@ def test_all_methods_see_the_same_channels_whatever_else_is_swept():
     assert alone != sweep(6, 3, 10, {"first": "guss"}, trials=300, seed=1)
 
 
-def test_a_generator_and_options_of_select():
+def test_a_sweep_takes_a_channel_generator_and_options_of_select():
     def orthogonal(users, antennas, size, seed):
         return np.exp(2j * np.pi * seed.random((size, 1, 1))) * np.eye(users, antennas)
 
@@ -69,7 +69,7 @@ def test_a_generator_and_options_of_select():
     assert_allclose(table["sum_rate"], 2 * np.log2(1 + 5))
 
 
-def test_an_array_in_a_simulators_layout():
+def test_a_sweep_takes_an_array_with_named_axes():
     H = rayleigh(5, 3, (6, 4), seed=0)
     table = sweep(4, snr_db=10, channels=H.transpose(0, 2, 3, 1), axes="batch user tx subcarrier")
     assert_array_equal(table["trials"], 6)
@@ -88,7 +88,7 @@ def test_an_array_in_a_simulators_layout():
         ({"channels": lambda *_, size, seed: np.ones((size, 2, 2))}, "returned shape"),
     ],
 )
-def test_bad_arguments(options, message):
+def test_bad_sweep_arguments_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         sweep(4, 3, **options)
 

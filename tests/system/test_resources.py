@@ -23,7 +23,7 @@ def machine(tmp_path, monkeypatch):
     resources._cpu_quota.cache_clear()
 
 
-def test_version_one_as_slurm_nests_it(machine):
+def test_cgroup_v1_limits_are_found_in_slurms_nested_groups(machine):
     files = {
         "cpu,cpuacct/slurm/job/cpu.cfs_quota_us": 250000,
         "cpu,cpuacct/slurm/job/cpu.cfs_period_us": 100000,
@@ -38,7 +38,7 @@ def test_version_one_as_slurm_nests_it(machine):
     assert (resources.usable_cores(), resources.available_memory()) == (3, 5 * GB)
 
 
-def test_version_two_counts_what_is_in_use(machine):
+def test_cgroup_v2_limits_count_the_memory_in_use(machine):
     files = {
         "pod/cpu.max": "400000 100000",
         "pod/box/cpu.max": "max 100000",
@@ -51,6 +51,6 @@ def test_version_two_counts_what_is_in_use(machine):
     assert (resources.usable_cores(), resources.available_memory()) == (4, 2 * GB)
 
 
-def test_without_limits(machine):
+def test_without_cgroup_limits_the_whole_machine_is_usable(machine):
     machine("0::/", {})
     assert (resources.usable_cores(), resources.available_memory()) == (64, 64_000_000 * 1024)

@@ -9,7 +9,7 @@ from support import METHODS, assert_identical, run_python
 
 
 @pytest.mark.parametrize("method", [*METHODS, "guss-fast", "wmmse"])
-def test_threads_and_batch_size_change_no_bit(method):
+def test_results_are_identical_for_any_threads_and_batch_size(method):
     H = rayleigh(9, 5, 101, seed=1)
     expected = pyguss.select(H, snr_db=15, method=method, threads=1)
     for threads in (None, 2, 7, 10**6):
@@ -17,7 +17,7 @@ def test_threads_and_batch_size_change_no_bit(method):
     assert_identical(pyguss.select(H[37], snr_db=15, method=method), expected[37])
 
 
-def test_several_python_threads_at_once():
+def test_several_python_threads_can_select_at_once():
     def run(seed):
         return pyguss.select(rayleigh(10 + seed % 2, 6, 300, seed=seed), 30.0, threads=2)
 
@@ -27,7 +27,7 @@ def test_several_python_threads_at_once():
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_after_fork_even_in_the_middle_of_another_call():
+def test_select_works_after_a_fork_even_in_the_middle_of_another_call():
     code = """
         import multiprocessing, threading, pyguss
         H = pyguss.channels.rayleigh(12, 6, 2000, seed=1)

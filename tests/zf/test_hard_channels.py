@@ -64,7 +64,7 @@ def test_at_vanishing_snr_the_strongest_user_is_served(method, scale):
         assert_allclose(selection.sum_rate, gains.max() / np.log(2), rtol=1e-12)
 
 
-def test_sum_rates_beyond_the_range_of_a_product():
+def test_sum_rates_are_right_where_the_product_of_snrs_would_overflow():
     H = rayleigh(70, 64, seed=3)
     selection = pyguss.select(H, snr_db=120)
     assert selection.sum_rate > 2048
@@ -90,7 +90,7 @@ def test_the_lowest_index_wins_a_tie(method):
 
 
 @pytest.mark.parametrize("method", [*METHODS, "bd"])
-def test_nothing_to_do_is_no_error(method):
+def test_no_power_or_no_users_gives_an_empty_selection(method):
     H = rayleigh(5, 3, seed=6)
     for channel, options in [
         (H, {"power": 0}),
@@ -108,7 +108,7 @@ def test_nothing_to_do_is_no_error(method):
 
 
 @pytest.mark.parametrize("shape", [(100_000, 4), (40, 1024)])
-def test_the_largest_real_sizes(shape):
+def test_the_largest_practical_sizes_achieve_their_reported_rates(shape):
     H = rayleigh(*shape, seed=7)
     selection = pyguss.select(H, snr_db=20)
     assert len(selection.users) == min(shape)

@@ -63,7 +63,7 @@ def test_the_rate_is_that_of_water_filling():
     assert state.sum_rate == 0
     for user in (2, 0, 1):
         state.add(user)
-    level = (10 + 1 / 4 + 1 / 2) / 2  # the weakest user stays dry
+    level = (10 + 1 / 4 + 1 / 2) / 2  # the weakest user gets no power
     assert_allclose(state.gains, [4, 2, 0.01])
     assert_allclose(state.sum_rate, np.log2(level * 4) + np.log2(level * 2))
 
