@@ -77,6 +77,8 @@ def random_slot(seed):
             H = H[np.arange(subcarriers) // bundle * bundle] + 0.1 * H
     elif maybe(0.2):
         options["precoding"] = "rzf"
+    if "link" in options and seed % 7 == 0:
+        options["precoding"] = "rzf"
     choices = {
         "max_scheduled": int(rng.integers(0, users + 1)),
         "backlog": rng.choice([0, 1e-5, 0.1, 1, 5, np.inf], users) * rng.uniform(0.5, 1, users),

@@ -155,7 +155,7 @@ def test_the_input_is_never_overwritten(run):
         ("select h.npy --snr-db 1 --thresholds-db 1,2", 2, "--link"),
         ("schedule --link 2 --blocks 1,2,3,4", 2, "one number of --blocks"),
         ("select h.npy --snr-db 1 --ports 8", 2, "--ports needs --link"),
-        ("schedule --slots 5 --link 2 --precoding rzf", 1, "link"),
+        ("schedule --slots 5 --link 2 --ports 2 --precoding wmmse", 1, "ports"),
         ("schedule h.npy --age 99", 1, "age"),
         ("compare h.npy --users 3", 1, "--users"),
         ("sweep --trials 1", 1, "trials"),

@@ -131,12 +131,14 @@ def test_a_user_keeps_the_subcarriers_that_deliver_most(contiguous):
     H[0, :, 0, 0], H[1, :, 1, 0] = 100, 1
     H[1, :, 0, 0] = [120, 0, 120, 0, 0]  # eight times what the first plan expects
     options = {"axes": WIDEBAND, "serving": [0, 1], "deadline": 0, "required": [1]}
-    slot = pyguss.select(H, 1.0, link=NRLink(contiguous=contiguous), **options)
+    link = NRLink(contiguous=contiguous)
+    slot = pyguss.select(H, 1.0, link=link, **options)
     sent = pyguss.select(
-        H[0, :, :1], 1.0, noise=1 + H[1, :, :1, 0] ** 2 / 8, link=LINK, axes="subcarrier user tx"
+        H[0, :, :1], 1.0, noise=1 + H[1, :, :1, 0] ** 2 / 8, link=link, axes="subcarrier user tx"
     )
     sinr = 1e4 * sent.powers[:, 0] / (1 + H[1, :, 0, 0] ** 2 * slot.powers[1, :, 1])
     subsets = [s for n in range(1, 6) for s in itertools.combinations(range(5), n)]
+    subsets = [s for s in subsets if sinr[list(s)].all()]
     subsets = [s for s in subsets if not contiguous or s[-1] - s[0] < len(s)]
     best = max(len(s) * LINK.efficiency[LINK.mcs(sinr[list(s)])] for s in subsets)
     assert_allclose(slot.rates[0, :, 0].sum(), best)

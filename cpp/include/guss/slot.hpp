@@ -15,7 +15,7 @@ struct SlotSettings {
   Index threads = 1;  // that share the subbands, the caller's among them; no result depends on it
   bool keep_awake = false;          // they wait a millisecond for the next call before they end
   Index max_scheduled = kMaxUsers;  // distinct users over all subcarriers
-  Link link{};  // if it has schemes, each user gets one of them and one rank; zero-forcing only
+  Link link{};                      // if it has schemes, each user gets one of them and one rank
   // These three need a link.
   Index ports = 0;          // if not 0: a stream keeps one of so many on all its subcarriers
   bool contiguous = false;  // each user's subcarriers are one unbroken run

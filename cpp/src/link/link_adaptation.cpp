@@ -5,17 +5,17 @@
 
 namespace guss {
 
-LinkAdaptation::LinkAdaptation(const SlotInput& input, const SlotSettings& settings,
+LinkAdaptation::LinkAdaptation(const SlotInput& input, const McsTable& table, bool contiguous,
                                ThreadPool& pool, Index max_parts)
     : input_(input),
       pool_(pool),
-      table_(settings.link),
+      table_(table),
       blocks_(input.size.users, max_parts),
       loading_(table_, input, blocks_, max_parts),
       share_of_lowest_(input.size.users) {
   failing_.reserve(input.size.users);
   for (Index thread = 0; thread < (input.cells > 1 ? pool.size() : 1); ++thread)
-    selections_.emplace_back(table_, input, settings.contiguous);
+    selections_.emplace_back(table_, input, contiguous);
 }
 
 // The users who reach no MCS, the farthest from it first. False if there are none.

@@ -10,7 +10,7 @@ namespace guss {
 class LinkAdaptation {
  public:
   // With up to `max_parts` layers, summed over the subcarriers, it takes no further memory.
-  LinkAdaptation(const SlotInput& input, const SlotSettings& settings, ThreadPool& pool,
+  LinkAdaptation(const SlotInput& input, const McsTable& table, bool contiguous, ThreadPool& pool,
                  Index max_parts = 0);
   LinkAdaptation(const LinkAdaptation&) = delete;
   LinkAdaptation& operator=(const LinkAdaptation&) = delete;
@@ -20,15 +20,13 @@ class LinkAdaptation {
   // Layers that it drops stay in the plan until Allocation::remove_dropped().
   void run(Plan& plan, SlotSinr* sinr, const LayerTable* layers, const Poll& poll);
 
-  [[nodiscard]] const McsTable& table() const { return table_; }
-
  private:
   void select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll);
   bool list_failing_users();
 
   const SlotInput& input_;
   ThreadPool& pool_;
-  McsTable table_;
+  const McsTable& table_;
   TransportBlocks blocks_;
   PowerLoading loading_;
   std::vector<McsSelection> selections_;  // by thread

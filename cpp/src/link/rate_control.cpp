@@ -19,12 +19,11 @@ void for_each_layer(Plan& plan, Range subcarriers, const Body& body) {
 
 }  // namespace
 
-RateControl::RateControl(const SlotInput& input, ThreadPool& pool)
-    : input_(input),
-      pool_(pool),
-      power_controls_(pool.size()),
-      min_rates_(input.size.users),
-      above_min_rates_(input.size.users) {}
+RateControl::RateControl(const SlotInput& input, ThreadPool& pool, Index max_layers)
+    : input_(input), pool_(pool), min_rates_(input.size.users), above_min_rates_(input.size.users) {
+  for (Index thread = 0; thread < pool.size(); ++thread) power_controls_.emplace_back(max_layers);
+  failing_.reserve(max_layers * input.band.widest_subband());
+}
 
 // The last bits of a buffer may be planned below min_rate. Then the planned rate is the minimum.
 double RateControl::min_rate(Index f, const Layer& layer) const {
@@ -45,13 +44,13 @@ bool RateControl::drop_below_min_rate(Plan& plan, Range subband) {
     bool must_stay = false;
     for (Index other = subband.first; other < subband.end; ++other)
       must_stay |= layer.number == 0 && input_.at(layer.cell, other).required[layer.user];
-    if (!must_stay) failing_.emplace_back(rate_at(layer.sinr) / minimum, &layer);
+    if (!must_stay)
+      failing_.emplace_back(rate_at(layer.sinr) / minimum, f, &layer - plan[f].layers.data());
   });
-  std::stable_sort(failing_.begin(), failing_.end(),
-                   [](const auto& a, const auto& b) { return a.first < b.first; });
+  std::sort(failing_.begin(), failing_.end());
   for (std::size_t i = 0; i < failing_.size() && (i == 0 || 5 * i < 4 * (failing_.size() - 1));
        ++i) {
-    const Layer& failed = *failing_[i].second;
+    const Layer& failed = plan[std::get<1>(failing_[i])].layers[std::get<2>(failing_[i])];
     for_each_layer(plan, subband, [&failed](Index, Layer& layer) {
       if (layer.user == failed.user && layer.number == failed.number) layer.drop();
     });
@@ -59,9 +58,10 @@ bool RateControl::drop_below_min_rate(Plan& plan, Range subband) {
   return !failing_.empty();
 }
 
-// Writes each layer's cap to its `rate`. A buffer first pays for the minimum of each of its layers.
-// The rest is shared in proportion to what each could carry above that.
-void RateControl::set_caps(Plan& plan) {
+// Calls apply(layer, its cap). A buffer first pays for the minimum of each of its layers. The rest
+// is shared in proportion to what each could carry above that.
+template <class Apply>
+void RateControl::find_caps(Plan& plan, const Apply& apply) {
   const Buffers& buffers = input_.buffers;
   const auto above_minimum = [this](Index f, const Layer& layer) {
     const double rate =
@@ -77,32 +77,41 @@ void RateControl::set_caps(Plan& plan) {
   });
   for_each_layer(plan, {0, input_.subcarriers()}, [&](Index f, Layer& layer) {
     const Index user = layer.user;
+    const double limit = buffers.limit(user);
     double cap = Problem::kUnlimited;
-    if (!buffers.is_full(user)) {
+    if (min_rates_[user] > limit) {
+      cap = min_rate(f, layer) / min_rates_[user] * limit;
+    } else if (!buffers.is_full(user)) {
       const double above = above_minimum(f, layer);
-      const double rest = (buffers.occupancy(user) * Buffers::kJustUnder) - min_rates_[user];
       cap = min_rate(f, layer) +
-            (above > 0.0 && rest > 0.0 ? rest * (above / above_min_rates_[user]) : 0.0);
+            (above > 0.0 ? (limit - min_rates_[user]) * (above / above_min_rates_[user]) : 0.0);
     }
-    layer.rate = std::min(cap, input_.at(layer.cell, f).max_rate[user]);
+    apply(layer, std::min({cap, limit, input_.at(layer.cell, f).max_rate[user]}));
   });
 }
 
-void RateControl::run(Plan& plan, SlotSinr& sinr, const Poll& poll) {
+void RateControl::run(Plan& plan, SlotSinr* sinr, const Poll& poll) {
+  if (sinr == nullptr) {
+    return find_caps(plan, [](Layer& layer, double cap) {
+      if (cap >= layer.rate) return;
+      layer.power_factor = sinr_for(cap) / layer.sinr;
+      layer.sinr = sinr_for(layer.rate = cap);
+    });
+  }
   for (Index subband = 0; subband < input_.band.subbands(); ++subband) {
     const Range subcarriers = input_.band.subcarriers_of_subband(subband);
     while (drop_below_min_rate(plan, subcarriers)) {
       for (Index f = subcarriers.first; f < subcarriers.end; ++f) {
-        sinr[f].update_sinrs(plan[f]);
+        (*sinr)[f].update_sinrs(plan[f]);
         plan[f].failed_required_user = kNone;
       }
     }
   }
-  set_caps(plan);
+  find_caps(plan, [](Layer& layer, double cap) { layer.rate = cap; });
   for_each(pool_, input_.subcarriers(), poll, [&](Index f, Index thread, const Poll& own) {
     StopCheck stop_check;
     stop_check.use_poll(own);
-    power_controls_[thread].lower_to_caps(plan[f], sinr[f], stop_check);
+    power_controls_[thread].lower_to_caps(plan[f], (*sinr)[f], stop_check);
   });
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <tuple>
+
 #include "link/sinr.hpp"
 #include "power/power_control.hpp"
 
@@ -9,21 +11,25 @@ namespace guss {
 // its true SINR, and keeps min_rate, max_rate and the buffers. It only ever takes power away.
 class RateControl {
  public:
-  RateControl(const SlotInput& input, ThreadPool& pool);
+  // With up to `max_layers` on each subcarrier, it takes no further memory.
+  RateControl(const SlotInput& input, ThreadPool& pool, Index max_layers = 0);
 
-  // The layers must hold their true SINRs, from `sinr`, and the rates that were planned for them.
+  // The layers must hold their true SINRs, and the rates that were planned for them. `sinr` is what
+  // measured those, or null if the layers do not interfere.
   // Layers that it drops stay in the plan until Allocation::remove_dropped().
-  void run(Plan& plan, SlotSinr& sinr, const Poll& poll);
+  void run(Plan& plan, SlotSinr* sinr, const Poll& poll);
 
  private:
   [[nodiscard]] double min_rate(Index f, const Layer& layer) const;
   bool drop_below_min_rate(Plan& plan, Range subband);
-  void set_caps(Plan& plan);
+  template <class Apply>
+  void find_caps(Plan& plan, const Apply& apply);
 
   const SlotInput& input_;
   ThreadPool& pool_;
-  std::vector<PowerControl> power_controls_;        // by thread
-  std::vector<std::pair<double, Layer*>> failing_;  // with the share of its min_rate that each gets
+  std::vector<PowerControl> power_controls_;  // by thread
+  // Those below min_rate: the share of it that each gets, its subcarrier and its position.
+  std::vector<std::tuple<double, Index, Index>> failing_;
   // By user, summed over its layers.
   Reals min_rates_;
   Reals above_min_rates_;

@@ -100,6 +100,22 @@ void Allocation::write(Index cell, const Problem& problem, Index max_layers,
   if (output.pad_precoder) fill(output.precoder, count * antennas, max_layers * antennas, 0.0);
 }
 
+void sum_rates(const SlotInput& input, const Plan& plan, Reals& by_user) {
+  by_user.setZero();
+  for (Index f = 0; f < input.subcarriers(); ++f) {
+    for (const Layer& layer : plan[f].layers) by_user[layer.user] += layer.rate;
+  }
+}
+
+double objective_of(const SlotInput& input, const Plan& plan, Index f, const Reals& sent) {
+  double objective = plan[f].failed_required_user == kNone ? 0.0 : -Problem::kUnlimited;
+  for (const Layer& layer : plan[f].layers) {
+    const double padding = padding_share(sent[layer.user], input.buffers.occupancy(layer.user));
+    objective += input.at(layer.cell, f).weights[layer.user] * layer.rate * (1.0 - padding);
+  }
+  return objective;
+}
+
 void read_plan(const SlotInput& input, const Output* given, Plan& plan) {
   for (Index f = 0; f < input.subcarriers(); ++f) {
     plan[f].clear();

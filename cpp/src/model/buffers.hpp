@@ -11,8 +11,10 @@ namespace guss {
 class Buffers {
  public:
   Buffers() = default;
-  Buffers(const Values<double>& backlog, Index subcarriers)
-      : backlog_(backlog), subcarriers_(static_cast<double>(subcarriers)) {}
+  Buffers(const Values<double>& backlog, Index subcarriers, Index layers_per_user)
+      : backlog_(backlog),
+        subcarriers_(static_cast<double>(subcarriers)),
+        usable_(subcarriers * layers_per_user > 1 ? 1.0 - 1e-12 : 1.0) {}
 
   [[nodiscard]] bool are_all_full() const { return backlog_.all(Problem::kUnlimited); }
   [[nodiscard]] bool is_full(Index user) const { return backlog_[user] == Problem::kUnlimited; }
@@ -22,8 +24,8 @@ class Buffers {
   // it.
   [[nodiscard]] double occupancy(Index user) const { return backlog_[user] * subcarriers_; }
 
-  // Rates that are shares of an occupancy times this cannot round to a sum above the occupancy.
-  static constexpr double kJustUnder = 1.0 - 1e-12;
+  // Just under the occupancy, so that rates which are shares of this cannot round to more in sum.
+  [[nodiscard]] double limit(Index user) const { return occupancy(user) * usable_; }
 
   // Whether so much, summed as the occupancy is, empties the buffer but for rounding.
   [[nodiscard]] bool is_emptied_by(Index user, double sent) const {
@@ -33,6 +35,7 @@ class Buffers {
  private:
   Values<double> backlog_{Problem::kUnlimited};
   double subcarriers_ = 1.0;
+  double usable_ = 1.0;
 };
 
 // The share of what is sent that the buffer cannot fill. Padding counts in no objective.

@@ -54,7 +54,7 @@ void SlotInput::load(const Problem* problems, Index subcarriers, const Slot& slo
   validate_association(association, cells, size.users);
   problems_ = problems;
   band.resize(subcarriers);
-  buffers = {slot.backlog, subcarriers};
+  buffers = {slot.backlog, subcarriers, size.modes()};
   max_layers = association.room < 0 ? size.capacity() : association.room;
   serving = association.serving;
   olla_factor = association.margin;

@@ -93,10 +93,8 @@ void validate_slot_settings(const SlotSettings& rules, const Dimensions& size) {
           "ports, contiguous and bundle need a link");
 }
 
-void validate_one_cell(const Settings& settings, const SlotSettings& rules, Index subband_prgs) {
+void validate_one_cell(const Settings& settings, Index subband_prgs) {
   require(settings.precoding != Precoding::kWmmse, "WMMSE needs a NetworkSelector");
-  require(rules.link.empty() || settings.precoding == Precoding::kZeroForcing,
-          "a link needs zero-forcing");
   for (const char* method : {"sus", "determinant", "decremental", "correlation"}) {
     if (settings.method == method && subband_prgs > 1)
       throw std::invalid_argument("method \"" + settings.method + "\" takes one carrier at a time");

@@ -19,7 +19,7 @@ NetworkSize validated_network(const NetworkSize& size);
 void validate_modulation(int bits);
 void validate_link(const Link& link);
 void validate_slot_settings(const SlotSettings& rules, const Dimensions& size);
-void validate_one_cell(const Settings& settings, const SlotSettings& rules, Index subband_prgs);
+void validate_one_cell(const Settings& settings, Index subband_prgs);
 void validate_for_wmmse(const SlotSettings& rules, const Dimensions& size);
 
 // In each call.

@@ -10,7 +10,7 @@
 namespace guss {
 namespace {
 
-// In a lone cell WMMSE starts from the regularised precoder, unless a link needs zero-forcing.
+// WMMSE starts from RZF in a lone cell without a link, and otherwise from zero-forcing.
 Settings settings_of_a_cell(Index cells, Settings settings, const SlotSettings& slot_settings) {
   const bool regularised = cells == 1 && slot_settings.link.empty();
   if (settings.precoding == Precoding::kWmmse)

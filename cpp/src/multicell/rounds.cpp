@@ -30,7 +30,8 @@ NetworkSelector::Rounds::Rounds(Index cells, const Dimensions& size, const Setti
       falls_short_(input_.band.max_subbands()),
       is_open_(input_.band.max_subbands()) {
   if (uses_wmmse(settings)) validate_for_wmmse(rules, size);
-  if (!rules.link.empty()) link_.emplace(input_, rules, pool_);
+  if (!rules.link.empty())
+    link_.emplace(input_, mcs_table_.emplace(rules.link), rules.contiguous, pool_);
 }
 
 // Calls work(a poll), and abandons it at the time `end`. False if so.
@@ -64,13 +65,6 @@ double NetworkSelector::Rounds::end_of_share(double share) const {
   return now + (share * (deadline_ - now)) - (1.5 * adaptation_seconds_);
 }
 
-void NetworkSelector::Rounds::sum_rates(const Plan& plan) {
-  sent_.setZero();
-  for (Index f = 0; f < input_.subcarriers(); ++f) {
-    for (const Layer& layer : plan[f].layers) sent_[layer.user] += layer.rate;
-  }
-}
-
 // The pipeline's stages "SINR" and "link adaptation", for all cells together.
 void NetworkSelector::Rounds::adapt_rates(Plan& plan, bool with_idle_users, const Poll& poll) {
   const bool is_timed = deadline_ != Problem::kUnlimited;
@@ -79,37 +73,30 @@ void NetworkSelector::Rounds::adapt_rates(Plan& plan, bool with_idle_users, cons
   sinr_.evaluate(input_, plan, with_idle_users, pool_, poll);
   for (Index f = 0; f < input_.subcarriers() && input_.cells > 1; ++f)
     sinr_[f].other_cells_interference(measured_.col(f).data());
-  sum_rates(plan);
+  sum_rates(input_, plan, sent_);
   for (Index user = 0; user < sent_.size(); ++user)
     planned_to_empty_[user] = buffers.is_emptied_by(user, sent_[user]);
   if (link_) {
     link_->run(plan, &sinr_, nullptr, poll);
   } else {
-    rate_control_.run(plan, sinr_, poll);
+    rate_control_.run(plan, &sinr_, poll);
   }
   falls_short_.setConstant(false);
   for (Index f = 0; f < input_.subcarriers(); ++f) {
     plan[f].remove_dropped();
     falls_short_[part_of(f)] |= plan[f].misses_min_rate;
   }
-  sum_rates(plan);
+  sum_rates(input_, plan, sent_);
   for (Index user = 0; user < sent_.size(); ++user)
     falls_short_[0] |= planned_to_empty_[user] && !buffers.is_emptied_by(user, sent_[user]);
   if (is_timed) adaptation_seconds_ = settings_.clock() - started;
 }
 
-// Each part's weighted sum rate without padding, or minus infinity if it fails a required user.
 void NetworkSelector::Rounds::score(const Plan& plan, Reals& objectives) {
-  sum_rates(plan);
+  sum_rates(input_, plan, sent_);
   objectives.setZero();
-  for (Index f = 0; f < input_.subcarriers(); ++f) {
-    double& objective = objectives[part_of(f)];
-    if (plan[f].failed_required_user != kNone) objective = -Problem::kUnlimited;
-    for (const Layer& layer : plan[f].layers) {
-      const double padding = padding_share(sent_[layer.user], input_.buffers.occupancy(layer.user));
-      objective += input_.at(layer.cell, f).weights[layer.user] * layer.rate * (1.0 - padding);
-    }
-  }
+  for (Index f = 0; f < input_.subcarriers(); ++f)
+    objectives[part_of(f)] += objective_of(input_, plan, f, sent_);
 }
 
 void NetworkSelector::Rounds::keep_if_better(const Poll& poll) {
@@ -159,7 +146,7 @@ void NetworkSelector::Rounds::coordinate(Start start, double end, Plan& plan, co
   for_each(pool_, subcarriers, poll, [&](Index f, Index thread, const Poll& own) {
     const auto iterate = [&](double stop, const Poll& inner) {
       std::optional<Coordination>& worker = coordinations_[thread];
-      if (!worker) worker.emplace(input_.cells, input_.size, link_ ? &link_->table() : nullptr);
+      if (!worker) worker.emplace(input_.cells, input_.size, mcs_table_ ? &*mcs_table_ : nullptr);
       const double seconds = stop == Problem::kUnlimited ? stop : stop - settings_.clock();
       if (!worker->run(input_, f, start, best_[f], plan[f], seconds, inner)) timed_out_ = true;
     };

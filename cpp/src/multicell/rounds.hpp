@@ -34,7 +34,6 @@ class NetworkSelector::Rounds {
   [[nodiscard]] Index part_of(Index f) const {
     return is_one_part_ ? 0 : input_.band.subband_of(f);
   }
-  void sum_rates(const Plan& plan);
   void adapt_rates(Plan& plan, bool with_idle_users, const Poll& poll);
   void score(const Plan& plan, Reals& objectives);
   void keep_if_better(const Poll& poll);
@@ -51,6 +50,7 @@ class NetworkSelector::Rounds {
   ThreadPool pool_;
   CellSearches searches_;
   SlotSinr sinr_;
+  std::optional<McsTable> mcs_table_;
   std::optional<LinkAdaptation> link_;
   RateControl rate_control_;                                // without a link
   std::vector<std::optional<Coordination>> coordinations_;  // by thread

@@ -4,34 +4,25 @@
 
 namespace guss {
 
-// Regularised zero-forcing: the columns of H* (H H* + n I)^-1, for the n members with power.
+// Regularised zero-forcing (RZF). For the n layers that have power, the beams are the columns of
+// H* (H H* + n N / P I)^-1, with N the noise and P the power budget.
 class Rzf {
  public:
-  explicit Rzf(const Dimensions& size);
+  // The search's channels are scaled to a noise of `snr_gap` times the true one.
+  Rzf(Index max_layers, Index antennas, double snr_gap);
 
-  // Turns the beams of `sent` and keeps its powers, but for what a cap or an antenna limit takes
-  // off. Changes nothing if that would break a floor or not raise the objective.
-  void improve(const Subcarrier& subcarrier, Precoder& sent, StopCheck& stop_check);
+  // Replaces the beams of a zero-forcing precoder, and keeps its powers as far as the antenna
+  // limits allow. Its SINRs then have to be measured.
+  void regularise(const Subcarrier& subcarrier, Precoder& precoder);
 
  private:
-  bool find_beams(const SelectedSet& selected);
-  void respect_antenna_limits(const Subcarrier& subcarrier);
-  void measure_sinrs();
-  void lower_to_caps(const WaterFilling& streams);
-  [[nodiscard]] bool is_better(const WaterFilling& streams, const Precoder& sent) const;
+  void keep_antenna_limits(const AntennaGroups& groups, Index count, Precoder& precoder);
 
-  Index size_ = 0;
-  Indices positions_;  // of the members with power; the arrays below follow this list
+  double snr_gap_;
   Rows channels_;
   Rows beams_;  // of unit length
-  Rows adjoint_;
-  Rows products_;
+  Rows inverse_;
   Rows scratch_;
-  Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> gains_;
-  Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> system_;
-  Reals lengths_;
-  Reals power_;
-  Reals sinr_;
   Reals loads_;  // by group of antennas
 };
 

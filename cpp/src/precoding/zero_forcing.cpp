@@ -16,15 +16,6 @@ void Precoder::zero_force(const Subcarrier& subcarrier) {
     scale[i] = power[i];
     power[i] *= dot(beams[i], beams[i], selected.antennas()).re;
   }
-  for (Index i = 0; i < selected.size() && selected.is_ill_conditioned(); ++i) {
-    double signal = 0.0;
-    double disturbance = 1.0;
-    for (Index j = 0; j < selected.size(); ++j) {
-      const double gain = dot(selected.channel(i), beams[j], selected.antennas()).norm();
-      (i == j ? signal : disturbance) += gain * scale[j];
-    }
-    sinr[i] = std::min(signal / disturbance, served.cap[i]);
-  }
 }
 
 void Precoder::find_rates(Index count) {

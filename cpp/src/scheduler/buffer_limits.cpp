@@ -4,14 +4,11 @@
 
 namespace guss {
 
-BufferLimits::BufferLimits(SlotWorkspace& slot, const McsTable* mcs_table)
-    : slot_(slot), mcs_table_(mcs_table), occupancies_(slot.table.users()) {}
-
 void BufferLimits::cap(Index prg, Index layer, double rate) {
   LayerTable& table = slot_.table;
   if (slot_.band.has_bundles() && rate > 0.0) rate += 1.5;
   if (rate < table[prg].min_rate[layer]) {
-    if (mcs_table_ != nullptr && rate > 0.0) {
+    if (slot_.mcs_table != nullptr && rate > 0.0) {
       rate = table[prg].min_rate[layer];
     } else {
       table.edit(prg, &Problem::min_rate)[layer] = rate;
@@ -39,7 +36,7 @@ void BufferLimits::lower_min_rates(Index user) {
   LayerTable& table = slot_.table;
   const double occupancy = occupancies_[user];
   for (Index prg = 0; prg < slot_.band.prgs(); ++prg) {
-    if (occupancy > 0.0 && (mcs_table_ != nullptr || table[prg].min_rate.all(0.0))) continue;
+    if (occupancy > 0.0 && (slot_.mcs_table != nullptr || table[prg].min_rate.all(0.0))) continue;
     for (auto [layer, end] = table.layers_of(user); layer < end; ++layer) {
       const bool is_required = table[prg].required[layer];
       if (occupancy == 0.0 && !is_required) {
@@ -59,13 +56,11 @@ void BufferLimits::lower_min_rates(Index user) {
 void BufferLimits::load() {
   constexpr double kAsGoodAsFull = 1e6;  // bit/s/Hz
   const Buffers& buffers = slot_.input.buffers;
-  const bool is_shared = slot_.band.prgs() * slot_.table.modes() > 1;
   can_bind_ = false;
   occupancies_.setConstant(Problem::kUnlimited);
   for (Index user = 0; user < occupancies_.size() && !buffers.are_all_full(); ++user) {
     if (buffers.backlog(user) > kAsGoodAsFull) continue;
-    occupancies_[user] = buffers.backlog(user) * static_cast<double>(slot_.band.prgs()) *
-                         (is_shared ? Buffers::kJustUnder : 1.0);
+    occupancies_[user] = buffers.backlog(user) * static_cast<double>(slot_.band.prgs());
     can_bind_ = can_bind_ || (occupancies_[user] > 0.0 && could_exceed(user));
     lower_min_rates(user);
   }

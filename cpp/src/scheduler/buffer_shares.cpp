@@ -117,7 +117,7 @@ void BufferShares::raise_shares() {
 // With a link, all of a user's layers are capped at the MCS that empties its buffer. Without one,
 // the caps are in proportion to the search's rates, and sum to exactly the buffer.
 void BufferShares::write_caps() {
-  const McsTable* mcs_table = limits_.mcs_table();
+  const McsTable* mcs_table = slot_.mcs_table.get();
   if (mcs_table == nullptr) raise_shares();
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
     SubbandSearch& search = *subbands_[subband];

@@ -55,7 +55,8 @@ void spread_floors(SlotWorkspace& slot, const McsTable& mcs_table, Range prgs) {
 
 }  // namespace
 
-void apply_link_limits(SlotWorkspace& slot, const McsTable& mcs_table) {
+void apply_link_limits(SlotWorkspace& slot) {
+  const McsTable& mcs_table = *slot.mcs_table;
   LayerTable& table = slot.table;
   const bool bundles = slot.band.has_bundles();
   for (Index prg = 0; prg < slot.band.prgs(); ++prg) {

@@ -8,36 +8,58 @@ Pipeline::Pipeline(const Dimensions& size, const Settings& settings,
                    const SlotSettings& slot_settings)
     : slot_(size, settings, slot_settings),
       keep_awake_(slot_settings.keep_awake),
-      link_(slot_settings.link.empty()
-                ? nullptr
-                : std::make_unique<LinkAdaptation>(slot_.input, slot_settings, slot_.pool,
-                                                   size.carriers * size.capacity())),
-      allocator_(slot_, slot_settings, link_ ? &link_->table() : nullptr) {
-  if (slot_.band.has_bundles()) sinr_.emplace(size, slot_.pool.size(), size.capacity());
+      allocator_(slot_, slot_settings),
+      rate_control_(slot_.input, slot_.pool, slot_.rzf_plan.empty() ? 0 : size.capacity()),
+      sent_(size.users),
+      gains_(size.carriers) {
+  if (slot_.band.has_bundles() || !slot_.rzf_plan.empty())
+    sinr_ = std::make_unique<SlotSinr>(size, slot_.pool.size(), size.capacity());
+  if (slot_.mcs_table)
+    link_ =
+        std::make_unique<LinkAdaptation>(slot_.input, *slot_.mcs_table, slot_settings.contiguous,
+                                         slot_.pool, size.carriers * size.capacity());
 }
 
-void Pipeline::adapt_link(LinkAdaptation& link) {
+// The stages "SINR" and "link adaptation".
+void Pipeline::adapt_rates(Plan& plan, bool has_interference) {
   const Band& band = slot_.band;
-  Plan& plan = slot_.plan;
-  if (sinr_) {
-    // A PRG's beams null the interference only on average, so each subcarrier is measured.
-    for (Index f = 0; f < band.subcarriers(); ++f) {
-      if (f % band.prg_size() > 0) plan[f] = plan[f - 1];
-    }
-    sinr_->evaluate(slot_.input, plan, false, slot_.pool, slot_.poll());
-  } else {
-    // Zero-forcing gives the SINRs that the search planned, which saw the noise times the SNR gap.
-    for (Index f = 0; f < band.subcarriers(); ++f) {
-      for (Layer& layer : plan[f].layers) layer.sinr *= link.table().gap();
-    }
-  }
-  link.run(plan, sinr_ ? &*sinr_ : nullptr, &slot_.table, slot_.poll());
+  SlotSinr* const sinr = has_interference ? sinr_.get() : nullptr;
   for (Index f = 0; f < band.subcarriers(); ++f) {
-    if (const Index user = plan[f].failed_required_user; user != kNone)
-      throw Unsolvable(Unsolvable::Cause::kRequired, "a required user reaches no MCS", user, f);
-    plan[f].remove_dropped();
+    if (f % band.prg_size() > 0) plan[f] = plan[f - 1];  // a PRG's subcarriers send the same
+    if (has_interference || !link_) continue;
+    // Zero-forcing gives the SINRs that the search planned, which saw the noise times the SNR gap.
+    for (Layer& layer : plan[f].layers) layer.sinr *= slot_.mcs_table->gap();
   }
-  allocator_.number_ports(plan);
+  if (has_interference) sinr->evaluate(slot_.input, plan, false, slot_.pool, slot_.poll());
+  if (link_) {
+    link_->run(plan, sinr, &slot_.table, slot_.poll());
+  } else {
+    rate_control_.run(plan, sinr, slot_.poll());
+  }
+  for (Index f = 0; f < band.subcarriers(); ++f) plan[f].remove_dropped();
+}
+
+// On each subcarrier, or for the whole slot if an MCS or a buffer spans the subcarriers. Without a
+// link, RZF may not cost a user its place or its min_rate.
+void Pipeline::keep_rzf_where_better() {
+  constexpr double kAboveRounding = 1.0 + 1e-10;
+  const SlotInput& input = slot_.input;
+  auto gains = gains_.head(input.subcarriers());
+  sum_rates(input, slot_.rzf_plan, sent_);
+  for (Index f = 0; f < gains.size(); ++f) {
+    const bool loses_a_layer =
+        slot_.rzf_plan[f].misses_min_rate || slot_.rzf_plan[f].size() < slot_.plan[f].size();
+    gains[f] = loses_a_layer && !link_ ? -Problem::kUnlimited
+                                       : objective_of(input, slot_.rzf_plan, f, sent_);
+  }
+  sum_rates(input, slot_.plan, sent_);
+  for (Index f = 0; f < gains.size(); ++f)
+    gains[f] -= kAboveRounding * objective_of(input, slot_.plan, f, sent_);
+  if (link_ || !input.buffers.are_all_full()) gains.setConstant(gains.sum());
+  for (Index f = 0; f < gains.size(); ++f) {
+    slot_.rzf_plan[f].summaries = slot_.plan[f].summaries;
+    if (gains[f] > 0.0) std::swap(slot_.plan[f], slot_.rzf_plan[f]);
+  }
 }
 
 // A PRG's beams are kept in its first subcarrier's output, so that one is written last.
@@ -53,10 +75,18 @@ const Plan& Pipeline::run(const Problem* problems, const Output* outputs, Index 
                           const Slot& slot, const Poll& poll) {
   const DismissOnExit threads(slot_.pool, keep_awake_);
   slot_.load(problems, outputs, subcarriers, slot, poll);
-  if (link_) apply_link_limits(slot_, link_->table());
+  if (link_) apply_link_limits(slot_);
   const bool subbands_are_independent = allocator_.run() && !link_;
-  if (link_) adapt_link(*link_);
+  if (link_ || !slot_.input.buffers.are_all_full())
+    adapt_rates(slot_.plan, slot_.band.has_bundles());
+  if (!slot_.rzf_plan.empty()) {
+    adapt_rates(slot_.rzf_plan, true);
+    keep_rzf_where_better();
+  }
+  if (link_) allocator_.number_ports(slot_.plan);
   for (Index f = 0; f < subcarriers && !subbands_are_independent; ++f) {
+    if (const Index user = slot_.plan[f].failed_required_user; user != kNone)
+      throw Unsolvable(Unsolvable::Cause::kRequired, "a required user reaches no MCS", user, f);
     slot_.plan[f].summaries[0].optimal = false;
     slot_.plan[f].summaries[0].timed_out = slot_.timed_out();
   }

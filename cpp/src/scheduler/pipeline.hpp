@@ -1,8 +1,9 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 
 #include "link/link_adaptation.hpp"
+#include "link/rate_control.hpp"
 #include "scheduler/slot_allocator.hpp"
 
 namespace guss {
@@ -27,14 +28,18 @@ class Pipeline {
   [[nodiscard]] const Dimensions& size() const { return slot_.input.size; }
 
  private:
-  void adapt_link(LinkAdaptation& link);
+  void adapt_rates(Plan& plan, bool has_interference);
+  void keep_rzf_where_better();
   void write();
 
   SlotWorkspace slot_;
   bool keep_awake_;
-  std::unique_ptr<LinkAdaptation> link_;  // null without a link
-  std::optional<SlotSinr> sinr_;          // if the layers interfere with each other
   SlotAllocator allocator_;
+  std::unique_ptr<SlotSinr> sinr_;        // if layers can interfere with each other
+  std::unique_ptr<LinkAdaptation> link_;  // null without a link
+  RateControl rate_control_;
+  Reals sent_;   // by user
+  Reals gains_;  // by subcarrier: of RZF over zero-forcing
 };
 
 }  // namespace guss

@@ -17,8 +17,7 @@ SequentialAllocator::SequentialAllocator(SlotWorkspace& slot, ResourceGrid& grid
       layers_(table_.max_layers()),
       order_(table_.users()),
       priorities_(table_.users()),
-      remaining_(table_.users()),
-      rates_(table_.users()) {}
+      remaining_(table_.users()) {}
 
 // Of a user who has the subband to itself.
 double SequentialAllocator::rate_alone(Index subband, Index user) const {
@@ -160,49 +159,19 @@ bool SequentialAllocator::enter_in_grid(Index subband, bool may_add_layers) {
   return keeps_ranks;
 }
 
-void SequentialAllocator::sum_rates(Index subband) {
-  rates_.setZero();
-  for (auto [prg, end] = slot_.band.prgs_of(subband); prg < end; ++prg) {
-    for (const Layer& layer : slot_.allocation(prg).layers) rates_[layer.user] += layer.rate;
-  }
-}
-
-// Each of a user's layers was allowed its whole buffer, so together they may exceed it. If so, this
-// splits the buffers among the layers in proportion to their rates, and returns true.
-bool SequentialAllocator::split_buffers(Index subband) {
-  const Range prgs = slot_.band.prgs_of(subband);
-  const std::vector<Layer>& sent = slot_.allocation(prgs.first).layers;
-  const auto shares_a_buffer = [this](const Layer& layer) {
-    return layer.number > 0 && remaining_[layer.user] < Problem::kUnlimited;
-  };
-  if (std::none_of(sent.begin(), sent.end(), shares_a_buffer)) return false;
-  sum_rates(subband);
-  for (Index prg = prgs.first; prg < prgs.end; ++prg) {
-    for (const Layer& layer : slot_.allocation(prg).layers) {
-      const double share = rates_[layer.user] > 0.0 ? layer.rate / rates_[layer.user] : 0.0;
-      if (remaining_[layer.user] < Problem::kUnlimited)
-        limits_.cap(prg, layer.candidate, remaining_[layer.user] * share);
-    }
-  }
-  return (rates_ > remaining_).any();
-}
-
 void SequentialAllocator::allocate(Index subband, Index previous, double end) {
   constexpr double kRounding = 1e-9;  // so small a share of a buffer counts as empty
   restrict_table(subband, previous);
   slot_.solve(subband, end);
-  const auto precode_again = [&] {
+  for (bool is_first = true; !enter_in_grid(subband, is_first); is_first = false) {
     kept_every_set_ = false;
     slot_.solver().serve(subband, slot_.correlations(), layers_);
-  };
-  for (bool is_first = true; !enter_in_grid(subband, is_first); is_first = false) precode_again();
-  if (split_buffers(subband)) {
-    precode_again();
-    while (!enter_in_grid(subband, false)) precode_again();
   }
-  sum_rates(subband);
-  remaining_ =
-      (remaining_ - rates_ < kRounding * limits_.occupancies()).select(0.0, remaining_ - rates_);
+  // Each of a user's layers was allowed all that it had left. A later stage takes back any excess.
+  for (auto [prg, last] = slot_.band.prgs_of(subband); prg < last; ++prg) {
+    for (const Layer& layer : slot_.allocation(prg).layers) remaining_[layer.user] -= layer.rate;
+  }
+  remaining_ = (remaining_ < kRounding * limits_.occupancies()).select(0.0, remaining_);
   prgs_left_ -= slot_.band.prgs_of(subband).size();
 }
 

@@ -28,8 +28,6 @@ class SequentialAllocator {
   [[nodiscard]] bool may_join(Index subband, Index previous, Index layer) const;
   bool is_needed(Range prgs, Index layer);
   bool enter_in_grid(Index subband, bool may_add_layers);
-  bool split_buffers(Index subband);
-  void sum_rates(Index subband);
 
   SlotWorkspace& slot_;
   LayerTable& table_;
@@ -42,7 +40,6 @@ class SequentialAllocator {
   Indices order_;
   Reals priorities_;  // for admission; negative for users who were not admitted
   Reals remaining_;   // of its buffer
-  Reals rates_;       // on the present subband
 };
 
 }  // namespace guss

@@ -10,13 +10,12 @@ bool can_run_out(Index ports, const LayerTable& table, Index max_scheduled) {
 
 }  // namespace
 
-SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings,
-                             const McsTable* mcs_table)
+SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings)
     : slot_(slot),
       max_scheduled_(std::min(settings.max_scheduled, slot.table.users())),
       ports_(settings.ports),
       contiguous_(settings.contiguous),
-      limits_(slot, mcs_table),
+      limits_(slot),
       grid_(slot.band, slot.table,
             std::max(can_run_out(ports_, slot.table, max_scheduled_) ? ports_ : 0,
                      slot.table.max_layers())),
@@ -33,7 +32,7 @@ SlotRules SlotAllocator::binding_rules() const {
   SlotRules rules{max_scheduled_, slot_.table.max_layers()};
   rules.contiguous = contiguous_ && several_subbands;
   rules.fixed_port = few_ports || rules.contiguous;
-  rules.fixed_rank = limits_.mcs_table() != nullptr && several_subbands && slot_.table.modes() > 1;
+  rules.fixed_rank = slot_.mcs_table != nullptr && several_subbands && slot_.table.modes() > 1;
   // Contiguous users never need more ports than a subband has layers.
   if (few_ports)
     rules.ports = several_subbands && !rules.contiguous ? ports_ : std::min(ports_, rules.ports);
@@ -133,7 +132,7 @@ bool SlotAllocator::run() {
   const bool limits_users =
       max_scheduled_ < slot_.table.users() &&
       (slot_.band.subbands() > 1 || max_scheduled_ < slot_.table.max_layers());
-  if (limits_users || limits_.mcs_table() != nullptr || !slot_.input.buffers.are_all_full()) {
+  if (limits_users || slot_.mcs_table != nullptr || !slot_.input.buffers.are_all_full()) {
     limits_.load();
     rules_ = binding_rules();
     if (limits_users || limits_.can_bind() || rules_.fixed_port || rules_.fixed_rank)

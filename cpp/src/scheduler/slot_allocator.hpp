@@ -15,8 +15,7 @@ namespace guss {
 // - and the baselines use the SequentialAllocator.
 class SlotAllocator {
  public:
-  // `mcs_table` is null without a link.
-  SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings, const McsTable* mcs_table);
+  SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings);
 
   // Returns true if each subband's result is just what the method found for it alone.
   bool run();

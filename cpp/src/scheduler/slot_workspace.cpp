@@ -10,12 +10,15 @@ namespace guss {
 SlotWorkspace::SlotWorkspace(const Dimensions& size, const Settings& settings,
                              const SlotSettings& slot_settings)
     : SlotData(size, slot_settings, settings.precoding == Precoding::kRegularised),
+      mcs_table(slot_settings.link.empty() ? nullptr
+                                           : std::make_unique<McsTable>(slot_settings.link)),
       pool(std::min(slot_settings.threads, band.max_prgs())),
       clock_(settings.clock),
       budgets_(band.max_prgs()) {
-  validate_one_cell(settings, slot_settings, band.widest_subband());
+  validate_one_cell(settings, band.widest_subband());
   for (Index thread = 0; thread < pool.size(); ++thread)
-    solvers_.push_back(std::make_unique<SubbandSolver>(*this, settings));
+    solvers_.push_back(
+        std::make_unique<SubbandSolver>(*this, settings, mcs_table ? mcs_table->gap() : 1.0));
   const bool may_need_correlations = method().needs.correlations || has_several_per_user() ||
                                      slot_settings.max_scheduled < size.users;
   channels_.reserve(band.max_prgs());

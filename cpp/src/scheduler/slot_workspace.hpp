@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "link/mcs_table.hpp"
 #include "precoding/layer_channels.hpp"
 #include "scheduler/subband_solver.hpp"
 
@@ -74,6 +75,7 @@ class SlotWorkspace : public SlotData {
   [[nodiscard]] bool has_several_per_user() const { return band.max_prgs() * table.modes() > 1; }
 
   const Band& band = input.band;
+  std::unique_ptr<const McsTable> mcs_table;  // null without a link
   ThreadPool pool;
   Reals gains = Reals(band.max_prgs());  // scratch, by PRG
 

@@ -1,17 +1,20 @@
 #include "scheduler/subband_solver.hpp"
 
+#include "model/limits.hpp"
+
 namespace guss {
 
-SlotData::SlotData(const Dimensions& size, const SlotSettings& settings, bool reserve_beams)
+SlotData::SlotData(const Dimensions& size, const SlotSettings& settings, bool has_rzf)
     : input(1, size, settings),
       table({size.users, size.antennas, input.band.max_prgs(), size.max_users,
              size.receive_antennas, size.max_streams_per_user}) {
-  plan.reserve(size.carriers);
-  for (Index f = 0; f < size.carriers; ++f)
-    plan.emplace_back(1, size, size.capacity(), reserve_beams);
+  for (Index f = 0; f < size.carriers; ++f) {
+    plan.emplace_back(1, size, size.capacity(), has_rzf);
+    if (has_rzf) rzf_plan.emplace_back(1, size, size.capacity(), true);
+  }
 }
 
-SubbandSolver::SubbandSolver(SlotData& slot, const Settings& settings)
+SubbandSolver::SubbandSolver(SlotData& slot, const Settings& settings, double snr_gap)
     : stop_check(settings.clock),
       scratch(Correlations::scratch_size(slot.input.size.antennas)),
       slot_(slot),
@@ -19,8 +22,12 @@ SubbandSolver::SubbandSolver(SlotData& slot, const Settings& settings)
       time_limit_(settings.method == "exhaustive" ? settings.time_limit : Problem::kUnlimited),
       search_(slot.table.search_size(slot.input.band.widest_subband()), settings.equal_power,
               stop_check),
-      precoder_(slot.table.max_layers()) {
-  if (settings.precoding == Precoding::kRegularised) rzf_.emplace(slot.table.search_size(1));
+      precoder_(slot.table.max_layers()),
+      snr_gap_(snr_gap),
+      sinr_(slot.input.size, slot.table.max_layers()),
+      sinr_scratch_(SubcarrierSinr::make_scratch(slot.input.size)) {
+  if (settings.precoding == Precoding::kRegularised)
+    rzf_.emplace(slot.table.max_layers(), slot.input.size.antennas, snr_gap);
 }
 
 // The search reports a failure by layer, and by PRG within the subband. The caller needs the user
@@ -73,6 +80,16 @@ void SubbandSolver::serve(Index subband, Correlations* correlations, const UserL
   precode(subband);
 }
 
+// Where rounding in the beams leaves interference that shows, the rates are what it allows.
+void SubbandSolver::measure_rates(Index f) {
+  sinr_.evaluate(slot_.input, f, slot_.plan[f], sinr_scratch_);
+  for (Layer& layer : slot_.plan[f].layers) {
+    const double max_rate = slot_.table[f].max_rate[layer.candidate];
+    layer.sinr = std::min(layer.sinr / snr_gap_, sinr_for(max_rate));
+    layer.rate = std::min(rate_at(layer.sinr), max_rate);
+  }
+}
+
 void SubbandSolver::precode(Index subband) {
   const Range prgs = slot_.input.band.prgs_of(subband);
   for (Index prg = prgs.first; prg < prgs.end; ++prg) {
@@ -81,8 +98,15 @@ void SubbandSolver::precode(Index subband) {
     Allocation& allocation = slot_.plan[f];
     allocation.clear(slot_.outputs == nullptr ? nullptr : slot_.outputs[f].precoder);
     precoder_.zero_force(state);
-    if (rzf_ && !stop_check.late()) rzf_->improve(state, precoder_, stop_check);
     precoder_.add_to(allocation, state, slot_.table, prg);
+    if (state.state.selected().is_ill_conditioned() && !slot_.input.band.has_bundles())
+      measure_rates(f);
+    if (rzf_) {
+      stop_check.count_work(allocation.size() * allocation.size() * slot_.input.size.antennas);
+      if (!stop_check.late()) rzf_->regularise(state, precoder_);
+      slot_.rzf_plan[f].clear();
+      precoder_.add_to(slot_.rzf_plan[f], state, slot_.table, prg);
+    }
     Summary& summary = allocation.summaries[0];
     summary.stats = search_.stats;
     summary.timed_out = stop_check.was_late();

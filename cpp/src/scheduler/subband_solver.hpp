@@ -3,7 +3,6 @@
 #include <optional>
 
 #include "link/sinr.hpp"
-#include "power/power_control.hpp"
 #include "precoding/rzf.hpp"
 #include "selection/method.hpp"
 
@@ -11,7 +10,7 @@ namespace guss {
 
 // What the stages of one cell's pipeline read and write.
 struct SlotData {
-  SlotData(const Dimensions& size, const SlotSettings& settings, bool reserve_beams);
+  SlotData(const Dimensions& size, const SlotSettings& settings, bool has_rzf);
 
   // Until link adaptation, a PRG's allocation is that of its first subcarrier.
   Allocation& allocation(Index prg) { return plan[prg * input.band.prg_size()]; }
@@ -19,6 +18,7 @@ struct SlotData {
   SlotInput input;
   LayerTable table;
   Plan plan;
+  Plan rzf_plan;  // with RZF: the same layers and powers on its beams; otherwise empty
   const Output* outputs = nullptr;  // if not null, the plan keeps its beams in these
 };
 
@@ -28,7 +28,7 @@ class SubbandSolver {
   // What a deadline does not interrupt.
   enum class Protected : std::uint8_t { kNothing, kStartSet, kSearch };
 
-  SubbandSolver(SlotData& slot, const Settings& settings);
+  SubbandSolver(SlotData& slot, const Settings& settings, double snr_gap);
   SubbandSolver(const SubbandSolver&) = delete;
   SubbandSolver& operator=(const SubbandSolver&) = delete;
 
@@ -51,6 +51,7 @@ class SubbandSolver {
   void with_callers_indices(Index subband, const Work& work);
   void begin(Index subband, Correlations* correlations, const Needs& needs);
   void precode(Index subband);
+  void measure_rates(Index f);
 
   SlotData& slot_;
   Method method_;
@@ -58,6 +59,9 @@ class SubbandSolver {
   Search search_;
   Precoder precoder_;
   std::optional<Rzf> rzf_;
+  double snr_gap_;
+  SubcarrierSinr sinr_;
+  Reals sinr_scratch_;
 };
 
 }  // namespace guss

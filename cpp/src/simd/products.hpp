@@ -18,21 +18,8 @@ EIGEN_ALWAYS_INLINE void combine(Row target, ConstRow factors, RowsView<const do
   });
 }
 
-// products[i][j] = the sum of rows[i] conj(rows[j]), for the first `count` rows. Leaves their
-// conjugate transpose in `adjoint`.
-inline void inner_products(Rows& products, const Rows& rows, Index count, Index length,
-                           Rows& adjoint) {
-  const auto columns = adjoint.view();
-  for (Index j = 0; j < padded<Pack>(count); ++j) {
-    const ConstRow row = rows[j < count ? j : 0];
-    const double sign = j < count ? 1.0 : 0.0;
-    for (Index m = 0; m < length; ++m) columns[m].set(j, {sign * row.re[m], -sign * row.im[m]});
-  }
-  for (Index i = 0; i < count; ++i) combine(products[i], rows[i], columns, length, count);
-}
-
-// The same products without the transpose, and only half of them computed. `rows` must have room
-// for a whole number of fours.
+// products[i][j] = the sum of rows[i] conj(rows[j]), for the first `count` rows. `rows` must have
+// room for a whole number of fours.
 inline void gram_of(Rows& products, const Rows& rows, Index count, Index length) {
   constexpr Index kTile = 4;
   const auto to = products.view();

@@ -110,10 +110,12 @@ class Problem:
         return getattr(self, name) is not None and (name != "subband" or self.subband > 1)
 
     def _check_precoding(self) -> None:
-        """Refuses the options that RZF or WMMSE precoding does not support."""
+        """Refuses the options that the precoding does not support."""
         if self.method.name == "wmmse":
             raise ValueError("method 'wmmse' makes its own precoder, so it takes no precoding")
-        for name in methods.NOT_WITH_WMMSE if self.precoding == "wmmse" else ("link",):
+        if self.precoding != "wmmse":
+            return
+        for name in methods.NOT_WITH_WMMSE:
             if self._uses(name):
                 self.refuse_for_precoding(name)
         for rule in () if self.link is None else self.link._allocation_rules():

@@ -22,9 +22,12 @@ def regularise(problem: Problem, f: int, precoder: Array, snr: Array) -> tuple[A
     if problem.antenna_limits is not None:
         loads = problem.antenna_limits[f] @ np.sum(np.abs(beams) ** 2, axis=1)
         beams /= np.sqrt(max(loads.max(), 1))
-    target = np.minimum(_sinr(H, beams), problem.caps[f, on])
-    while ((ratio := target / _sinr(H, beams)) < 1 - 1e-13).any():
-        beams *= np.sqrt(ratio)
+    # Streams above their caps are turned down to them. The others keep their power.
+    full, factors = beams, np.ones(len(on))
+    while ((sinr := _sinr(H, beams)) > problem.caps[f, on] * (1 + 1e-13)).any():
+        factors = np.minimum(factors * problem.caps[f, on] / sinr, 1)
+        beams = full * np.sqrt(factors)
+    target = np.minimum(sinr, problem.caps[f, on])
     gain = problem.weights[f, on] @ (np.log1p(target) - np.log1p(snr[on]))
     if gain <= 1e-10 * problem.weights[f] @ np.log1p(snr) or (target < problem.floors[f, on]).any():
         return precoder, snr
