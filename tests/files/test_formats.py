@@ -1,4 +1,4 @@
-"""What earlier releases stored still opens. All of it is about the paper's example at 20 dB."""
+"""What earlier releases stored still opens. The samples are of the paper's example at 20 dB."""
 
 import pickle
 import shutil
@@ -28,7 +28,7 @@ def test_pickles(folder):
     assert stored["scheduler"].step(TABLE_ONE).mask[1]
 
 
-def test_what_format_2_added():
+def test_format_2_keeps_links_feedback_and_runs():
     stored = pickle.loads((VERSIONS[1] / "objects.pickle").read_bytes())
     sent, scheduler = stored["with_link"], stored["with_feedback"]
     assert_allclose(pyguss.evaluate(TABLE_ONE, sent), sent.rates)
@@ -38,7 +38,7 @@ def test_what_format_2_added():
     assert (sent.ports, stored["runs"]["guss"].utilisation) == (None, None)
 
 
-def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
+def test_a_scheduler_of_format_2_keeps_its_olla_offsets_and_last_slot():
     scheduler, rates, zeros = pyguss.Scheduler.__new__(pyguss.Scheduler), np.ones(3), np.zeros(3)
     history = {
         "slots": 9,
@@ -75,7 +75,7 @@ def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
     assert scheduler.slots == 9
     assert_allclose(scheduler.throughput, np.array([8, 10, 10]) / 9)
     assert_allclose(scheduler.average, [0.5, 1.5, 1.5])
-    assert_allclose(scheduler._ledger.now().standing, [1.75, 1.75, 3.25])
+    assert_allclose(scheduler._ledger.now().average_scheduled, [1.75, 1.75, 3.25])
     doubled = np.arange(3) + 10 * np.log10(2)  # a tenth of 30 / 3 leaks, beside a noise of 1
     assert_allclose(scheduler.offsets_db, doubled + np.array([0.45, -0.05, -0.05]), atol=1e-3)
     scheduler.report(acks=[True, True, True])
@@ -83,7 +83,7 @@ def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
-def test_what_format_3_added():
+def test_format_3_keeps_ports_and_takes_late_reports():
     stored = pickle.loads((VERSIONS[2] / "objects.pickle").read_bytes())
     grants, scheduler = stored["with_link"].grants(), stored["with_feedback"]
     assert [(grant.user, grant.subcarriers) for grant in grants] == [(0, (0, 1)), (2, (0, 1))]

@@ -14,11 +14,11 @@ from pyguss._scheduling import guarantees
 from pyguss.channels import correlated, rayleigh
 from support import assert_identical
 
-LOUD = np.eye(3) * 1e3  # everybody reaches its cap
+STRONG = np.eye(3) * 1e3  # every user reaches its max_rate
 
 
 def weights_of(scheduler, **options):
-    """Relative to the first user's. At a low SNR each alone shows its weight in the objective."""
+    """The weights relative to the first user's. Served alone, a user has objective / rate."""
     ratios = []
     for user in range(len(scheduler.average)):
         H = np.diag(np.arange(len(scheduler.average)) == user).astype(float)
@@ -30,12 +30,12 @@ def weights_of(scheduler, **options):
 def stepped(slots, **options):
     scheduler = Scheduler(3, 1.0, max_rate=[1, 2, 4], time_constant=2, **options)
     for _ in range(slots):
-        scheduler.step(LOUD)
+        scheduler.step(STRONG)
     return scheduler
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5, 1, 3])
-def test_the_weights_are_those_of_the_guide(alpha):
+def test_alpha_fair_weights_follow_the_documented_formula(alpha):
     scheduler = stepped(4, policy="alpha-fair", alpha=alpha)
     scheduled = np.array([1, 2, 4]) * 15 / 16
     assert_allclose(weights_of(scheduler), (scheduled / scheduled[0]) ** -alpha)
@@ -43,8 +43,8 @@ def test_the_weights_are_those_of_the_guide(alpha):
     scheduler.report([1, 2, 0], slot=2)
     delivered = scheduled - [0, 1 / 2, 4 / 2 + 4 / 4]
     assert_allclose(scheduler.average, delivered)
-    doubt = 5 * scheduled.mean() / 2
-    expected = (delivered + doubt) / (scheduled + doubt)
+    prior = 5 * scheduled.mean() / 2
+    expected = (delivered + prior) / (scheduled + prior)
     expected /= np.maximum(delivered, scheduled / 2) ** alpha
     assert_allclose(weights_of(scheduler), expected / expected[0])
 
@@ -52,49 +52,49 @@ def test_the_weights_are_those_of_the_guide(alpha):
 def test_a_steps_weights_multiply_the_others_for_that_slot():
     scheduler = stepped(3, weights=[1, 3, 1])
     assert_allclose(weights_of(scheduler, weights=[1, 1, 8]), [1, 3 / 2, 8 / 4])
-    scheduler.step(LOUD, weights=[1, 1, 8])
+    scheduler.step(STRONG, weights=[1, 1, 8])
     assert_allclose(weights_of(scheduler), [1, 3 / 2, 1 / 4])
 
 
 def test_max_weight_weighs_by_the_queues():
     scheduler = Scheduler(3, 1.0, policy="max-weight")
     assert_allclose(weights_of(scheduler, backlog=[2, 6, 3]), [1, 3, 1.5])
-    assert not scheduler.step(LOUD, backlog=0).mask.any()
+    assert not scheduler.step(STRONG, backlog=0).mask.any()
     for backlog, message in ((None, "needs each step's backlog"), ([1, np.inf, 1], r"\[1\]")):
         with pytest.raises(ValueError, match=message):
-            scheduler.step(LOUD, backlog=backlog)
+            scheduler.step(STRONG, backlog=backlog)
 
 
 @pytest.mark.parametrize("absence", [{"eligible": [0, 2]}, {"backlog": [9, 0, 9]}])
-def test_an_absent_user_keeps_its_standing(absence):
+def test_an_inactive_user_keeps_its_average_scheduled_rate(absence):
     scheduler = stepped(1)
-    scheduler.step(LOUD, **absence)
+    scheduler.step(STRONG, **absence)
     assert_allclose(scheduler.average, [3 / 4, 1 / 2, 3])
     assert_allclose(weights_of(scheduler), (3 / 4) / np.array([3 / 4, 1, 3]))
 
 
-def test_a_newcomer_stands_as_the_median_user_and_no_report_reaches_it():
+def test_a_reset_user_starts_at_the_median_rate_and_ignores_reports_on_earlier_slots():
     scheduler = stepped(2)
     scheduler.reset([0])
     scheduler.report([9, 2, 4], slot=0)
     assert_allclose(scheduler.average, [0, 3 / 2, 3])
     assert_allclose(weights_of(scheduler), [1, 2, 1])
     scheduler.reset([1])
-    scheduler.step(LOUD)
+    scheduler.step(STRONG)
     assert_allclose(scheduler.throughput, [1, 2, 4])
     assert_allclose(scheduler.average, [1 / 2, 1, 7 / 2])
 
 
 def test_padding_is_no_throughput():
     scheduler = Scheduler(3, 1.0, link=NRLink())
-    sent = scheduler.step(LOUD, backlog=[0.1, 0.1, 1])
+    sent = scheduler.step(STRONG, backlog=[0.1, 0.1, 1])
     assert_allclose(sent.rates[0], 120 * 2 / 1024)
     assert_allclose(scheduler.throughput, [0.1, 0.1, 1])
     scheduler.report(sent.rates * [1, 0, 1])
     assert_allclose(scheduler.throughput, [0.1, 0, 1])
 
 
-def test_reports_count_the_same_late_in_any_order_and_after_wrong_ones():
+def test_the_state_does_not_depend_on_the_order_of_reports_or_on_replaced_ones():
     slots, acks = rayleigh(6, 4, 4, seed=1), np.random.default_rng(2).random((4, 6)) < 0.6
     results = []
     for order in [[0, 1, 2, 3], [3, 1, 0, 2], [2, 3, 1, 0]]:
@@ -134,46 +134,46 @@ def test_threads_that_share_a_scheduler_lose_no_slot():
 
 
 @pytest.mark.parametrize("name", ["noise", "csi_error", "weights"])
-def test_a_number_for_one_slot_in_place_of_an_array(name):
+def test_a_step_may_give_a_scalar_where_the_scheduler_has_an_array(name):
     H = rayleigh(6, 4, seed=4)
     ours = Scheduler(6, 10.0, **{name: np.ones(6)}).step(H, **{name: 2.0})
     assert_allclose(ours.rates, pyguss.select(H, 10.0, **{name: 2.0}).rates)
 
 
-def test_debts_grow_by_what_is_missing_and_the_largest_are_cut():
-    owed, debts = np.array([2.0, 1, 1, 0]), np.array([0.1, 0.001, 0.2, 0])
+def test_deficits_grow_with_the_shortfall_and_the_largest_are_clipped():
+    rates, deficits = np.array([2.0, 1, 1, 0]), np.array([0.1, 0.001, 0.2, 0])
     missing = np.array([1.0, -3, 1, -5])
-    assert_allclose(guarantees.debts_after(debts, missing, owed, 0), [0.105, 0, 0.21, 0])
-    assert_allclose(guarantees.debts_after(debts, missing, owed, 50)[2], 0.205)
-    assert_allclose(guarantees.debts_after(debts, missing, owed, 10**6)[2], 0.2 + 1 / 800)
+    assert_allclose(guarantees.deficits_after(deficits, missing, rates, 0), [0.105, 0, 0.21, 0])
+    assert_allclose(guarantees.deficits_after(deficits, missing, rates, 50)[2], 0.205)
+    assert_allclose(guarantees.deficits_after(deficits, missing, rates, 10**6)[2], 0.2 + 1 / 800)
     large = np.array([0.1, 0.9, 0.5, 0])
-    assert_allclose(guarantees.debts_after(large, 0 * owed, owed, 0), [0.1, 0.45, 0.45, 0])
+    assert_allclose(guarantees.deficits_after(large, 0 * rates, rates, 0), [0.1, 0.45, 0.45, 0])
 
 
-def test_a_debt_buys_its_share_of_the_cell():
+def test_a_deficit_adds_to_the_weight_of_an_active_user():
     scheduler = stepped(1, policy="max-rate", guaranteed_rate=[0, 2.5, 8])
     assert_allclose(weights_of(scheduler), 1 + 3.5 * np.array([0, 0.2 / 2, 0.5 / 4]) / 100)
-    assert not scheduler.step(LOUD, weights=[1, 1, 0]).mask[2]
+    assert not scheduler.step(STRONG, weights=[1, 1, 0]).mask[2]
     idle = stepped(0, policy="max-rate", guaranteed_rate=[0, 2.5, 8])
-    idle.step(LOUD, backlog=[9, 2, 9], eligible=[0, 1])
+    idle.step(STRONG, backlog=[9, 2, 9], eligible=[0, 1])
     assert_allclose(weights_of(idle), 1)
 
 
-def test_debts_add_up_and_a_reset_clears_all_that_is_known():
+def test_deficits_add_up_and_a_reset_clears_them():
     scheduler = stepped(2, policy="max-rate", guaranteed_rate=[0, 4, 8])
-    assert_allclose(scheduler._ledger.now().debts, [0, *[0.5 / 100 + 0.5 / 102] * 2])
+    assert_allclose(scheduler._ledger.now().deficits, [0, *[0.5 / 100 + 0.5 / 102] * 2])
     scheduler.report([1, 2, 0])
     scheduler.reset([2])
     now = scheduler._ledger.now()
-    assert (now.debts[2], now.missed[2], now.debts[1] > 0) == (0, 0, True)
-    scheduler.step(LOUD)
-    assert_allclose(scheduler._ledger.now().debts[2], 0.5 / 100)
+    assert (now.deficits[2], now.average_lost[2], now.deficits[1] > 0) == (0, 0, True)
+    scheduler.step(STRONG)
+    assert_allclose(scheduler._ledger.now().deficits[2], 0.5 / 100)
 
 
 def test_round_robin_counts_only_the_slots_in_which_a_user_waited():
     scheduler = Scheduler(3, 1.0, policy="round-robin", max_users=1)
-    turns = [scheduler.step(LOUD, eligible=[0, 1]).users[0] for _ in range(3)]
-    assert [*turns, scheduler.step(LOUD).users[0]] == [0, 1, 0, 1]
+    turns = [scheduler.step(STRONG, eligible=[0, 1]).users[0] for _ in range(3)]
+    assert [*turns, scheduler.step(STRONG).users[0]] == [0, 1, 0, 1]
     assert len(Scheduler(9, 1.0, policy="round-robin").step(rayleigh(9, 4, seed=1)).users) == 2
 
 
@@ -193,13 +193,13 @@ def test_guarantees_are_met_at_little_cost(policy):
     assert rates[~LAST_SIX].sum() > 18.3
 
 
-def test_a_hopeless_guarantee_starves_neither_the_cell_nor_the_other_guarantees():
+def test_an_infeasible_guarantee_starves_neither_the_cell_nor_the_other_guarantees():
     rates = guaranteed(np.append(0.25 * LAST_SIX[:-1], 5))
     assert rates[18:23].min() > 0.97 * 0.25
     assert rates[~LAST_SIX].sum() > 0.6 * guaranteed(None)[~LAST_SIX].sum()
 
 
-def test_max_weight_holds_the_queue_that_fairness_lets_grow(data_file):
+def test_max_weight_carries_a_load_that_proportional_fairness_does_not(data_file):
     stored = np.load(data_file("umi_series.npz"))
     H = np.concatenate([stored["H"], stored["H"][::-1]])
     options = {"noise": float(stored["noise"]), "link": NRLink(), "max_scheduled": 8, "load": 1}
@@ -229,4 +229,4 @@ def test_bad_settings(options, message):
 
 def test_round_robin_takes_no_weights_in_a_step():
     with pytest.raises(ValueError, match="takes no weights"):
-        Scheduler(3, 1.0, policy="round-robin").step(LOUD, weights=2)
+        Scheduler(3, 1.0, policy="round-robin").step(STRONG, weights=2)

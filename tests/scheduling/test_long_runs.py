@@ -12,8 +12,8 @@ from support import assert_identical
 SLOTS = correlated(16, 4, 2600, seed=1)
 
 
-def carried(H, backlog, **options):
-    """The mean rate when each subcarrier gets what the earlier ones left."""
+def rate_in_sequence(H, backlog, **options):
+    """The sum rate if subcarriers are planned one by one, each on the data that is left."""
     left = backlog * len(H)
     for channel in H:
         left = np.maximum(left - pyguss.select(channel, max_rate=left, **options).rates, 0)
@@ -34,22 +34,22 @@ def test_queues_that_fit_are_emptied(method):
 
 
 @pytest.mark.parametrize("receivers", [1, 2, 4])
-@pytest.mark.parametrize(("carriers", "subband"), [(1, 1), (17, 1), (17, 4), (17, 17)])
-def test_a_backlog_caps_the_total_over_streams(receivers, carriers, subband):
+@pytest.mark.parametrize(("subcarriers", "subband"), [(1, 1), (17, 1), (17, 4), (17, 17)])
+def test_a_backlog_caps_the_total_over_streams(receivers, subcarriers, subband):
     scheduler = Scheduler(8, snr_db=30, axes="subcarrier user rx tx", subband=subband)
-    rates = scheduler.step(rayleigh(receivers, 8, (carriers, 8), seed=1), backlog=3).rates
+    rates = scheduler.step(rayleigh(receivers, 8, (subcarriers, 8), seed=1), backlog=3).rates
     assert (rates.mean(axis=0) <= 3).all()
     assert_allclose(rates.mean(axis=0), 3, rtol=0.01)
 
 
-def test_under_overload_it_beats_carrying_the_remainder():
+def test_under_overload_a_slot_beats_planning_its_subcarriers_one_by_one():
     rng = np.random.default_rng(3)
     for _ in range(8):
         H = rayleigh(32, 8, 17, seed=rng) * np.logspace(0, -1, 32)[:, None]
         backlog = rng.exponential(1, 32)
         rates = Scheduler(32, snr_db=20).step(H, backlog=backlog).rates.mean(axis=0)
         assert (rates <= backlog).all()
-        assert rates.sum() > carried(H, backlog, snr_db=20)
+        assert rates.sum() > rate_in_sequence(H, backlog, snr_db=20)
 
 
 @pytest.mark.parametrize("link", [None, pyguss.NRLink()])
@@ -74,7 +74,7 @@ def test_a_dead_link_is_probed_and_comes_back(options):
 
 
 @pytest.mark.parametrize("absence", ["ineligible", "no queue", "no signal", "reset"])
-def test_a_user_who_returns_does_not_take_over(absence):
+def test_a_user_who_returns_does_not_take_the_whole_cell(absence):
     scheduler, rates = Scheduler(16, snr_db=20), []
     for slot, H in enumerate(SLOTS[:1530]):
         there = np.arange(16) != 0 if 300 <= slot < 1500 else np.full(16, True)

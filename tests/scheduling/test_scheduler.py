@@ -26,7 +26,7 @@ def test_correlated_fading_has_its_statistics():
     assert_allclose(np.mean(H[1:] * H[:-1].conj(), axis=(0, 1, 3)) / power, [0.9, 0.3], atol=0.02)
 
 
-def test_weights_are_one_over_the_forgetting_average():
+def test_weights_are_one_over_the_moving_average():
     scheduler, rates = run(SLOTS[:80], time_constant=10)
     average = (0.1 * 0.9 ** np.arange(80)[::-1]) @ rates
     assert_allclose(scheduler.average, average)
@@ -35,7 +35,7 @@ def test_weights_are_one_over_the_forgetting_average():
     assert_allclose(scheduler.step(SLOTS[80]).rates, expected.rates, atol=1e-9)
 
 
-def test_each_policy_wins_at_its_own_aim():
+def test_each_policy_is_best_at_its_own_objective():
     fair = run()[0].throughput
     greedy = run(policy="max-rate")[0].throughput
     fairer = run(policy="alpha-fair", alpha=4)[0].throughput
@@ -69,7 +69,7 @@ def test_round_robin_is_not_stalled_by_users_that_cannot_be_served():
 
 
 @pytest.mark.parametrize("policy", ["proportional-fair", "max-rate", "round-robin"])
-def test_masks_and_backlogs(policy):
+def test_a_step_honours_eligible_required_and_backlog(policy):
     scheduler = Scheduler(12, snr_db=40, policy=policy, min_rate=0.5)
     assert scheduler.step(SLOTS[0], eligible=[3, 11], required=[11]).users.tolist() == [3, 11]
     backlog = np.array([0, *np.linspace(0.1, 9, 11)])
@@ -167,7 +167,7 @@ def test_bad_settings(options, error, message):
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize("shape", [(3, 5, 2), (6, 19, 37), (9, 8, 8)])
-def test_its_copy_of_a_channel_whose_subcarriers_lie_side_by_side(shape, dtype):
+def test_a_channel_with_the_subcarrier_axis_last_is_copied_correctly(shape, dtype):
     H = pyguss.channels.rayleigh(*shape[1:], shape[0], seed=1).astype(dtype)
     scheduler = pyguss.Scheduler(len(H), 10.0, policy="max-rate", axes="user tx subcarrier")
     expected = pyguss.select(H, 10.0, axes="user tx subcarrier")

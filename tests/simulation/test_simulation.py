@@ -47,12 +47,12 @@ def test_the_delay_is_the_mean_queue_over_the_throughput():
 
 
 @pytest.mark.parametrize("ack_delay", [0, 1, 5])
-def test_a_failed_block_is_sent_again_once_that_is_known(ack_delay):
+def test_a_failed_block_is_sent_again_after_its_report_arrives(ack_delay):
     H = np.full((13, 1, 1), 1e3)
     H[1] = 1e-3  # the first block fails, and nothing is sent on this channel
     options = {"link": NRLink(), "load": 0.1, "packet": 1e-6, "age": 1, "warm_up": 0}
     run = pyguss.schedule(H, 1.0, ack_delay=ack_delay, **options)["guss"]
-    waits = max(ack_delay + 1, 2) + 1  # of the first slot's data, and of the second's
+    waits = max(ack_delay + 1, 2) + 1  # slots waited by the data of slot 0, plus that of slot 1
     assert_allclose(run.delay, waits / 12, rtol=0.02)
     assert_allclose(run.block_errors, 1 / 11)
 

@@ -30,7 +30,7 @@ _RUN: dict[str, tuple[Any, str]] = {
     "warm_up": (int, "first slots left out of the figures; default a fifth"),
     "age": (int, "how many slots old the scheduler's channel is; default 0"),
     "ack_delay": (int, "slots until an acknowledgement arrives; default 0"),
-    "guaranteed_rate": (numbers, "bit/s/Hz owed to a user with data: one, or one for each user"),
+    "guaranteed_rate": (numbers, "bit/s/Hz that a user with data gets: one, or one for each user"),
     "load": (
         numbers,
         "Poisson traffic in bit/s/Hz: one, or one for each user; default full queues",
@@ -80,7 +80,7 @@ def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
                 f"{flags.flag(next(iter(given)))} is for built-in channels, not for a file"
             )
         return flags.read_channels(arguments, options)
-    users, antennas, carriers, memory, loss = (
+    users, antennas, subcarriers, correlation, loss = (
         given.get(n, pair[0]) for n, pair in _BUILT_IN.items()
     )
     slots = checks.integer("--slots", options.get("slots", _DEFAULT_SLOTS), 1)
@@ -88,15 +88,15 @@ def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
         users,
         antennas,
         slots + checks.integer("--age", options.get("age", 0), 0),
-        correlation=memory,
+        correlation=correlation,
         path_loss_db=np.linspace(0, loss, checks.integer("--users", users, 1, 10**6)),
-        size=checks.integer("--subcarriers", carriers, 1),
+        size=checks.integer("--subcarriers", subcarriers, 1),
         seed=options.get("seed", 0),
     )
 
 
 def _in_real_units(runs: dict[str, Run], elements: int, spacing_khz: int) -> str:
-    """`elements` carry data in a slot."""
+    """A table in Mbit/s and ms, for `elements` resource elements of data in each slot."""
     slot_ms = 15 / spacing_khz
     mbit = elements / slot_ms / 1e3
     rows = [
@@ -128,15 +128,16 @@ def run(arguments: argparse.Namespace) -> None:
     flags.protect_input(arguments, arguments.plot)
     channels, layers = arrange_series(H, options.get("axes")), None
     runs: dict[str, Run] = {}
-    carriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
+    subcarriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
     if len(blocks) > 1:
         raise flags.UsageError("schedule takes one number of --blocks for all subcarriers")
-    counted = int(checked_blocks(blocks, carriers).sum()) * min(elements, COUNTED_ELEMENTS)
+    counted = int(checked_blocks(blocks, subcarriers).sum()) * min(elements, COUNTED_ELEMENTS)
     options |= {"policy": arguments.policy, "progress": not arguments.quiet}
     for name in methods or ["round-robin"]:
         own = {**options, "methods": {name: methods[name]} if methods else None}
         if name == "correlation" and "max_users" not in options:
-            own["max_users"] = layers = (channels.antennas + 1) // 2  # nobody deploys it on all
+            # Pairing by correlation does badly with as many layers as antennas.
+            own["max_users"] = layers = (channels.antennas + 1) // 2
         runs.update(schedule(H, power, **own))
     if arguments.plot:
         plot.save(plot.schedule(Runs(runs), axes=plot._new_axes(2)), arguments.plot)

@@ -1,1 +1,1 @@
-"""Selection slot after slot."""
+"""`Scheduler` and its parts: policies, guaranteed rates, OLLA and handover."""

@@ -1,4 +1,4 @@
-"""Which cell serves each user over time: the strongest in the long term, with hysteresis."""
+"""Handover for `serving="strongest"`: the cell with the best average gain, with hysteresis."""
 
 from __future__ import annotations
 
@@ -9,33 +9,33 @@ import numpy as np
 from pyguss._problem.problem import Problem
 from pyguss._types import Booleans, Floats, Integers
 
-# Not tuned. Under independent Rayleigh fading on one antenna, the ratio of two such averages
+# Not tuned. Under independent Rayleigh fading on one antenna, the ratio of two average gains
 # scatters by 0.6 dB, so 2 dB is over three standard deviations.
-_MEMORY = 50  # slots
+_TIME_CONSTANT = 50  # of the average gains, in slots
 _HYSTERESIS = 10 ** (2 / 10)
 
 
 class Association(NamedTuple):
-    gains: Floats  # (drops..., cells, K), averaged
-    slots: Integers  # (K,): how many that average has seen
-    serving: Integers  # (drops..., K)
+    gains: Floats  # (drops..., cells, K): the average channel gains
+    slots: Integers  # (K,): the number of slots that each user's averages cover
+    serving: Integers  # (drops..., K): each user's serving cell
 
     @classmethod
     def after(cls, last: Association | None, gains: Floats) -> Association:
         if last is None or last.gains.shape != gains.shape:
             return cls(gains, np.ones(gains.shape[-1], np.int64), gains.argmax(axis=-2))
         slots = last.slots + 1
-        gains = last.gains + (gains - last.gains) / np.minimum(slots, _MEMORY)
-        present = np.take_along_axis(gains, last.serving[..., None, :], axis=-2)[..., 0, :]
-        moves = (gains.max(axis=-2) / _HYSTERESIS > present) | (slots == 1)
-        return cls(gains, slots, np.where(moves, gains.argmax(axis=-2), last.serving))
+        gains = last.gains + (gains - last.gains) / np.minimum(slots, _TIME_CONSTANT)
+        serving_gain = np.take_along_axis(gains, last.serving[..., None, :], axis=-2)[..., 0, :]
+        hands_over = (gains.max(axis=-2) / _HYSTERESIS > serving_gain) | (slots == 1)
+        return cls(gains, slots, np.where(hands_over, gains.argmax(axis=-2), last.serving))
 
-    def without(self, users: Booleans) -> Association:
+    def with_reset(self, users: Booleans) -> Association:
         return self._replace(gains=self.gains * ~users, slots=self.slots * ~users)
 
 
 def associate(problem: Problem, last: Association | None) -> Association | None:
-    """Gives each user of a slot its cell, and returns what to remember for the next."""
+    """Sets each user's serving cell in `problem`, and returns the state for the next slot."""
     if isinstance(problem.serving, str):
         last = Association.after(last, problem.H.cell_gains())
         problem.serve_from(last.serving)

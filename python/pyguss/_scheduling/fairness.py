@@ -1,47 +1,54 @@
-"""The weights of alpha-fairness, for users who come, go and fail."""
+"""Alpha-fair weights, and the factor by which a user's lost blocks lower its weight."""
 
 import numpy as np
 
 from pyguss._scheduling.history import History
 from pyguss._types import Floats
 
-_LEAST_AVERAGE = 1e-9  # of the largest, so that weights stay finite
-_WIDEST_GAP = np.log(1e12)  # between two weights: the heavier user wins anyway
-_LIGHTEST = np.log(1e-290)
+_LEAST_AVERAGE = 1e-9  # times the largest average rate; this floor keeps the weights finite
+_MAX_LOG_RATIO = np.log(1e12)  # of a weight to the next smaller one; more changes no decision
+_MIN_LOG_WEIGHT = np.log(1e-290)  # above underflow, since a weight of 0 would exclude the user
 
-# As many typical slots count as delivered. With 1, a few early failures keep a user out for long.
-_BENEFIT_OF_THE_DOUBT = 5.0
+# `reliability` credits each user with this many delivered slots at the users' mean rate. With only
+# one, a few early failures keep a user from being scheduled for a long time.
+_PRIOR_SLOTS = 5.0
 
 
 def reliability(history: History, time_constant: float) -> Floats:
-    """The share of its scheduled rate that each user delivers, over the largest such share.
+    """(K,): the share of its scheduled rate that each user receives, scaled to a maximum of 1.
 
-    It returns to 1 while a user is not tried, so that a dead link is still probed.
+    While a user is not scheduled, its averages decay and its share returns to 1. So a user whose
+    link is dead is still tried from time to time.
     """
-    assert history.missed is not None
-    remembered = min(history.slots, time_constant)
-    doubt = _BENEFIT_OF_THE_DOUBT * history.standing.mean() / remembered or 1.0
-    arrived = np.maximum(history.standing - history.missed, 0.0)
-    shares: Floats = (arrived + doubt) / (history.standing + doubt)
+    assert history.average_lost is not None
+    scheduled, slots_averaged = history.average_scheduled, min(history.slots, time_constant)
+    prior = _PRIOR_SLOTS * scheduled.mean() / slots_averaged or 1.0
+    delivered = np.maximum(scheduled - history.average_lost, 0.0)
+    shares: Floats = (delivered + prior) / (scheduled + prior)
     return shares / shares.item(shares.argmax())
 
 
-def _from_logarithms(logarithms: Floats) -> Floats:
-    order = np.argsort(-logarithms)
-    falling = logarithms[order]
-    drops = np.cumsum(np.minimum(falling[:-1] - falling[1:], _WIDEST_GAP))
+def _bounded_exp(log_weights: Floats) -> Floats:
+    """exp(log_weights), scaled to a maximum of 1, with large gaps narrowed to avoid underflow."""
+    order = np.argsort(-log_weights)
+    falling = log_weights[order]
+    below_largest = np.cumsum(np.minimum(falling[:-1] - falling[1:], _MAX_LOG_RATIO))
     weights = np.ones(len(order))
-    weights[order[1:]] = np.exp(np.maximum(-drops, _LIGHTEST))
+    weights[order[1:]] = np.exp(np.maximum(-below_largest, _MIN_LOG_WEIGHT))
     return weights
 
 
 def weights(history: History, alpha: float) -> Floats:
-    """(K,), at most 1. They make up for a user's losses until those are half of what it is sent."""
-    rates = history.standing
-    if history.missed is not None:
-        rates = np.maximum(rates - history.missed, rates / 2)
+    """(K,): 1 / R^alpha, scaled to a maximum of 1.
+
+    R is the average delivered rate, but at least half the average scheduled rate. Without that
+    floor, a user whose blocks all fail would get an ever larger weight and take the whole cell.
+    """
+    rates = history.average_scheduled
+    if history.average_lost is not None:
+        rates = np.maximum(rates - history.average_lost, rates / 2)
     highest, lowest = rates.item(rates.argmax()), rates.item(rates.argmin())
     if not lowest > _LEAST_AVERAGE * highest:
         lowest = _LEAST_AVERAGE * highest or 1.0
         rates = np.maximum(rates, lowest)
-    return lowest / rates if alpha == 1 else _from_logarithms(-alpha * np.log(rates))
+    return lowest / rates if alpha == 1 else _bounded_exp(-alpha * np.log(rates))

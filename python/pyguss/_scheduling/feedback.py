@@ -98,7 +98,7 @@ class OuterLoop(NamedTuple):
     def at_most(self, ceilings_db: Floats) -> OuterLoop:
         return self._replace(offsets_db=np.minimum(self.offsets_db, ceilings_db))
 
-    def without(self, users: Booleans) -> OuterLoop:
+    def with_reset(self, users: Booleans) -> OuterLoop:
         fresh = OuterLoop.fresh(len(users))
         return OuterLoop._make(np.where(users, *pair) for pair in zip(fresh, self, strict=True))
 
@@ -127,7 +127,7 @@ def ceilings_db(problem: Problem, loop: OuterLoop, waited: Floats) -> Floats | N
     return ceilings
 
 
-def spared(link: NRLink, selection: Selection) -> Booleans:
+def far_above_threshold(link: NRLink, selection: Selection) -> Booleans:
     """Whose blocks are far above their thresholds, so that decoding says nothing of the offset.
 
     Zero-forcing in one cell spends just the power that an MCS takes. But where interference stays
@@ -140,7 +140,7 @@ def spared(link: NRLink, selection: Selection) -> Booleans:
     return np.bincount(users, decibels - needed[users] - _SPARE_DB, count) > 0
 
 
-def allow_for(problem: Problem, offsets_db: Floats) -> None:
+def apply_offsets(problem: Problem, offsets_db: Floats) -> None:
     problem.margin = 10 ** (offsets_db / 10)
     problem.noise = problem.noise * problem.margin
     if problem.csi_error is not None:

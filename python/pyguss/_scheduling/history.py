@@ -1,4 +1,4 @@
-"""What a scheduler knows of its users: a function of its slots and of the reports on them."""
+"""The per-user state of a scheduler, and how one slot and the report on it update that state."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pyguss._types import Array, Booleans, Floats
 
 
 def slot_mean(rates: Array, cells: int = 1) -> Floats:
-    """(K,), from (..., K): the sum over so many cells, and the mean over all else."""
+    """From (..., K) to (K,): each user's sum over the cells, averaged over all other axes."""
     if rates.ndim == 1:
         return rates
     rows = rates.reshape(-1, rates.shape[-1])
@@ -20,48 +20,53 @@ def slot_mean(rates: Array, cells: int = 1) -> Floats:
     return mean
 
 
-def typical(rates: Floats) -> float:
-    """The median of those above 0."""
+def median_of_positive(rates: Floats) -> float:
+    """The upper median of the rates above 0, or 0 if there are none."""
     served = np.sort(rates[rates > 0])
     return float(served[len(served) // 2]) if len(served) else 0.0
 
 
-class Aims(NamedTuple):
-    """A scheduler's settings, as far as its history depends on them."""
+class Settings(NamedTuple):
+    """The arguments of a `Scheduler` that `History.after` needs."""
 
     time_constant: float
     bler_target: float
     guaranteed_rate: Floats | None
-    counts_waits: bool
+    counts_waits: bool  # whether to keep `History.slots_waited` up to date
 
 
 class Record(NamedTuple):
-    """One slot. Arrays are by user, and rates are without padding."""
+    """What was scheduled in one slot, and what was reported on it. Arrays are (K,)."""
 
-    scheduled: Floats
+    # Set by `Scheduler.step`.
+    scheduled: Floats  # the scheduled rate, without the padding in a transport block
     backlog: float | Floats | None = None
-    absent: Booleans | None = None  # not eligible anywhere, or with an empty queue
-    offsets_db: float | Floats = 0.0  # that it was planned with
-    ceilings_db: Floats | None = None  # that those were lowered to
-    # What has been reported since.
-    delivered: Floats | None = None
-    failed: Booleans | None = None
-    reset: Booleans | None = None  # the users whose history ends with this slot
-    spared: Booleans | None = None  # whose blocks had SINR to spare; see feedback
+    inactive: Booleans | None = None  # users with an empty queue, or eligible on no subcarrier
+    offsets_db: float | Floats = 0.0  # the OLLA offsets that the slot was planned with
+    ceilings_db: Floats | None = None  # the limits that `feedback.ceilings_db` put on the offsets
+    above_threshold: Booleans | None = None  # see `feedback.far_above_threshold`
+    # Set by `Scheduler.report`.
+    delivered: Floats | None = None  # the delivered rate; None counts as all that was scheduled
+    failed: Booleans | None = None  # users whose transport block was not decoded
+    # Set by `Scheduler.reset`.
+    reset: Booleans | None = None  # users whose state is cleared after this slot
 
 
 class History(NamedTuple):
-    """Arrays are by user, and never changed in place. Averages forget with the time constant."""
+    """The state after a number of slots. Arrays are (K,), and are never changed in place.
+
+    Each average is an exponential moving average of a rate, with the scheduler's time constant.
+    """
 
     slots: int
-    total: Floats  # delivered
-    average: Floats  # delivered
-    standing: Floats  # the average scheduled, which stands still while a user is absent
-    waited: Floats  # the slots in which it was present and not served, since its last turn
-    missed: Floats | None = None  # the average scheduled and not delivered; None before any report
-    joined: Any = 0  # the slot of its last reset
-    debts: Floats | None = None
-    loop: OuterLoop | None = None  # from the first acknowledgement on
+    total_delivered: Floats  # the sum of the delivered rates
+    average_delivered: Floats
+    average_scheduled: Floats  # not updated in slots in which the user is inactive
+    slots_waited: Floats  # slots in which the user was active, since it was last served
+    average_lost: Floats | None = None  # of scheduled minus delivered; None before any report
+    first_slot: Any = 0  # the slot that followed the user's last reset; an int until any reset
+    deficits: Floats | None = None  # see `guarantees`; None without guaranteed rates
+    olla: OuterLoop | None = None  # None before the first acknowledgement
 
     @classmethod
     def empty(cls, users: int) -> History:
@@ -69,68 +74,83 @@ class History(NamedTuple):
         return cls(0, zeros, zeros, zeros, zeros)
 
     def throughput(self) -> Floats:
-        mean: Floats = self.total / np.maximum(self.slots - self.joined, 1)
+        mean: Floats = self.total_delivered / np.maximum(self.slots - self.first_slot, 1)
         return mean
 
-    def after(self, record: Record, aims: Aims) -> History:
-        slots, total, before, standing, waited, missed, joined, debts, loop = self
-        scheduled, backlog, absent, offsets_db, ceilings_db, delivered, failed, reset, spared = (
-            record
-        )
-        memory = aims.time_constant
+    def after(self, record: Record, settings: Settings) -> History:
+        """The state one slot later."""
+        scheduled, delivered, inactive = record.scheduled, record.delivered, record.inactive
+        time_constant, lost = settings.time_constant, self.average_lost
         if delivered is None:
             delivered = scheduled
-        elif missed is None:
-            missed = np.zeros(len(total))
-        average = before + (delivered - before) / memory
-        if standing is before and absent is None and missed is None:
-            standing = average
-        else:
-            change = (scheduled - standing) / memory
-            standing = standing + (change if absent is None else change * ~absent)
-        if missed is not None:
-            missed = missed + (scheduled - delivered - missed) / memory
-        if (guaranteed := aims.guaranteed_rate) is not None:
-            shortfall = guarantees.owed(guaranteed, backlog, absent) - delivered
-            debts = np.zeros(len(total)) if debts is None else debts
-            debts = guarantees.debts_after(debts, shortfall, guaranteed, slots - joined)
-        if aims.counts_waits:
-            passed_over = scheduled == 0 if absent is None else (scheduled == 0) & ~absent
-            waited = (waited + passed_over) * (scheduled == 0)
-        if loop is not None and ceilings_db is not None:
-            loop = loop.at_most(ceilings_db)
-        if failed is not None:
-            loop = loop or OuterLoop.fresh(len(total))
-            telling = scheduled > 0 if spared is None else (scheduled > 0) & (failed | ~spared)
-            loop = loop.after(telling, failed, offsets_db, aims.bler_target)
-        fields = (
-            slots + 1,
-            total + delivered,
-            average,
-            standing,
-            waited,
-            missed,
-            joined,
-            debts,
-            loop,
-        )
-        history: History = tuple.__new__(History, fields)  # in a third of the usual time
-        return history if reset is None else history.without(reset)
+        elif lost is None:
+            lost = np.zeros(len(scheduled))
 
-    def without(self, users: Booleans) -> History:
-        """Newcomers in these places stand as a typical user does, and last in turn."""
+        average = self.average_delivered + (delivered - self.average_delivered) / time_constant
+        if self.average_scheduled is self.average_delivered and inactive is None and lost is None:
+            average_scheduled = average  # they are equal until a report or an inactive user
+        else:
+            change = (scheduled - self.average_scheduled) / time_constant
+            average_scheduled = self.average_scheduled + (
+                change if inactive is None else change * ~inactive
+            )
+        if lost is not None:
+            lost = lost + (scheduled - delivered - lost) / time_constant
+
+        waited = self.slots_waited
+        if settings.counts_waits:
+            unserved = scheduled == 0
+            waited = (waited + (unserved if inactive is None else ~inactive)) * unserved
+
+        deficits = self.deficits
+        if (guaranteed := settings.guaranteed_rate) is not None:
+            shortfall = guarantees.due(guaranteed, record.backlog, inactive) - delivered
+            deficits = np.zeros(len(scheduled)) if deficits is None else deficits
+            age = self.slots - self.first_slot
+            deficits = guarantees.deficits_after(deficits, shortfall, guaranteed, age)
+
+        olla = self.olla
+        if olla is not None and record.ceilings_db is not None:
+            olla = olla.at_most(record.ceilings_db)
+        if (failed := record.failed) is not None:
+            counted = scheduled > 0
+            if record.above_threshold is not None:
+                counted &= failed | ~record.above_threshold
+            olla = olla or OuterLoop.fresh(len(scheduled))
+            olla = olla.after(counted, failed, record.offsets_db, settings.bler_target)
+
+        fields = (
+            self.slots + 1,
+            self.total_delivered + delivered,
+            average,
+            average_scheduled,
+            waited,
+            lost,
+            self.first_slot,
+            deficits,
+            olla,
+        )
+        history: History = tuple.__new__(History, fields)  # three times as fast as History(...)
+        return history if record.reset is None else history.with_reset(record.reset)
+
+    def with_reset(self, users: Booleans) -> History:
+        """Clears the state of `users`.
+
+        Their average scheduled rate starts at the other users' median. From 0, their fair weights
+        would be so large that they took the whole cell for a while.
+        """
 
         def cleared(values: Any, new: float = 0.0) -> Any:
             return None if values is None else np.where(users, new, values)
 
         return History(
             self.slots,
-            cleared(self.total),
-            cleared(self.average),
-            cleared(self.standing, typical(self.standing[~users])),
-            cleared(self.waited),
-            cleared(self.missed),
-            cleared(self.joined, self.slots),
-            cleared(self.debts),
-            self.loop and self.loop.without(users),
+            cleared(self.total_delivered),
+            cleared(self.average_delivered),
+            cleared(self.average_scheduled, median_of_positive(self.average_scheduled[~users])),
+            cleared(self.slots_waited),
+            cleared(self.average_lost),
+            cleared(self.first_slot, self.slots),
+            cleared(self.deficits),
+            self.olla and self.olla.with_reset(users),
         )

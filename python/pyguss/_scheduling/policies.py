@@ -1,4 +1,4 @@
-"""Whom a slot favours. A new policy is a class here and a line in `POLICIES`."""
+"""The scheduling policies. To add one, write a class here and list it in `POLICIES`."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -14,16 +14,16 @@ from pyguss._types import Floats
 
 class Policy:
     alpha = 0.0
-    counts_waits = False
+    counts_waits = False  # whether the policy reads `History.slots_waited`
 
     def check(self, problem: Problem, given: Collection[str]) -> None:
-        """Refuses the arguments, of the scheduler or of a step, that it cannot work with."""
+        """Raises if the policy cannot work with the arguments whose names are in `given`."""
 
-    def steer(self, problem: Problem, history: History) -> Floats | None:
-        """Returns this slot's weights, and may change its problem."""
+    def prepare_slot(self, problem: Problem, history: History) -> Floats | None:
+        """Returns the policy's weights for the next slot, if any. It may also change `problem`."""
         raise NotImplementedError
 
-    def weighs(self, problem: Problem) -> bool:
+    def uses_weights(self, problem: Problem) -> bool:
         return "weights" not in problem.method.refused
 
 
@@ -35,7 +35,7 @@ class AlphaFair(Policy):
         if self.alpha > 0:
             problem.method.refuse("weights")
 
-    def steer(self, problem: Problem, history: History) -> Floats | None:
+    def prepare_slot(self, problem: Problem, history: History) -> Floats | None:
         return fairness.weights(history, self.alpha) if self.alpha > 0 else None
 
 
@@ -43,7 +43,7 @@ class MaxWeight(Policy):
     def check(self, problem: Problem, given: Collection[str]) -> None:
         problem.method.refuse("weights")
 
-    def steer(self, problem: Problem, history: History) -> Floats:
+    def prepare_slot(self, problem: Problem, history: History) -> Floats:
         if problem.backlog is None:
             raise ValueError("policy 'max-weight' needs each step's backlog, or in schedule a load")
         queues = np.zeros(problem.H.users) + problem.backlog
@@ -63,21 +63,21 @@ class RoundRobin(Policy):
             if name in given:
                 raise ValueError(f"policy 'round-robin' does not search, so it takes no {name}")
 
-    def weighs(self, problem: Problem) -> bool:
+    def uses_weights(self, problem: Problem) -> bool:
         return False
 
-    def steer(self, problem: Problem, history: History) -> None:
+    def prepare_slot(self, problem: Problem, history: History) -> None:
         users = problem.H.users
-        # Who is first among those that have waited equally long moves on with time.
-        place = (np.arange(users) - history.slots // users) % users
-        problem.priority = history.waited + 1 - place / users
+        # Ties between equal waits go by user index, from a first user that rotates over time.
+        position = (np.arange(users) - history.slots // users) % users
+        problem.priority = history.slots_waited + 1 - position / users
         problem.method, problem.max_streams_per_user = methods.plan(methods.InTurn()), 1
         if problem.max_users is None:
             required = 0 if problem.required is None else problem.required.sum(axis=-1).max()
             problem.max_users = max((problem.H.antennas + 1) // 2, int(required))
 
 
-#: Each takes the scheduler's `alpha`.
+#: By name, a function that builds the policy from the scheduler's `alpha`.
 POLICIES: dict[str, Callable[[Any], Policy]] = {
     "proportional-fair": lambda _: AlphaFair(1.0),
     "max-rate": lambda _: AlphaFair(0.0),

@@ -1,4 +1,4 @@
-"""Selection slot after slot, with fairness."""
+"""`Scheduler`: user selection in one slot after another, with fairness and link feedback."""
 
 import copy
 import math
@@ -15,7 +15,7 @@ from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
 from pyguss._scheduling import feedback, stored, weighting
 from pyguss._scheduling.association import Association, associate
-from pyguss._scheduling.history import Aims, History, Record, slot_mean
+from pyguss._scheduling.history import History, Record, Settings, slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS, Ledger
 from pyguss._scheduling.policies import POLICIES
 from pyguss._solve.select import solve, warn_if_cells_are_ignored
@@ -36,7 +36,7 @@ class Scheduler:
 
     Each slot maximises a weighted sum of rates; docs/scheduling.md has the weights. A user's rate
     in a slot is its mean over the slot's subcarriers, in bit/s/Hz. Threads may share a scheduler:
-    their calls take turns.
+    a lock runs their calls one at a time.
 
     Args:
         num_users: K.
@@ -50,7 +50,7 @@ class Scheduler:
         alpha: For "alpha-fair" only, at least 0.
         warm_start: Begin each search from the last slot's set.
         bler_target: With a `link`: the share of failed blocks that `report` aims for.
-        guaranteed_rate: (K,), the mean throughput owed to each user while it has data.
+        guaranteed_rate: (K,), the mean throughput that each user should get while it has data.
         options: Any other option of `select`. `weights` multiply the policy's.
     """
 
@@ -81,34 +81,34 @@ class Scheduler:
         self._problem.check_users(users)
         self._policy = POLICIES[policy](alpha)
         self._warm_start = bool(warm_start)
-        given, owed = set(options), None
+        given, guaranteed = set(options), None
         if warm_start:
             given.add("warm_start")
             self._problem.method.refuse("start")
         if guaranteed_rate is not None:
             given.add("guaranteed_rate")
             self._problem.method.refuse("weights")
-            owed = np.zeros(users) + checks.reals(
+            guaranteed = np.zeros(users) + checks.reals(
                 "guaranteed_rate", guaranteed_rate, _RATE, (users,)
             )
-            owed[owed < _NEGLIGIBLE_RATE] = 0.0
+            guaranteed[guaranteed < _NEGLIGIBLE_RATE] = 0.0
         self._policy.check(self._problem, given)
-        aims = Aims(
+        settings = Settings(
             checks.real("time_constant", time_constant, _TIME_CONSTANT),
             checks.real("bler_target", bler_target, _BLER),
-            owed,
+            guaranteed,
             self._policy.counts_waits or self._problem.link is not None,
         )
         self._users = users
-        self._ledger = Ledger(aims, History.empty(users))
+        self._ledger = Ledger(settings, History.empty(users))
         self._lock = threading.RLock()
-        self._last_mask: Array | None = None  # for a warm start
+        self._last_mask: Array | None = None  # the last slot's set, kept for `warm_start`
         self._association: Association | None = None  # for serving="strongest"
-        self._has_cells = self._problem.serving is not None  # in any slot so far
+        self._has_cells = self._problem.serving is not None  # whether any slot had `serving`
         self._problem.engine = _core.Engine()
         self._channel: Channels | None = None  # a copy of the last H
-        self._axes: str | None = None  # as that was read
-        self._engine_has_channel = False
+        self._axes: str | None = None  # the axes of that H
+        self._engine_has_channel = False  # whether the core's caches are those of that H
 
     @property
     def slots(self) -> int:
@@ -124,16 +124,16 @@ class Scheduler:
 
     @property
     def average(self) -> Floats:
-        """(K,): each user's recent rate, as delivered. It forgets with the time constant."""
+        """(K,): the exponential moving average of each user's delivered rate."""
         with self._lock:
-            return read_only(self._ledger.now().average)
+            return read_only(self._ledger.now().average_delivered)
 
     @property
     def offsets_db(self) -> Floats:
-        """(K,): how much more noise than it is told link adaptation assumes for each user."""
+        """(K,): the OLLA offsets. A slot is planned as if each user's noise were so much higher."""
         with self._lock:
-            loop = self._ledger.now().loop
-        return read_only(np.zeros(self._users) if loop is None else loop.offsets_db)
+            olla = self._ledger.now().olla
+        return read_only(np.zeros(self._users) if olla is None else olla.offsets_db)
 
     def step(
         self,
@@ -151,7 +151,7 @@ class Scheduler:
 
         Args:
             H: (K, M) or (subcarriers, K, M), or as the option `axes` says. Without it, the
-                channel is the one last given, and the work on that is reused.
+                last channel is used again, and so is what was computed from it.
             eligible: As in `select`.
             required: As in `select`.
             backlog: (K,), the rate that would empty each user's queue in this slot; may be
@@ -171,58 +171,62 @@ class Scheduler:
             if type(problem.backlog) is np.ndarray:
                 checks.fitting("backlog", problem.backlog, (self._users,))
         with self._lock:
-            self._pose(problem, H)
+            self._set_channel(problem, H)
             if weights is not None:
                 self._policy.check(problem, ("weights",))
                 if self._problem.weights is not None:
-                    weighting.multiply_given(problem, self._problem.weights)
+                    weighting.multiply_weights(problem, self._problem.weights)
             if backlog is not None and problem.link is None and problem.max_scheduled is None:
-                # A queue is shared among all the channels of a cell.
-                problem.slot_length = math.prod(problem.H.batch) // _cells(problem)
+                # A queue drains over all the channels of a cell, so plan them together.
+                problem.slot_length = math.prod(problem.H.batch) // _cell_count(problem)
             problem.same_channel = H is None and self._engine_has_channel
-            return self._send(problem)
+            return self._schedule(problem)
 
-    def _send(self, problem: Problem) -> Selection:
+    def _schedule(self, problem: Problem) -> Selection:
         history, true_noise = self._ledger.now(), problem.noise
-        absent = (
-            None
-            if problem.eligible is None and problem.backlog is None
-            else weighting.absent_users(problem)
-        )
+
+        # Add the scheduler's state to the problem: cells, warm start, weights and OLLA offsets.
         association = self._association
         if problem.serving is not None:
             association = associate(problem, association)
             self._has_cells = True
         if self._last_mask is not None and self._last_mask.shape[:-1] == problem.H.batch:
             problem.start = self._last_mask
-        weighting.weigh(problem, self._policy, history, self._ledger.aims, absent)
+        inactive = weighting.inactive_users(problem)
+        weighting.set_weights(problem, self._policy, history, self._ledger.settings, inactive)
         offsets_db: float | Floats = 0.0
         ceilings_db = None
-        if (loop := history.loop) is not None:
-            ceilings_db = feedback.ceilings_db(problem, loop, history.waited)
-            offsets_db = (loop if ceilings_db is None else loop.at_most(ceilings_db)).offsets_db
-            feedback.allow_for(problem, offsets_db)
-        self._engine_has_channel = False
+        if (olla := history.olla) is not None:
+            ceilings_db = feedback.ceilings_db(problem, olla, history.slots_waited)
+            offsets_db = (olla if ceilings_db is None else olla.at_most(ceilings_db)).offsets_db
+            feedback.apply_offsets(problem, offsets_db)
+
+        # Select the users, and compute their precoders and MCSs.
+        self._engine_has_channel = False  # stays so if `solve` raises
         selection = solve(problem)
-        selection._noise = true_noise
-        rates = selection._solution.rates
-        if rates.ndim > 1:
-            rates = slot_mean(rates, _cells(problem))
-        if problem.backlog is not None:
-            rates = np.minimum(rates, problem.backlog)  # the rest of a block is padding
+        selection._noise = true_noise  # `evaluate` must use the noise without the offsets
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
-        record = Record(rates, problem.backlog, absent, offsets_db, ceilings_db)
+
+        # Record the slot. It counts as delivered until a report says otherwise.
+        rates = selection._solution.rates
+        if rates.ndim > 1:
+            rates = slot_mean(rates, _cell_count(problem))
+        if problem.backlog is not None:
+            rates = np.minimum(rates, problem.backlog)  # the rest of a transport block is padding
+        above_threshold = None
         if problem.link is not None and (problem.serving is not None or problem.precoding != "zf"):
-            record = record._replace(spared=feedback.spared(problem.link, selection))
-        self._ledger.append(record)
+            above_threshold = feedback.far_above_threshold(problem.link, selection)
+        self._ledger.append(
+            Record(rates, problem.backlog, inactive, offsets_db, ceilings_db, above_threshold)
+        )
         self._association = association
         self._last_mask = selection.mask if self._warm_start else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection
 
-    def _pose(self, problem: Problem, H: ArrayLike | None) -> None:
-        """On a copy of H, which is kept for the steps without one."""
+    def _set_channel(self, problem: Problem, H: ArrayLike | None) -> None:
+        """Gives `problem` a copy of H, which later steps can reuse, or else the last channel."""
         last = self._channel
         if H is None:
             if last is None:
@@ -252,13 +256,13 @@ class Scheduler:
         acks: ArrayLike | None = None,
         slot: int | None = None,
     ) -> None:
-        """Say what became of a slot. A second report on it replaces the first.
+        """Report what a slot delivered. A second report on the same slot replaces the first.
 
         Args:
-            rates: (K,) or (..., K), those really delivered. With a `link` and no `acks`, a served
+            rates: (K,) or (..., K), the delivered rates. With a `link` and no `acks`, a served
                 user's rate of 0 means that its block failed.
             acks: (K,) booleans, with a `link`: whether each served user's block was decoded. They
-                drive link adaptation, and without `rates` a failed block counts as nothing.
+                drive link adaptation, and without `rates` a failed block delivers 0.
             slot: Counted from 0; by default the last. Any of the last 100, in any order.
         """
         with self._lock:
@@ -318,7 +322,7 @@ class Scheduler:
         return slot_mean(checks.reals("rates", rates, _RATE), cells)
 
     def reset(self, users: Users) -> None:
-        """Forget these users' history, as when their places go to newcomers."""
+        """Forget these users' history, for example when their indices go to new users."""
         mask = checks.user_mask("users", checks.users("users", users), self._users)
         mask = np.broadcast_to(checks.fitting("users", mask, (self._users,)), self._users)
         with self._lock:
@@ -328,7 +332,7 @@ class Scheduler:
                 self._ledger[last] = record._replace(reset=reset)
             if self._last_mask is not None:
                 self._last_mask = self._last_mask & ~mask
-            self._association = self._association and self._association.without(mask)
+            self._association = self._association and self._association.with_reset(mask)
 
     def __repr__(self) -> str:
         name = self._policy_name
@@ -336,16 +340,16 @@ class Scheduler:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            aims = self._ledger.aims
+            settings = self._ledger.settings
             return {
                 "format": _PICKLE_FORMAT,
                 "num_users": self._users,
                 "policy": self._policy_name,
                 "alpha": self._policy.alpha,
                 "warm_start": self._warm_start,
-                "time_constant": aims.time_constant,
-                "bler_target": aims.bler_target,
-                "guaranteed_rate": aims.guaranteed_rate,
+                "time_constant": settings.time_constant,
+                "bler_target": settings.bler_target,
+                "guaranteed_rate": settings.guaranteed_rate,
                 "options": self._options,
                 "ledger": stored.pack(self._ledger),
                 "last_mask": self._last_mask,
@@ -367,11 +371,11 @@ class Scheduler:
         if state.get("association"):
             self._association = Association(**state["association"])
         self._has_cells |= state.get("has_cells", False)
-        self._ledger = stored.ledger(state, self._ledger.aims, posed)
+        self._ledger = stored.ledger(state, self._ledger.settings, posed)
 
 
 Scheduler.__module__ = "pyguss"
 
 
-def _cells(problem: Problem) -> int:
+def _cell_count(problem: Problem) -> int:
     return 1 if problem.serving is None else problem.H.batch[problem.H.layout.cell or 0]

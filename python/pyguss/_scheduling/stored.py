@@ -1,4 +1,4 @@
-"""A scheduler as it is pickled, and as earlier formats held it."""
+"""The pickled form of a scheduler's ledger, and the migration of earlier formats."""
 
 from typing import Any
 
@@ -6,21 +6,40 @@ import numpy as np
 
 from pyguss._problem.problem import Problem
 from pyguss._scheduling.feedback import OuterLoop
-from pyguss._scheduling.history import Aims, History, Record, slot_mean
+from pyguss._scheduling.history import History, Record, Settings, slot_mean
 from pyguss._scheduling.ledger import Ledger
 from pyguss._types import Floats
+
+# The keys of format 3 that differ from the fields of `History` and `Record`.
+_FORMAT_3_KEYS = {
+    "total": "total_delivered",
+    "average": "average_delivered",
+    "standing": "average_scheduled",
+    "waited": "slots_waited",
+    "missed": "average_lost",
+    "joined": "first_slot",
+    "debts": "deficits",
+    "loop": "olla",
+    "absent": "inactive",
+    "spared": "above_threshold",
+}
+
+
+def _renamed(fields: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {names.get(key, key): value for key, value in fields.items()}
 
 
 def pack(ledger: Ledger) -> dict[str, Any]:
     start = ledger.start
+    keys = {name: key for key, name in _FORMAT_3_KEYS.items()}
     return {
-        "start": {**start._asdict(), "loop": start.loop and start.loop._asdict()},
-        "records": [record._asdict() for record in ledger.records],
+        "start": _renamed({**start._asdict(), "olla": start.olla and start.olla._asdict()}, keys),
+        "records": [_renamed(record._asdict(), keys) for record in ledger.records],
     }
 
 
 def arguments(state: dict[str, Any]) -> dict[str, Any]:
-    """Those that the scheduler was built with. Formats 1 and 2 have a history, and no ledger."""
+    """The arguments that the stored scheduler was built with."""
     names = ("policy", "time_constant", "warm_start", "bler_target", "guaranteed_rate")
     return {
         "num_users": state.get("num_users") or len(state["history"]["last_rates"]),
@@ -30,17 +49,17 @@ def arguments(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def ledger(state: dict[str, Any], aims: Aims, posed: Problem | None) -> Ledger:
+def ledger(state: dict[str, Any], settings: Settings, posed: Problem | None) -> Ledger:
     if "history" in state:
-        return _migrate(state, aims, posed)
-    stored = state["ledger"]
-    loop = stored["start"]["loop"]
-    start = History(**{**stored["start"], "loop": loop and OuterLoop(**loop)})
-    return Ledger(aims, start, (Record(**record) for record in stored["records"]))
+        return _migrate(state, settings, posed)
+    start = _renamed(state["ledger"]["start"], _FORMAT_3_KEYS)
+    start["olla"] = start["olla"] and OuterLoop(**start["olla"])
+    records = (_renamed(record, _FORMAT_3_KEYS) for record in state["ledger"]["records"])
+    return Ledger(settings, History(**start), (Record(**record) for record in records))
 
 
 def _offsets_db(loop: dict[str, Any], posed: Problem) -> Floats:
-    """Format 2 had a share of each user's gain as further noise, from -55 dB up."""
+    """One OLLA offset for format 2's two: on the noise, and a leakage of the user's own gain."""
     gains = np.nan_to_num(posed.H.gains(), posinf=0.0)
     if posed.serving is not None:
         gains = gains.max(axis=posed.H.layout.cell, keepdims=True)
@@ -50,29 +69,31 @@ def _offsets_db(loop: dict[str, Any], posed: Problem) -> Floats:
     return offsets
 
 
-def _migrate(state: dict[str, Any], aims: Aims, posed: Problem | None) -> Ledger:
-    """From format 1 or 2, which held the sums before the last slot, and that slot."""
+def _migrate(state: dict[str, Any], settings: Settings, posed: Problem | None) -> Ledger:
+    """From format 1 or 2, which stored the state before the last slot, and that slot's rates."""
     old, loop = state["history"], state.get("loop")
-    rates, claim, missed = old["last_rates"], old.get("last_claim"), old.get("earlier_shortfall")
+    rates, scheduled, lost = old["last_rates"], old.get("last_claim"), old.get("earlier_shortfall")
     if old["slots"] == 0:
-        return Ledger(aims, History.empty(len(rates)))
-    parts = old["earlier_average"], missed, old.get("credit")
-    standing = np.maximum(np.sum([part for part in parts if part is not None], axis=0), 0.0)
+        return Ledger(settings, History.empty(len(rates)))
+    parts = old["earlier_average"], lost, old.get("credit")
+    average_scheduled = np.maximum(
+        np.sum([part for part in parts if part is not None], axis=0), 0.0
+    )
     joined, slots = old.get("joined"), old["slots"] - 1
     start = History(
         slots,
         old["earlier_total"],
         old["earlier_average"],
-        standing,
-        waited=np.maximum(slots - old["last_turn"], 0.0) * (state["policy"] == "round-robin"),
-        missed=missed,
-        joined=0 if joined is None else joined,
+        average_scheduled,
+        slots_waited=np.maximum(slots - old["last_turn"], 0.0) * (state["policy"] == "round-robin"),
+        average_lost=lost,
+        first_slot=0 if joined is None else joined,
     )
-    last = Record(rates) if claim is None else Record(claim, delivered=rates)
+    last = Record(rates) if scheduled is None else Record(scheduled, delivered=rates)
     if loop and posed is not None:
         offsets = _offsets_db(loop, posed)
-        start = start._replace(loop=OuterLoop.settled_at(offsets))
+        start = start._replace(olla=OuterLoop.settled_at(offsets))
         last = last._replace(offsets_db=offsets)
         if loop["served"].any():
             last = last._replace(failed=loop["failed"])
-    return Ledger(aims, start, [last])
+    return Ledger(settings, start, [last])

@@ -20,13 +20,13 @@ class Run:
 
     Attributes:
         throughput: (K,), as delivered.
-        cells: How many there are.
+        cells: The number of cells.
         block_errors: The share of blocks that failed; None without a link. Their data returns to
             the queue when the report arrives.
         delay: The mean wait in a queue, in slots, by Little's law; None without a load. Under
             overload it grows with the run.
         latency: The seconds that each step took.
-        selection: Of the last slot.
+        selection: The last slot's `Selection`.
         utilisation: The share of subcarriers in use; None in a pickle of format 1.
     """
 
@@ -40,12 +40,12 @@ class Run:
 
     @property
     def cell_throughput(self) -> float:
-        """The users' sum, for each cell."""
+        """The sum of the users' throughputs, divided by the number of cells."""
         return float(self.throughput.sum() / self.cells)
 
     @property
     def edge_throughput(self) -> float:
-        """The users' 5th percentile."""
+        """The 5th percentile of the users' throughputs."""
         return float(np.percentile(self.throughput, 5))
 
     @property

@@ -1,4 +1,4 @@
-"""schedule(): a scheduler's slots from channel to delivered rate."""
+"""schedule(): a link-level simulation of schedulers, with traffic and acknowledgements."""
 
 import time
 from collections import deque
@@ -31,7 +31,7 @@ def arrange_series(H: ArrayLike, axes: Any) -> Channels:
 
 
 class Series:
-    """The channel of each slot, with its axes in our order."""
+    """The channel of each slot, with its axes in the order that `self.axes` names."""
 
     def __init__(self, H: ArrayLike, axes: Any) -> None:
         channels = arrange_series(H, axes)
@@ -59,15 +59,17 @@ class Series:
 class _Outcome(NamedTuple):
     slot: int
     delivered: Floats
-    lost: Floats  # it goes back into the queue once that is known
+    lost: Floats  # returns to the queue when the slot's report arrives
 
 
-def _without_crumbs(rest: Floats, whole: Floats) -> Floats:
+def _remainder(whole: Floats, part: Floats) -> Floats:
+    """`whole - part`, or 0 where the difference is only a rounding error."""
+    rest = whole - part
     return np.where(rest > 1e-9 * whole, rest, 0.0)
 
 
-class _Trial:
-    """One method's scheduler, queues and tallies."""
+class _Simulation:
+    """One method's scheduler, queues and statistics."""
 
     def __init__(
         self, scheduler: Scheduler, series: Series, queued: bool, cells: int, ack_delay: int
@@ -77,7 +79,8 @@ class _Trial:
         self.queues = np.zeros(series.users) if queued else None
         self.unreported: deque[_Outcome] = deque()
         self.delivered: list[Floats] = []
-        self.tallies: list[tuple[float, ...]] = []  # seconds, sent, failed, waiting, in use
+        # For each slot: step time, blocks sent, blocks failed, queued data, share of subcarriers.
+        self.statistics: list[tuple[float, ...]] = []
         self.last: Selection | None = None
 
     def step(self, known: Array | None, true: Array, arrivals: Array | None) -> None:
@@ -91,15 +94,15 @@ class _Trial:
         sent = slot_mean(selection.rates, self.cells)
         if self.queues is not None:
             sent, delivered = np.minimum(sent, self.queues), np.minimum(delivered, self.queues)
-            self.queues = _without_crumbs(self.queues - sent, self.queues)
-        lost = _without_crumbs(sent - delivered, sent)
+            self.queues = _remainder(self.queues, sent)
+        lost = _remainder(sent, delivered)
         self.unreported.append(_Outcome(self.scheduler.slots - 1, delivered, lost))
         self.delivered.append(delivered)
         waiting = 0.0
         if self.queues is not None:
             waiting = self.queues.sum() + sum(outcome.lost.sum() for outcome in self.unreported)
         failed, in_use = (sent > 0) & (delivered == 0), (selection.sum_rate > 0).mean()
-        self.tallies.append((seconds, (sent > 0).sum(), failed.sum(), waiting, in_use))
+        self.statistics.append((seconds, (sent > 0).sum(), failed.sum(), waiting, in_use))
         if len(self.unreported) > self.ack_delay:
             self._report(self.unreported.popleft())
 
@@ -111,7 +114,7 @@ class _Trial:
     def result(self, warm_up: int) -> Run:
         assert self.last is not None
         throughput = np.mean(self.delivered[warm_up:], axis=0)
-        seconds, sent, failed, waiting, in_use = np.array(self.tallies[warm_up:]).T
+        seconds, sent, failed, waiting, in_use = np.array(self.statistics[warm_up:]).T
         errors = None if self.last.mcs is None else float(failed.sum() / max(sent.sum(), 1))
         delay = None
         if self.queues is not None:  # by Little's law
@@ -155,7 +158,7 @@ def schedule(
         power: As in `select`; or give `snr_db`.
         methods: As in `sweep`. By default "guss".
         slots: How many to run. By default all that H has, or 500.
-        warm_up: So many first slots are left out of the figures. By default a fifth.
+        warm_up: The number of first slots to leave out of the figures. By default a fifth.
         age: How many slots old the scheduler's channel is.
         ack_delay: Slots until a slot's report arrives. With 0 it comes before the next.
         load: One or (K,): a user's mean traffic in bit/s/Hz, arriving as Poisson packets. Without
@@ -179,8 +182,8 @@ def schedule(
     default = "round-robin" if options.get("policy") == "round-robin" else "guss"
     chosen: dict[str, Any] = {default: None} if methods is None else labelled(methods)
     cells = 1 if options.get("serving") is None else series.cells
-    trials = {
-        label: _Trial(
+    simulations = {
+        label: _Simulation(
             Scheduler(series.users, power, method=method, axes=series.axes, **options),
             series,
             offered is not None,
@@ -193,7 +196,8 @@ def schedule(
         for slot in range(count):
             known = None if series.fixed and slot else series[slot]
             packets = None if offered is None else generator.poisson(offered / packet, series.users)
-            for trial in trials.values():
-                trial.step(known, series[slot + age], None if packets is None else packet * packets)
+            arrivals = None if packets is None else packet * packets
+            for simulation in simulations.values():
+                simulation.step(known, series[slot + age], arrivals)
             bar.advance(1)
-    return Runs({label: trial.result(warm_up) for label, trial in trials.items()})
+    return Runs({label: simulation.result(warm_up) for label, simulation in simulations.items()})
