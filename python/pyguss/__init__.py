@@ -4,6 +4,7 @@ from pyguss import _core, channels, plot, reference
 from pyguss._files.load import load
 from pyguss._problem.link import NRLink
 from pyguss._problem.methods import SUS, Correlation, Exhaustive, FastGUSS, Tabu
+from pyguss._scheduling.feedback import OLLA
 from pyguss._scheduling.scheduler import Scheduler
 from pyguss._simulation.runs import Run, Runs
 from pyguss._simulation.simulation import schedule
@@ -17,6 +18,7 @@ from pyguss._sweep.sweep import sweep
 from pyguss._sweep.table import SweepTable
 
 __all__ = [
+    "OLLA",
     "SUS",
     "Correlation",
     "Exhaustive",

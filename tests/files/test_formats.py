@@ -104,6 +104,19 @@ def test_format_3_remembers_each_user_s_cell():
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_a_scheduler_of_format_3_keeps_its_offsets_and_its_pending_reports():
+    """It ran 120 slots with late reports, an outage and a reset. Its figures are stored with it."""
+    stored = pickle.loads((VERSIONS[2] / "feedback.pickle").read_bytes())
+    for scheduler in (pickle.loads(pickle.dumps(stored["scheduler"])), stored["scheduler"]):
+        assert_allclose(scheduler.offsets_db, stored["offsets_db"])
+        assert_allclose(scheduler.throughput, stored["throughput"])
+        scheduler.report(acks=[False] * 3, slot=118)
+        served = scheduler.throughput < np.array(stored["throughput"]) - 1e-9
+        assert served.any()
+        assert_allclose(scheduler.offsets_db - stored["offsets_db"], 0.45 * served, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
 def test_format_1_gains_the_new_fields():
     selection = pickle.loads((VERSIONS[0] / "objects.pickle").read_bytes())["selection"]
     assert_allclose(selection.sinr, 2**RATE - 1)

@@ -10,6 +10,7 @@ from pyguss import plot
 from pyguss._cli import flags
 from pyguss._problem import checks
 from pyguss._problem.kinds import numbers
+from pyguss._scheduling.feedback import OLLA
 from pyguss._scheduling.policies import POLICIES
 from pyguss._simulation.runs import Run, Runs
 from pyguss._simulation.simulation import arrange_series, schedule
@@ -55,6 +56,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--policy", choices=POLICIES, default="proportional-fair")
     for name, (kind, meaning) in _RUN.items():
         parser.add_argument(flags.flag(name), type=kind, help=meaning)
+    parser.add_argument(
+        "--olla-step-db",
+        type=float,
+        help="with --link: run the textbook outer loop with this step; default 0.5",
+    )
+    parser.add_argument(
+        "--olla-limits-db",
+        type=float,
+        nargs=2,
+        metavar=("LOWEST", "HIGHEST"),
+        help="with --link: run the textbook outer loop with these limits; default -15 100",
+    )
     parser.add_argument("--plot", type=Path, help="draw throughputs and a slot: .png, .pdf or .svg")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     group = parser.add_argument_group("built-in channels")
@@ -117,6 +130,9 @@ def run(arguments: argparse.Namespace) -> None:
         if name in options:
             raise flags.UsageError(f"schedule takes no {flags.flag(name)}; use --weights or --load")
     options |= {name: value for name in _RUN if (value := getattr(arguments, name)) is not None}
+    olla = {"step_db": arguments.olla_step_db, "limits_db": arguments.olla_limits_db}
+    if olla := {name: value for name, value in olla.items() if value is not None}:
+        options["olla"] = OLLA(**olla)
     names = flags.flattened(arguments.methods) or (
         [] if arguments.policy == "round-robin" else _DEFAULT_METHODS
     )

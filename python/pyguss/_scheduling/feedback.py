@@ -1,147 +1,221 @@
-"""Outer-loop link adaptation (OLLA): what acknowledgements teach a scheduler.
+"""Outer-loop link adaptation (OLLA): each user's SINR offset, learnt from acknowledgements.
 
-The constants are tuned on the runs of bench/feedback.py.
+The textbook loop raises the offset by step * (1 - target) after a failed block, and lowers it by
+step * target after a decoded one. The two balance when the block error rate equals the target.
+The default loop adds four rules to that:
+
+1. Anti-windup. A decoded block does not lower the offset if a higher MCS is of no use to the user.
+2. Acquisition. A new user's offset moves in large steps until it is about right.
+3. Outages. When a rare, long run of failures ends, the rise that it caused is undone.
+4. An offset that leaves a user without any MCS is halved, since no block would ever lower it.
+
+The constants were chosen on the cases of bench/feedback.py.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyguss import _core
+from pyguss._problem import checks
 from pyguss._problem.link import NRLink
 from pyguss._problem.problem import Problem
-from pyguss._solve.selection import Selection
-from pyguss._types import Booleans, Floats
+from pyguss._types import Booleans, Floats, Integers
 
-_STEP_DB = 0.5  # with 0.8, acknowledgements 8 slots late cost 9 % instead of 4
-_SETTLED = 12  # blocks decoded; until then the step is larger, from 6 dB down
-_RISE_DB = 2.8  # with 3 random losses cost more; 2.5 is mistaken under late reports
-_REACH_DB = 4.0  # more than that rise, so that the offset sinks again under random losses
-_HASTE_DB = 0.05  # with 0.1 the first descent overshoots on a stale channel
-_LIMITS_DB = (-15.0, 100.0)  # against interference, an offset acts only once it nears the SNR
-_SPARE_DB = 3.0  # more than lies between two MCSs
-_LONGEST_WAIT = 100  # slots until an offset is checked against the channel
-_ROOM_DB = 12.0  # left above the lowest MCS; with 6, few users are served after an outage
+_STEP = checks.Range(0.0, 100.0, "from 0 to 100 (dB)")
+_LIMIT = checks.Range(-300.0, 300.0, "from -300 to 300 (dB)")
+
+# Acquisition's steps. Smaller ones lose more of the first slots when reports are 8 slots late.
+_ACQUISITION_UP_DB, _ACQUISITION_DOWN_DB = 5.4, 0.6
+# A run of n failed blocks is an outage if target^n is below this: 16 at a target of 0.1, and 8 at
+# 0.01. Taking 8 at 0.1 too costs 2 % of the settled rate when reports are 8 slots late.
+_OUTAGE_PROBABILITY = 2e-16
+# Outages that are undone make up at most this share of a user's blocks, apart from the first. So
+# failures that come in regular bursts raise the block error rate by about one point at most.
+_OUTAGE_SHARE = 0.01
+# The slots that a user waits before rule 4 is checked: in acquisition or an outage, and otherwise.
+# With 100 for both, weak users who are served only on fading peaks fail far above the target.
+_SHORT_WAIT, _LONG_WAIT = 100, 1000
+
+
+@dataclass(frozen=True)
+class OLLA:
+    """The textbook outer loop, for `Scheduler(olla=)`, without the default loop's additions.
+
+    A user's offset rises by ``step_db * (1 - bler_target)`` after each failed block, and falls by
+    ``step_db * bler_target`` after each decoded one. It starts at 0, or at the limit nearest to 0.
+
+    Args:
+        step_db: The step. With 0 the offsets stay where they start.
+        limits_db: The lowest and the highest offset. Against interference an offset acts only once
+            it nears the user's SNR, which is why the default upper limit is so high.
+    """
+
+    step_db: float = 0.5
+    limits_db: tuple[float, float] = (-15.0, 100.0)
+
+    def __post_init__(self) -> None:
+        step = checks.real("step_db", self.step_db, _STEP)
+        limits = checks.reals("limits_db", self.limits_db, _LIMIT)
+        if np.shape(limits) != (2,) or limits[0] > limits[1]:
+            raise ValueError(
+                f"limits_db is {self.limits_db!r}; it must be a pair (lowest, highest) of offsets"
+            )
+        vars(self).update(step_db=step, limits_db=tuple(limits.tolist()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OLLA, (self.step_db, self.limits_db)
+
+
+OLLA.__module__ = "pyguss"
+_STEP_DB, _LIMITS_DB = OLLA.step_db, OLLA.limits_db  # the default loop's, after acquisition
+
+
+def checked_olla(olla: Any, link: NRLink | None) -> OLLA | None:
+    if olla is not None and not isinstance(olla, OLLA):
+        raise TypeError(f"olla is {olla!r}; it must be a pyguss.OLLA, or None for the default loop")
+    if olla is not None and link is None:
+        raise ValueError("olla needs a link, whose MCSs it adapts; pass link=NRLink()")
+    return olla
+
+
+def _outage_length(target: float) -> float:
+    """A run of more failed blocks than this is an outage."""
+    return math.log(_OUTAGE_PROBABILITY, target)
 
 
 class OuterLoop(NamedTuple):
-    """Each user's offset on its noise. Arrays are by user, and no user's depends on another's."""
+    """The loop's state. Arrays are (K,), and no user's entries depend on another's."""
 
     offsets_db: Floats
-    successes: Floats
-    failures: Floats  # in a row
-    bracketed: Booleans  # a block has failed since it last rose far and one was decoded
-    usual_db: Floats  # the mean offset of its decoded blocks, once it has settled
+    acquiring: Booleans
+    failures: Floats  # failed blocks in a row; 1 at first, so 0 means that one was just decoded
+    blocks_since_outage: Floats  # since the last one that was undone; infinite at first
 
     @classmethod
-    def fresh(cls, users: int) -> OuterLoop:
-        zeros = np.zeros(users)
-        return cls(zeros, zeros, zeros, zeros > 0, zeros)
+    def initial(cls, users: int, textbook: OLLA | None = None) -> OuterLoop:
+        ones = np.ones(users)
+        offsets = np.zeros(users).clip(*(_LIMITS_DB if textbook is None else textbook.limits_db))
+        return cls(offsets, ones > 0, ones, ones * np.inf)
 
     @classmethod
-    def settled_at(cls, offsets_db: Floats) -> OuterLoop:
-        zeros = np.zeros(len(offsets_db))
-        return cls(offsets_db, zeros + _SETTLED, zeros, zeros == 0, offsets_db)
+    def starting_at(cls, offsets_db: Floats, acquiring: Booleans) -> OuterLoop:
+        return cls.initial(len(offsets_db))._replace(offsets_db=offsets_db, acquiring=acquiring)
+
+    def after_textbook(
+        self, olla: OLLA, sent: Booleans, failed: Booleans, target: float
+    ) -> OuterLoop:
+        """The state after a report on the blocks of the users `sent`, under `olla`."""
+        offsets = self.offsets_db + olla.step_db * sent * (failed - target)
+        return self._replace(offsets_db=offsets.clip(*olla.limits_db))
 
     def after(
-        self, sent: Booleans, failed: Booleans, sent_with_db: float | Floats, target: float
+        self,
+        sent: Booleans,
+        failed: Booleans,
+        target: float,
+        sent_with_db: float | Floats,
+        saturated: Booleans,
     ) -> OuterLoop:
-        # A late report on an offset that has been left far behind says nothing about this one.
-        heard = sent & (np.abs(sent_with_db - self.offsets_db) < _REACH_DB)
-        lost, decoded = heard & failed, heard & ~failed
-        stepped = self._stepped(lost, decoded, sent_with_db, target)
-        return stepped._recovered(lost, decoded, sent_with_db)
+        """The state after a report on the blocks of the users `sent`, under the default loop.
 
-    def _stepped(
-        self, lost: Booleans, decoded: Booleans, sent_with_db: float | Floats, target: float
-    ) -> OuterLoop:
-        """Ordinary steps balance at the target.
-
-        Larger ones count from the offset that failed, so that the blocks in flight do not add up.
-        They are for a new user, unless a single block failed at a low offset, and they double along
-        a run of failures near the usual offset.
+        `sent_with_db` are the offsets that those blocks were planned with.
         """
-        offsets, successes, failures, bracketed, usual = self
-        failures = (failures + lost) * ~decoded
-        step = _STEP_DB * np.maximum(_SETTLED / (successes + 1), 1.0)
-        far_off = (successes == 0) | (failures > 1) | (sent_with_db > _REACH_DB)
-        doubled = np.minimum(_STEP_DB * 2 ** np.minimum(failures - 2, 3), _RISE_DB)
-        leap = np.maximum(step * far_off, doubled * (sent_with_db < usual + 2 * _REACH_DB))
-        raised = np.maximum(offsets + _STEP_DB * (1 - target), sent_with_db + leap * (1 - target))
-        offsets = np.where(lost, raised, offsets - decoded * step * target)
-        return OuterLoop(offsets, successes, failures, bracketed, usual)
+        offsets, acquiring, failures, blocks = self
+        nack, ack = sent & failed, sent & ~failed
+        steps = _STEP_DB * (failed - target)
 
-    def _recovered(
-        self, lost: Booleans, decoded: Booleans, sent_with_db: float | Floats
-    ) -> OuterLoop:
-        """An outage, or losses that no offset cures, raise it for nothing.
+        if acquiring.any():
+            # The offset is about right once a block fails after a decoded one, or once a block is
+            # decoded and no higher MCS is of use.
+            acquiring = acquiring & ~(nack & (failures == 0)) & ~(ack & saturated)
+            # Large steps for all the blocks in flight would add up and overshoot. So only a block
+            # that was sent with the present offset takes one.
+            large = np.where(failed, _ACQUISITION_UP_DB, -_ACQUISITION_DOWN_DB)
+            steps = np.where(acquiring, large * (sent_with_db == offsets), steps)
+        offsets = offsets + steps * (nack | (ack & ~saturated))
 
-        So once a block arrives well above the usual offset, one below that is tried. If it fails,
-        the loop climbs back.
-        """
-        offsets, successes, failures, bracketed, usual = self
-        risen = decoded & (sent_with_db > usual + _RISE_DB)
-        astray = risen & (successes > _SETTLED)
-        # Where no offset is usual yet, it hastens down instead, until a block fails again.
-        bracketed = (bracketed | (lost & (successes > 0))) & (astray | ~risen)
-        haste = np.maximum(_HASTE_DB * successes, (sent_with_db - _REACH_DB) / 10)
-        offsets = np.where(decoded & ~bracketed, np.minimum(offsets, sent_with_db - haste), offsets)
-        offsets = np.where(astray, usual - _REACH_DB, offsets).clip(*_LIMITS_DB)
+        blocks = blocks + sent
+        outage = ack & (failures > _outage_length(target))
+        if outage.any():
+            outage &= ~self.acquiring & (failures < _OUTAGE_SHARE * blocks)
+            undone = np.maximum(
+                offsets - failures * _STEP_DB * (1 - target), np.minimum(offsets, 0)
+            )
+            offsets, blocks = np.where(outage, undone, offsets), np.where(outage, 0.0, blocks)
+            # If the link has really become worse, acquisition soon finds the new offset.
+            acquiring = acquiring | outage
+        failures = np.where(outage, 1.0, (failures + nack) * ~ack)
+        return OuterLoop(offsets.clip(*_LIMITS_DB), acquiring, failures, blocks)
 
-        successes = np.where(astray, _SETTLED, successes + decoded)
-        share = (decoded & ~astray) / np.maximum(successes - _SETTLED, 1)
-        usual = usual + share * (sent_with_db - usual)
-        return OuterLoop(offsets, successes, failures, bracketed, usual)
-
-    def at_most(self, ceilings_db: Floats) -> OuterLoop:
-        return self._replace(offsets_db=np.minimum(self.offsets_db, ceilings_db))
-
-    def with_reset(self, users: Booleans) -> OuterLoop:
-        fresh = OuterLoop.fresh(len(users))
-        return OuterLoop._make(np.where(users, *pair) for pair in zip(fresh, self, strict=True))
-
-
-def ceilings_db(problem: Problem, loop: OuterLoop, waited: Floats) -> Floats | None:
-    """An offset can put every MCS out of a user's reach, and then no block would lower it.
-
-    So for users who are being passed over, these offsets leave the lowest MCS in reach. The
-    longer a user has failed, the longer it waits for that.
-    """
-    assert problem.link is not None
-    patience = np.where(loop.failures > 0, np.minimum(loop.failures, _LONGEST_WAIT), _LONGEST_WAIT)
-    users = np.flatnonzero((waited > 0) & (waited % patience == 0) & (loop.offsets_db > 0))
-    if len(users) == 0:
-        return None
-    H, noise = problem.H, problem.by_user(problem.noise)[..., users]
-    with np.errstate(all="ignore"):
-        heard = _core.channel_gains(H.array.take(users, axis=len(H.batch)), H.rx > 0)
-        heard = heard * problem.spendable_power()[..., None]
-        if problem.serving is not None:
-            noise = noise + heard.sum(axis=H.layout.cell, keepdims=True) - heard
-        alone = (H.antennas * heard / noise).reshape(-1, len(users)).max(axis=0)
-        reach = 10 * np.log10(alone) - problem.link.thresholds_db[0] - _ROOM_DB
-    ceilings = np.full(H.users, np.inf)
-    ceilings[users] = np.where(alone > 0, np.fmax(reach, 0.0), np.inf)
-    return ceilings
-
-
-def far_above_threshold(link: NRLink, selection: Selection) -> Booleans:
-    """Whose blocks are far above their thresholds, so that decoding says nothing of the offset.
-
-    Zero-forcing in one cell spends just the power that an MCS takes. But where interference stays
-    away, a short queue's block would lower the offset without end.
-    """
-    assert selection.mcs is not None
-    sent, count = selection.users >= 0, selection.mcs.shape[-1]
-    users, decibels = selection.users[sent], 10 * np.log10(np.maximum(selection.sinr[sent], 1e-30))
-    needed = np.take(link.thresholds_db, selection.mcs.reshape(-1, count).max(axis=0))
-    return np.bincount(users, decibels - needed[users] - _SPARE_DB, count) > 0
+    def with_reset(self, users: Booleans, textbook: OLLA | None = None) -> OuterLoop:
+        initial = OuterLoop.initial(len(users), textbook)
+        return OuterLoop._make(np.where(users, *pair) for pair in zip(initial, self, strict=True))
 
 
 def apply_offsets(problem: Problem, offsets_db: Floats) -> None:
+    """Raises each user's noise, channel error and interference from other cells by its offset."""
     problem.margin = 10 ** (offsets_db / 10)
     problem.noise = problem.noise * problem.margin
     if problem.csi_error is not None:
         problem.csi_error = problem.csi_error * problem.margin
+
+
+def saturated_users(
+    problem: Problem, mcs: Integers, rates: Floats, offsets_db: float | Floats
+) -> Booleans:
+    """(K,): the users whose offsets a decoded block must not lower. `mcs` is (..., K).
+
+    These are the users at the top of the MCS table. They are also those at their `max_rate` or
+    whose `rates` empty their queues, unless the offset is above 0: such an offset takes power
+    from the other users, and holding it cost 7 % of the cell's rate with mostly short queues.
+    """
+    assert problem.link is not None
+    mcs_rows = mcs.reshape(-1, len(rates))
+    saturated: Booleans = np.maximum.reduce(mcs_rows) == len(problem.link.thresholds_db) - 1
+    if problem.max_rate is not None:
+        efficiency = problem.link.efficiency
+        highest = (efficiency * problem.link._within(None, problem.max_rate)).max(axis=-1)
+        capped = ((mcs >= 0) & (efficiency[mcs] >= highest)).reshape(mcs_rows.shape).any(axis=0)
+        saturated |= capped & (offsets_db <= 0)
+    if problem.backlog is not None:
+        saturated |= (rates >= problem.backlog * (1 - 1e-9)) & (offsets_db <= 0)
+    return saturated
+
+
+def offset_cuts_db(
+    problem: Problem, olla: OuterLoop, slots_waited: Floats, target: float
+) -> Floats | None:
+    """(K,): half the offset of each user who waits because the offset leaves it no MCS, else 0.
+
+    That is so if the user would miss its lowest MCS even alone, at full power and on its best
+    subcarrier. `problem` already includes the offsets. None if no user is due to be checked.
+    """
+    assert problem.link is not None
+    if slots_waited.item(slots_waited.argmax()) < _SHORT_WAIT:
+        return None
+    unsettled = olla.acquiring | (olla.failures > _outage_length(target))
+    wait = np.where(unsettled, _SHORT_WAIT, _LONG_WAIT)
+    due = (slots_waited > 0) & (slots_waited % wait == 0) & (olla.offsets_db > 0)
+    if not due.any():
+        return None
+    H, power = problem.H, problem.spendable_power()[..., None]
+    with np.errstate(all="ignore"):
+        received, noise = H.gains() * power, problem.noise
+        if problem.csi_error is not None:
+            noise = noise + problem.csi_error * power
+        if (axis := problem.cell_axis) is not None:
+            cells: Integers = np.indices(received.shape, sparse=True)[axis]
+            own = received * (cells == problem.home_cells)
+            noise = noise + (received - own).sum(axis=axis, keepdims=True) * problem.margin
+            received = own
+        sinr_db = 10 * np.log10(H.antennas * received / noise)
+    allowed = problem.link._within(problem.min_rate, None)
+    lowest_db = np.where(allowed, problem.link.thresholds_db, np.inf).min(axis=-1)
+    spare_db = np.fmax.reduce((sinr_db - lowest_db).reshape(-1, H.users))
+    # A user without a channel, whose SINR is NaN or 0, does not wait because of its offset.
+    stuck = due & (spare_db < 0) & np.isfinite(spare_db)
+    return np.where(stuck, olla.offsets_db / 2, 0.0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyguss._scheduling import guarantees
-from pyguss._scheduling.feedback import OuterLoop
+from pyguss._scheduling.feedback import OLLA, OuterLoop
 from pyguss._types import Array, Booleans, Floats
 
 
@@ -31,6 +31,7 @@ class Settings(NamedTuple):
 
     time_constant: float
     bler_target: float
+    olla: OLLA | None  # None for the default loop
     guaranteed_rate: Floats | None
     counts_waits: bool  # whether to keep `History.slots_waited` up to date
 
@@ -43,11 +44,12 @@ class Record(NamedTuple):
     backlog: float | Floats | None = None
     inactive: Booleans | None = None  # users with an empty queue, or eligible on no subcarrier
     offsets_db: float | Floats = 0.0  # the OLLA offsets that the slot was planned with
-    ceilings_db: Floats | None = None  # the limits that `feedback.ceilings_db` put on the offsets
-    above_threshold: Booleans | None = None  # see `feedback.far_above_threshold`
+    saturated: Booleans | None = None  # see `feedback.saturated_users`
+    offset_cuts_db: Floats | None = None  # taken off the offsets after this slot
     # Set by `Scheduler.report`.
     delivered: Floats | None = None  # the delivered rate; None counts as all that was scheduled
     failed: Booleans | None = None  # users whose transport block was not decoded
+    retransmitted: Booleans | None = None  # users whose block was not a first attempt
     # Set by `Scheduler.reset`.
     reset: Booleans | None = None  # users whose state is cleared after this slot
 
@@ -66,12 +68,13 @@ class History(NamedTuple):
     average_lost: Floats | None = None  # of scheduled minus delivered; None before any report
     first_slot: Any = 0  # the slot that followed the user's last reset; an int until any reset
     deficits: Floats | None = None  # see `guarantees`; None without guaranteed rates
-    olla: OuterLoop | None = None  # None before the first acknowledgement
+    olla: OuterLoop | None = None  # None stands for the default loop's initial state
 
     @classmethod
-    def empty(cls, users: int) -> History:
+    def empty(cls, users: int, textbook: OLLA | None) -> History:
         zeros = np.zeros(users)
-        return cls(0, zeros, zeros, zeros, zeros)
+        olla = None if textbook is None else OuterLoop.initial(users, textbook)
+        return cls(0, zeros, zeros, zeros, zeros, olla=olla)
 
     def throughput(self) -> Floats:
         mean: Floats = self.total_delivered / np.maximum(self.slots - self.first_slot, 1)
@@ -110,14 +113,10 @@ class History(NamedTuple):
             deficits = guarantees.deficits_after(deficits, shortfall, guaranteed, age)
 
         olla = self.olla
-        if olla is not None and record.ceilings_db is not None:
-            olla = olla.at_most(record.ceilings_db)
-        if (failed := record.failed) is not None:
-            counted = scheduled > 0
-            if record.above_threshold is not None:
-                counted &= failed | ~record.above_threshold
-            olla = olla or OuterLoop.fresh(len(scheduled))
-            olla = olla.after(counted, failed, record.offsets_db, settings.bler_target)
+        if record.failed is not None:
+            olla = _olla_after_report(olla or OuterLoop.initial(len(scheduled)), record, settings)
+        if olla is not None and record.offset_cuts_db is not None:
+            olla = olla._replace(offsets_db=olla.offsets_db - record.offset_cuts_db)
 
         fields = (
             self.slots + 1,
@@ -131,9 +130,9 @@ class History(NamedTuple):
             olla,
         )
         history: History = tuple.__new__(History, fields)  # three times as fast as History(...)
-        return history if record.reset is None else history.with_reset(record.reset)
+        return history if record.reset is None else history.with_reset(record.reset, settings)
 
-    def with_reset(self, users: Booleans) -> History:
+    def with_reset(self, users: Booleans, settings: Settings) -> History:
         """Clears the state of `users`.
 
         Their average scheduled rate starts at the other users' median. From 0, their fair weights
@@ -152,5 +151,16 @@ class History(NamedTuple):
             cleared(self.average_lost),
             cleared(self.first_slot, self.slots),
             cleared(self.deficits),
-            self.olla and self.olla.with_reset(users),
+            self.olla and self.olla.with_reset(users, settings.olla),
         )
+
+
+def _olla_after_report(olla: OuterLoop, record: Record, settings: Settings) -> OuterLoop:
+    assert record.failed is not None
+    sent, target = record.scheduled > 0, settings.bler_target
+    if record.retransmitted is not None:
+        sent &= ~record.retransmitted  # combining decodes these at a lower SINR
+    if settings.olla is not None:
+        return olla.after_textbook(settings.olla, sent, record.failed, target)
+    saturated = np.zeros_like(sent) if record.saturated is None else record.saturated
+    return olla.after(sent, record.failed, target, record.offsets_db, saturated)

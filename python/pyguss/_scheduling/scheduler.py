@@ -15,6 +15,7 @@ from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
 from pyguss._scheduling import feedback, stored, weighting
 from pyguss._scheduling.association import Association, associate
+from pyguss._scheduling.feedback import OLLA
 from pyguss._scheduling.history import History, Record, Settings, slot_mean
 from pyguss._scheduling.ledger import KEPT_SLOTS, Ledger
 from pyguss._scheduling.policies import POLICIES
@@ -22,7 +23,7 @@ from pyguss._solve.select import solve, warn_if_cells_are_ignored
 from pyguss._solve.selection import Selection, read_only
 from pyguss._types import Array, Booleans, Floats, Users
 
-_PICKLE_FORMAT = 3
+_PICKLE_FORMAT = 4
 _TIME_CONSTANT = checks.Range(1.0, 1e300, "finite and at least 1 (slots)")
 _BLER = checks.Range(1e-6, 0.9, "from 1e-6 to 0.9")
 _RATE = checks.Range(0.0, 1e100, "from 0 to 1e100")
@@ -50,6 +51,7 @@ class Scheduler:
         alpha: For "alpha-fair" only, at least 0.
         warm_start: Begin each search from the last slot's set.
         bler_target: With a `link`: the share of failed blocks that `report` aims for.
+        olla: With a `link`: an `OLLA`, to run the textbook outer loop in place of the default one.
         guaranteed_rate: (K,), the mean throughput that each user should get while it has data.
         options: Any other option of `select`. `weights` multiply the policy's.
     """
@@ -65,6 +67,7 @@ class Scheduler:
         alpha: float | None = None,
         warm_start: bool = False,
         bler_target: float = 0.1,
+        olla: OLLA | None = None,
         guaranteed_rate: ArrayLike | None = None,
         **options: Any,
     ) -> None:
@@ -96,11 +99,12 @@ class Scheduler:
         settings = Settings(
             checks.real("time_constant", time_constant, _TIME_CONSTANT),
             checks.real("bler_target", bler_target, _BLER),
+            feedback.checked_olla(olla, self._problem.link),
             guaranteed,
             self._policy.counts_waits or self._problem.link is not None,
         )
         self._users = users
-        self._ledger = Ledger(settings, History.empty(users))
+        self._ledger = Ledger(settings, History.empty(users, olla))
         self._lock = threading.RLock()
         self._last_mask: Array | None = None  # the last slot's set, kept for `warm_start`
         self._association: Association | None = None  # for serving="strongest"
@@ -183,7 +187,7 @@ class Scheduler:
             return self._schedule(problem)
 
     def _schedule(self, problem: Problem) -> Selection:
-        history, true_noise = self._ledger.now(), problem.noise
+        history, settings, true_noise = self._ledger.now(), self._ledger.settings, problem.noise
 
         # Add the scheduler's state to the problem: cells, warm start, weights and OLLA offsets.
         association = self._association
@@ -193,12 +197,10 @@ class Scheduler:
         if self._last_mask is not None and self._last_mask.shape[:-1] == problem.H.batch:
             problem.start = self._last_mask
         inactive = weighting.inactive_users(problem)
-        weighting.set_weights(problem, self._policy, history, self._ledger.settings, inactive)
+        weighting.set_weights(problem, self._policy, history, settings, inactive)
         offsets_db: float | Floats = 0.0
-        ceilings_db = None
-        if (olla := history.olla) is not None:
-            ceilings_db = feedback.ceilings_db(problem, olla, history.slots_waited)
-            offsets_db = (olla if ceilings_db is None else olla.at_most(ceilings_db)).offsets_db
+        if history.olla is not None:
+            offsets_db = history.olla.offsets_db
             feedback.apply_offsets(problem, offsets_db)
 
         # Select the users, and compute their precoders and MCSs.
@@ -214,11 +216,15 @@ class Scheduler:
             rates = slot_mean(rates, _cell_count(problem))
         if problem.backlog is not None:
             rates = np.minimum(rates, problem.backlog)  # the rest of a transport block is padding
-        above_threshold = None
-        if problem.link is not None and (problem.serving is not None or problem.precoding != "zf"):
-            above_threshold = feedback.far_above_threshold(problem.link, selection)
+        saturated = cuts_db = None
+        if (mcs := selection._solution.mcs) is not None and settings.olla is None:
+            saturated = feedback.saturated_users(problem, mcs, rates, offsets_db)
+            if history.olla is not None:
+                cuts_db = feedback.offset_cuts_db(
+                    problem, history.olla, history.slots_waited, settings.bler_target
+                )
         self._ledger.append(
-            Record(rates, problem.backlog, inactive, offsets_db, ceilings_db, above_threshold)
+            Record(rates, problem.backlog, inactive, offsets_db, saturated, cuts_db)
         )
         self._association = association
         self._last_mask = selection.mask if self._warm_start else None
@@ -255,6 +261,7 @@ class Scheduler:
         *,
         acks: ArrayLike | None = None,
         slot: int | None = None,
+        retransmitted: Users | None = None,
     ) -> None:
         """Report what a slot delivered. A second report on the same slot replaces the first.
 
@@ -264,6 +271,8 @@ class Scheduler:
             acks: (K,) booleans, with a `link`: whether each served user's block was decoded. They
                 drive link adaptation, and without `rates` a failed block delivers 0.
             slot: Counted from 0; by default the last. Any of the last 100, in any order.
+            retransmitted: With a `link`: the users whose blocks were retransmissions, as a mask or
+                as indices. Their blocks count in the throughput, but do not move the OLLA offsets.
         """
         with self._lock:
             slot = self._checked_slot(slot)
@@ -280,7 +289,13 @@ class Scheduler:
                 delivered = np.minimum(delivered, record.backlog)
             if failed is None and self._problem.link is not None:
                 failed = delivered == 0
-            self._ledger[slot] = record._replace(delivered=delivered, failed=failed)
+            if retransmitted is not None:
+                if self._problem.link is None:
+                    raise ValueError("retransmitted needs a scheduler with a link")
+                retransmitted = self._checked_mask("retransmitted", retransmitted)
+            self._ledger[slot] = record._replace(
+                delivered=delivered, failed=failed, retransmitted=retransmitted
+            )
 
     def _checked_slot(self, slot: int | None) -> int:
         first, last = self._ledger.start.slots, self._ledger.slots - 1
@@ -293,6 +308,10 @@ class Scheduler:
                 f"keeps its last {KEPT_SLOTS}"
             )
         return slot
+
+    def _checked_mask(self, name: str, users: Users) -> Booleans:
+        mask = checks.user_mask(name, checks.users(name, users), self._users)
+        return checks.fitting(name, mask, (self._users,))
 
     def _checked_acks(self, acks: ArrayLike) -> Booleans:
         if self._problem.link is None:
@@ -323,8 +342,7 @@ class Scheduler:
 
     def reset(self, users: Users) -> None:
         """Forget these users' history, for example when their indices go to new users."""
-        mask = checks.user_mask("users", checks.users("users", users), self._users)
-        mask = np.broadcast_to(checks.fitting("users", mask, (self._users,)), self._users)
+        mask = self._checked_mask("users", users)
         with self._lock:
             if (last := self._ledger.slots - 1) >= 0:
                 record = self._ledger[last]
@@ -349,6 +367,7 @@ class Scheduler:
                 "warm_start": self._warm_start,
                 "time_constant": settings.time_constant,
                 "bler_target": settings.bler_target,
+                "olla": settings.olla,
                 "guaranteed_rate": settings.guaranteed_rate,
                 "options": self._options,
                 "ledger": stored.pack(self._ledger),

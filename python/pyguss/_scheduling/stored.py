@@ -5,42 +5,24 @@ from typing import Any
 import numpy as np
 
 from pyguss._problem.problem import Problem
+from pyguss._scheduling import format3
 from pyguss._scheduling.feedback import OuterLoop
 from pyguss._scheduling.history import History, Record, Settings, slot_mean
 from pyguss._scheduling.ledger import Ledger
 from pyguss._types import Floats
 
-# The keys of format 3 that differ from the fields of `History` and `Record`.
-_FORMAT_3_KEYS = {
-    "total": "total_delivered",
-    "average": "average_delivered",
-    "standing": "average_scheduled",
-    "waited": "slots_waited",
-    "missed": "average_lost",
-    "joined": "first_slot",
-    "debts": "deficits",
-    "loop": "olla",
-    "absent": "inactive",
-    "spared": "above_threshold",
-}
-
-
-def _renamed(fields: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
-    return {names.get(key, key): value for key, value in fields.items()}
-
 
 def pack(ledger: Ledger) -> dict[str, Any]:
     start = ledger.start
-    keys = {name: key for key, name in _FORMAT_3_KEYS.items()}
     return {
-        "start": _renamed({**start._asdict(), "olla": start.olla and start.olla._asdict()}, keys),
-        "records": [_renamed(record._asdict(), keys) for record in ledger.records],
+        "start": {**start._asdict(), "olla": start.olla and start.olla._asdict()},
+        "records": [record._asdict() for record in ledger.records],
     }
 
 
 def arguments(state: dict[str, Any]) -> dict[str, Any]:
     """The arguments that the stored scheduler was built with."""
-    names = ("policy", "time_constant", "warm_start", "bler_target", "guaranteed_rate")
+    names = ("policy", "time_constant", "warm_start", "bler_target", "olla", "guaranteed_rate")
     return {
         "num_users": state.get("num_users") or len(state["history"]["last_rates"]),
         "alpha": state["alpha"] if state["policy"] == "alpha-fair" else None,
@@ -50,12 +32,14 @@ def arguments(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def ledger(state: dict[str, Any], settings: Settings, posed: Problem | None) -> Ledger:
-    if "history" in state:
-        return _migrate(state, settings, posed)
-    start = _renamed(state["ledger"]["start"], _FORMAT_3_KEYS)
-    start["olla"] = start["olla"] and OuterLoop(**start["olla"])
-    records = (_renamed(record, _FORMAT_3_KEYS) for record in state["ledger"]["records"])
-    return Ledger(settings, History(**start), (Record(**record) for record in records))
+    """`posed` is the scheduler's problem on its last channel, if it has one."""
+    if state["format"] < 3:
+        return _from_format_1_or_2(state, settings, posed)
+    if state["format"] == 3:
+        return format3.ledger(state["ledger"], settings)
+    start, records = state["ledger"]["start"], state["ledger"]["records"]
+    start = History(**{**start, "olla": start["olla"] and OuterLoop(**start["olla"])})
+    return Ledger(settings, start, (Record(**record) for record in records))
 
 
 def _offsets_db(loop: dict[str, Any], posed: Problem) -> Floats:
@@ -69,12 +53,12 @@ def _offsets_db(loop: dict[str, Any], posed: Problem) -> Floats:
     return offsets
 
 
-def _migrate(state: dict[str, Any], settings: Settings, posed: Problem | None) -> Ledger:
-    """From format 1 or 2, which stored the state before the last slot, and that slot's rates."""
+def _from_format_1_or_2(state: dict[str, Any], settings: Settings, posed: Problem | None) -> Ledger:
+    """These stored the state before the last slot, and that slot's rates."""
     old, loop = state["history"], state.get("loop")
     rates, scheduled, lost = old["last_rates"], old.get("last_claim"), old.get("earlier_shortfall")
     if old["slots"] == 0:
-        return Ledger(settings, History.empty(len(rates)))
+        return Ledger(settings, History.empty(len(rates), None))
     parts = old["earlier_average"], lost, old.get("credit")
     average_scheduled = np.maximum(
         np.sum([part for part in parts if part is not None], axis=0), 0.0
@@ -92,7 +76,7 @@ def _migrate(state: dict[str, Any], settings: Settings, posed: Problem | None) -
     last = Record(rates) if scheduled is None else Record(scheduled, delivered=rates)
     if loop and posed is not None:
         offsets = _offsets_db(loop, posed)
-        start = start._replace(olla=OuterLoop.settled_at(offsets))
+        start = start._replace(olla=OuterLoop.starting_at(offsets, np.zeros(len(rates), bool)))
         last = last._replace(offsets_db=offsets)
         if loop["served"].any():
             last = last._replace(failed=loop["failed"])
