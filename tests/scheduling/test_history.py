@@ -142,12 +142,52 @@ def test_a_step_may_give_a_scalar_where_the_scheduler_has_an_array(name):
 
 def test_deficits_grow_with_the_shortfall_and_the_largest_are_clipped():
     rates, deficits = np.array([2.0, 1, 1, 0]), np.array([0.1, 0.001, 0.2, 0])
-    missing = np.array([1.0, -3, 1, -5])
-    assert_allclose(guarantees.deficits_after(deficits, missing, rates, 0), [0.105, 0, 0.21, 0])
-    assert_allclose(guarantees.deficits_after(deficits, missing, rates, 50)[2], 0.205)
-    assert_allclose(guarantees.deficits_after(deficits, missing, rates, 10**6)[2], 0.2 + 1 / 800)
-    large = np.array([0.1, 0.9, 0.5, 0])
-    assert_allclose(guarantees.deficits_after(large, 0 * rates, rates, 0), [0.1, 0.45, 0.45, 0])
+
+    def after(deficits, shortfall, age):
+        return guarantees.deficits_after(deficits, np.array(shortfall), rates, rates, age)
+
+    assert_allclose(after(deficits, [1, -3, 1, -5], 0), [0.105, -0.029, 0.21, 0])
+    assert_allclose(after(deficits, [1, -3, 1, -5], 50)[2], 0.205)
+    assert_allclose(after(deficits, [1, -3, 1, -5], 10**6)[2], 0.2 + 1 / 800)
+    assert_allclose(after(np.array([0.1, 0.9, 0.5, 0]), 0, 0), [0.1, 0.45, 0.45, 0])
+    assert_allclose(after(np.array([-0.5, 0.9, 0.5, 0]), 0, 0), [-0.5, 0.5, 0.5, 0])
+
+
+def test_a_surplus_is_at_most_100_slots_at_the_average_or_the_guaranteed_rate():
+    rates, averages = np.ones(2), np.array([0.5, 4])
+    deficits = guarantees.deficits_after(np.zeros(2), -1e6 * rates, rates, averages, 10**6)
+    assert_allclose(deficits, [-100 / 800, -400 / 800])
+
+
+@pytest.mark.parametrize(
+    ("users", "large", "small"), [(8, 0, 0.01), (8, 0, 1.2), (8, 2.8, 1e-6), (100, 0, 0.01)]
+)
+def test_a_guarantee_that_fairness_meets_anyway_changes_nothing(users, large, small):
+    """The last user has the `large` guarantee, and the first half the `small` one."""
+    H, half = rayleigh(users, 2, 2000, seed=1), np.arange(users) < users // 2
+    others = large * (np.arange(users) == users - 1)
+    without, ours = (
+        pyguss.schedule(H, snr_db=20, guaranteed_rate=others + rate * half)["guss"].throughput
+        for rate in (0, small)
+    )
+    assert_allclose(ours[half].mean(), without[half].mean(), rtol=0.01)
+    assert_allclose(ours[~half].mean(), without[~half].mean(), rtol=0.01)
+    assert ours[-1] > 0.97 * large
+
+
+def test_an_emptied_queue_counts_as_a_slot_of_surplus():
+    delivered, backlog = np.array([0.25, 0, 0.5, 3, 0]), np.array([0.25, 0.25, 9, 3, 0])
+    shortfall = guarantees.shortfall(np.ones(5), delivered, backlog, None)
+    assert_allclose(shortfall, [-1, 0.25, 0.5, -2, 0])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_guarantees_above_their_users_traffic_do_not_break_another_guarantee(seed):
+    H, load = correlated(12, 2, 2500, correlation=0.99, size=2, seed=seed), [0.01] * 6 + [9] * 6
+    options = {"snr_db": 25, "link": NRLink(), "age": 2, "load": load, "packet": 0.05}
+    rates = [0.05] * 6 + [0] * 5 + [1.8]
+    run = pyguss.schedule(H, guaranteed_rate=rates, warm_up=1000, **options)["guss"]
+    assert run.throughput[-1] > 0.93 * 1.8
 
 
 def test_a_deficit_adds_to_the_weight_of_an_active_user():

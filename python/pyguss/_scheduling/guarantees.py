@@ -1,7 +1,8 @@
 """Guaranteed rates, by a deficit counter for each user.
 
-The counter rises while the user gets less than its guaranteed rate, and falls towards 0 while it
-gets more. It adds to the user's weight.
+The counter rises while the user gets less than its guaranteed rate, and falls while it gets more.
+Above 0 it adds to the user's weight. Below 0 it is a surplus, which covers the slots between the
+user's turns: without it, every wait would count as a broken guarantee.
 """
 
 import numpy as np
@@ -12,30 +13,46 @@ from pyguss._types import Array, Booleans, Floats
 # first, so that the counter settles soon. Later they are many, because a weight that fluctuates
 # costs the other users up to 5 % of their rate.
 _FIRST_SLOTS, _LATER_SLOTS = 100, 800
+# The largest surplus, in slots at the user's average or guaranteed rate, whichever is higher. It is
+# the default time constant, within which proportional fairness gives a user its turns.
+_SURPLUS_SLOTS = 100
 
 
 def deficits_after(
-    deficits: Floats, shortfall: Floats, guaranteed: Floats, age: int | Array
+    deficits: Floats, shortfall: Floats, guaranteed: Floats, average_rates: Floats, age: int | Array
 ) -> Floats:
     """The counters after a slot in which each user got `shortfall` less than was due.
 
     `age` is the number of slots since the user's last reset. The largest counters are clipped so
-    that all sum to at most 1, which leaves about half of the cell to the policy.
+    that the positive ones sum to at most 1, which leaves about half of the cell to the policy.
     """
-    missing = np.divide(shortfall, guaranteed, out=np.zeros(len(deficits)), where=guaranteed > 0)
     slots = np.minimum(_FIRST_SLOTS + 2 * age, _LATER_SLOTS)
-    deficits = np.maximum(deficits + missing / slots, 0.0)
-    if deficits.sum() > 1:
-        rising = np.sort(deficits)
+    scale = np.divide(1 / slots, guaranteed, out=np.zeros(len(deficits)), where=guaranteed > 0)
+    max_surplus = _SURPLUS_SLOTS * np.maximum(average_rates, guaranteed)
+    deficits = np.maximum(deficits + scale * shortfall, -scale * max_surplus)
+    positive = np.maximum(deficits, 0.0)
+    if positive.sum() > 1:
+        rising = np.sort(positive)
         ceilings = (1 - np.cumsum(rising) + rising) / np.arange(len(deficits), 0, -1)
         deficits = np.minimum(deficits, ceilings.max())
     return deficits
 
 
-def due(guaranteed: Floats, backlog: float | Floats | None, inactive: Booleans | None) -> Floats:
-    """The rate due to each user in a slot: its guarantee, as far as it has data and is eligible."""
-    rates = guaranteed if backlog is None else np.minimum(guaranteed, backlog)
-    return rates if inactive is None else rates * ~inactive
+def shortfall(
+    guaranteed: Floats, delivered: Floats, backlog: float | Floats | None, inactive: Booleans | None
+) -> Floats:
+    """The rate due to each user in a slot, less what it got.
+
+    Its guarantee is due as far as it has data and is eligible. An emptied queue counts as a slot of
+    surplus. Otherwise a user whose traffic is below its guarantee could never get more than is
+    due, and each wait or failed block would raise its counter for good.
+    """
+    due = guaranteed if backlog is None else np.minimum(guaranteed, backlog)
+    missing = (due if inactive is None else due * ~inactive) - delivered
+    if backlog is None:
+        return missing
+    emptied = (delivered > 0) & (delivered >= backlog * (1 - 1e-9))
+    return np.where(emptied, np.minimum(missing, -guaranteed), missing)
 
 
 def extra_weights(

@@ -107,10 +107,10 @@ class History(NamedTuple):
 
         deficits = self.deficits
         if (guaranteed := settings.guaranteed_rate) is not None:
-            shortfall = guarantees.due(guaranteed, record.backlog, inactive) - delivered
+            shortfall = guarantees.shortfall(guaranteed, delivered, record.backlog, inactive)
             deficits = np.zeros(len(scheduled)) if deficits is None else deficits
             age = self.slots - self.first_slot
-            deficits = guarantees.deficits_after(deficits, shortfall, guaranteed, age)
+            deficits = guarantees.deficits_after(deficits, shortfall, guaranteed, average, age)
 
         olla = self.olla
         if record.failed is not None:

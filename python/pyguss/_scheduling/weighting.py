@@ -41,7 +41,8 @@ def set_weights(
     """Replaces the caller's weights in `problem` by those that the slot is planned with."""
     if (weights := policy.prepare_slot(problem, history)) is not None:
         problem.weights = weights if problem.weights is None else problem.weights * weights
-    if (guaranteed := settings.guaranteed_rate) is not None and history.deficits is not None:
+    guaranteed = settings.guaranteed_rate
+    if guaranteed is not None and history.deficits is not None and history.deficits.max() > 0:
         base = problem.by_user(1.0 if problem.weights is None else problem.weights)
         base = base / (base.max() or 1.0)
         active = slot_mean(base) if inactive is None else slot_mean(base) * ~inactive
