@@ -103,6 +103,21 @@ def test_format_3_remembers_each_user_s_cell():
     assert (scheduler.slots, rates[0].any(), rates[1].any()) == (21, True, False)
 
 
+def test_format_3_s_absolute_gains_do_not_delay_a_handover():
+    scheduler = pyguss.Scheduler(1, 1.0, axes="cell user tx", serving="strongest")
+    association = {
+        "gains": np.array([[1e9], [1e6]]),
+        "slots": np.array([50]),
+        "serving": np.array([0]),
+    }
+    history = dict.fromkeys(("total", "average", "standing", "waited"), np.zeros(1))
+    history |= {"slots": 50, "joined": 0, "missed": None, "debts": None, "loop": None}
+    old = {"format": 3, "ledger": {"start": history, "records": []}}
+    scheduler.__setstate__({**scheduler.__getstate__(), **old, "association": association})
+    moved = [scheduler.step([[[1.0]], [[10.0]]]).mask[1, 0] for _ in range(60)]
+    assert (moved[0], moved[-1]) == (False, True)
+
+
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
 def test_a_scheduler_of_format_3_keeps_its_offsets_and_its_pending_reports():
     """It ran 120 slots with late reports, an outage and a reset. Its figures are stored with it."""

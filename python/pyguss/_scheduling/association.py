@@ -9,14 +9,25 @@ import numpy as np
 from pyguss._problem.problem import Problem
 from pyguss._types import Booleans, Floats, Integers
 
-# Not tuned. Under independent Rayleigh fading on one antenna, the ratio of two average gains
-# scatters by 0.6 dB, so 2 dB is over three standard deviations.
+# Not tuned. Under independent Rayleigh fading on one antenna, the ratio of two equal cells'
+# averages scatters by 0.43 dB, so the hysteresis of 2 dB is over four standard deviations.
 _TIME_CONSTANT = 50  # of the average gains, in slots
 _HYSTERESIS = 10 ** (2 / 10)
 
 
+def relative_gains(gains: Floats) -> Floats:
+    """(drops..., cells, K): each gain over that of the user's strongest cell.
+
+    An average of the gains themselves would take 115 slots longer to follow a fall for each 10 dB
+    of its depth. An average of these ratios follows a fall of any depth in the same time.
+    """
+    strongest = gains.max(axis=-2, keepdims=True)
+    ratios: Floats = np.divide(gains, strongest, out=np.zeros(gains.shape), where=strongest > 0)
+    return ratios
+
+
 class Association(NamedTuple):
-    gains: Floats  # (drops..., cells, K): the average channel gains
+    gains: Floats  # (drops..., cells, K): the averages of `relative_gains`
     slots: Integers  # (K,): the number of slots that each user's averages cover
     serving: Integers  # (drops..., K): each user's serving cell
 
@@ -37,7 +48,7 @@ class Association(NamedTuple):
 def associate(problem: Problem, last: Association | None) -> Association | None:
     """Sets each user's serving cell in `problem`, and returns the state for the next slot."""
     if isinstance(problem.serving, str):
-        last = Association.after(last, problem.H.cell_gains())
+        last = Association.after(last, relative_gains(problem.H.cell_gains()))
         problem.serve_from(last.serving)
     if problem.backlog is not None and (cells := problem.home_cells) is not None:
         drops = cells.reshape(-1, cells.shape[-1])

@@ -387,8 +387,7 @@ class Scheduler:
             posed = self._problem.copy()
             posed.H = self._channel
         self._last_mask = state.get("history", state)["last_mask"]
-        if state.get("association"):
-            self._association = Association(**state["association"])
+        self._association = stored.association(state)
         self._has_cells |= state.get("has_cells", False)
         self._ledger = stored.ledger(state, self._ledger.settings, posed)
 

@@ -1,4 +1,4 @@
-"""The pickled form of a scheduler's ledger, and the migration of earlier formats."""
+"""The pickled form of a scheduler's state, and the migration of earlier formats."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pyguss._problem.problem import Problem
 from pyguss._scheduling import format3
+from pyguss._scheduling.association import Association, relative_gains
 from pyguss._scheduling.feedback import OuterLoop
 from pyguss._scheduling.history import History, Record, Settings, slot_mean
 from pyguss._scheduling.ledger import Ledger
@@ -29,6 +30,15 @@ def arguments(state: dict[str, Any]) -> dict[str, Any]:
         **{name: state[name] for name in names if name in state},
         **state["options"],
     }
+
+
+def association(state: dict[str, Any]) -> Association | None:
+    if not state.get("association"):
+        return None
+    stored = Association(**state["association"])
+    if state["format"] == 3:  # which averaged absolute gains
+        return stored._replace(gains=relative_gains(stored.gains))
+    return stored
 
 
 def ledger(state: dict[str, Any], settings: Settings, posed: Problem | None) -> Ledger:
