@@ -132,6 +132,17 @@ def test_a_scheduler_of_format_3_keeps_its_offsets_and_its_pending_reports():
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_format_4_keeps_olla_and_retransmissions():
+    """The blocks of users 0 and 2 failed in two slots. User 0's second was a retransmission."""
+    stored = pickle.loads((VERSIONS[3] / "objects.pickle").read_bytes())
+    assert_allclose(stored["with_feedback"].offsets_db, [5.4, 0, 10.8])
+    scheduler = stored["with_olla"]
+    assert_allclose(scheduler.offsets_db, [0.9, 0, 1.5])  # steps of 1 dB, up to 1.5
+    scheduler.report(acks=[True, True, True])
+    assert_allclose(scheduler.offsets_db, [0.8, 0, 0.8])
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
 def test_format_1_gains_the_new_fields():
     selection = pickle.loads((VERSIONS[0] / "objects.pickle").read_bytes())["selection"]
     assert_allclose(selection.sinr, 2**RATE - 1)
