@@ -23,8 +23,9 @@ class Run:
         cells: The number of cells.
         block_errors: The share of blocks that failed; None without a link. Their data returns to
             the queue when the report arrives.
-        delay: The mean wait in a queue, in slots, by Little's law; None without a load. Under
-            overload it grows with the run.
+        delay: The mean wait in a queue, in slots, by Little's law; None without a load. It is a
+            mean over bits, not over packets or users, so a packet's last bits can wait far longer.
+            Under overload it grows with the run.
         latency: The seconds that each step took.
         selection: The last slot's `Selection`.
         utilisation: The share of subcarriers in use; None in a pickle of format 1.
