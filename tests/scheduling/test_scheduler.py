@@ -51,6 +51,22 @@ def test_each_policy_is_best_at_its_own_objective():
     assert_allclose(greedy, pyguss.select(SLOTS, snr_db=25).rates.mean(axis=0))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_larger_alpha_gives_the_weakest_user_more(seed):
+    H = correlated(12, 4, 2000, path_loss_db=np.linspace(0, 25, 12), seed=seed)
+    least = [
+        pyguss.schedule(H, snr_db=20, policy="alpha-fair", alpha=alpha)["guss"].throughput.min()
+        for alpha in (5, 20, 1000)
+    ]
+    assert least[1] > 1.05 * least[0]
+    assert least[2] > 0.97 * least[1]
+
+
+def test_a_time_constant_that_is_too_short_for_alpha_warns():
+    with pytest.warns(UserWarning, match="time_constant is 100, which is too short for alpha 11"):
+        Scheduler(4, 1.0, policy="alpha-fair", alpha=11, time_constant=100)
+
+
 def test_round_robin_takes_turns_at_equal_power():
     scheduler = Scheduler(5, 6.0, policy="round-robin", max_users=2)
     slots = [scheduler.step(H) for H in rayleigh(5, 4, 5, seed=3) * [[1], [1e-3], [1], [1], [1]]]

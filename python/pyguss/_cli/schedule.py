@@ -39,7 +39,7 @@ _RUN: dict[str, tuple[Any, str]] = {
     "packet": (float, "a packet's size, as the rate that sends it in one slot; default 1"),
     "seed": (int, "for the built-in channels and the traffic"),
     "alpha": (float, "for the policy alpha-fair"),
-    "time_constant": (float, "of the users' averages, in slots; default 100"),
+    "time_constant": (float, "of the users' averages, in slots; default 100, or 20 alpha if more"),
     "bler_target": (float, "with --link: the share of failed blocks to aim for; default 0.1"),
 }
 _DEFAULT_METHODS = ["guss-fast", "correlation"]

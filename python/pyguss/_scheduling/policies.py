@@ -1,5 +1,6 @@
 """The scheduling policies. To add one, write a class here and list it in `POLICIES`."""
 
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -11,6 +12,13 @@ from pyguss._scheduling import fairness
 from pyguss._scheduling.history import History
 from pyguss._types import Floats
 
+_TIME_CONSTANT = 100.0  # the default, in slots
+# A weight 1 / R^alpha changes alpha times as fast as the average rate R. If R covers too few slots,
+# one turn reorders the weights, and users are served in rotation whatever their channels. With 20
+# slots for each unit of alpha, the weakest user's rate rose with alpha in cells of 6 to 32 users.
+_SLOTS_PER_ALPHA = 20.0
+_LARGE_ALPHA = _TIME_CONSTANT / _SLOTS_PER_ALPHA
+
 
 class Policy:
     alpha = 0.0
@@ -18,6 +26,18 @@ class Policy:
 
     def check(self, problem: Problem, given: Collection[str]) -> None:
         """Raises if the policy cannot work with the arguments whose names are in `given`."""
+
+    def time_constant(self, given: float | None) -> float:
+        """The time constant of the average rates, from the scheduler's argument."""
+        if given is None:
+            return max(_TIME_CONSTANT, _SLOTS_PER_ALPHA * min(self.alpha, 1e100))
+        if self.alpha > _LARGE_ALPHA and given < _SLOTS_PER_ALPHA * self.alpha / 2:
+            warnings.warn(
+                f"time_constant is {given:g}, which is too short for alpha {self.alpha:g}: every "
+                "user gets less, the weakest too; leave it out, or lower alpha",
+                stacklevel=3,
+            )
+        return given
 
     def prepare_slot(self, problem: Problem, history: History) -> Floats | None:
         """Returns the policy's weights for the next slot, if any. It may also change `problem`."""
@@ -36,7 +56,10 @@ class AlphaFair(Policy):
             problem.method.refuse("weights")
 
     def prepare_slot(self, problem: Problem, history: History) -> Floats | None:
-        return fairness.weights(history, self.alpha) if self.alpha > 0 else None
+        alpha = self.alpha
+        if alpha > _LARGE_ALPHA:  # in the first slots, the averages cover too few for it
+            alpha = min(alpha, max(history.slots / _SLOTS_PER_ALPHA, _LARGE_ALPHA))
+        return fairness.weights(history, alpha) if alpha > 0 else None
 
 
 class MaxWeight(Policy):

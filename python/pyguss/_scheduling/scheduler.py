@@ -47,7 +47,8 @@ class Scheduler:
             "max-weight": the weights are the backlogs, or
             "round-robin": the `max_users` who have waited longest, by default half as many as
             there are antennas, at equal power.
-        time_constant: In slots.
+        time_constant: Of the users' average rates, in slots. By default 100, or 20 * `alpha` if
+            that is more.
         alpha: For "alpha-fair" only, at least 0.
         warm_start: Begin each search from the last slot's set.
         bler_target: With a `link`: the share of failed blocks that `report` aims for.
@@ -63,7 +64,7 @@ class Scheduler:
         *,
         snr_db: ArrayLike | None = None,
         policy: str = "proportional-fair",
-        time_constant: float = 100.0,
+        time_constant: float | None = None,
         alpha: float | None = None,
         warm_start: bool = False,
         bler_target: float = 0.1,
@@ -96,8 +97,10 @@ class Scheduler:
             )
             guaranteed[guaranteed < _NEGLIGIBLE_RATE] = 0.0
         self._policy.check(self._problem, given)
+        if time_constant is not None:
+            time_constant = checks.real("time_constant", time_constant, _TIME_CONSTANT)
         settings = Settings(
-            checks.real("time_constant", time_constant, _TIME_CONSTANT),
+            self._policy.time_constant(time_constant),
             checks.real("bler_target", bler_target, _BLER),
             feedback.checked_olla(olla, self._problem.link),
             guaranteed,
