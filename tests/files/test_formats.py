@@ -1,4 +1,4 @@
-"""What earlier releases stored still opens. All of it is about the paper's example at 20 dB."""
+"""What earlier releases stored still opens. The samples are of the paper's example at 20 dB."""
 
 import pickle
 import shutil
@@ -28,7 +28,7 @@ def test_pickles(folder):
     assert stored["scheduler"].step(TABLE_ONE).mask[1]
 
 
-def test_what_format_2_added():
+def test_format_2_keeps_links_feedback_and_runs():
     stored = pickle.loads((VERSIONS[1] / "objects.pickle").read_bytes())
     sent, scheduler = stored["with_link"], stored["with_feedback"]
     assert_allclose(pyguss.evaluate(TABLE_ONE, sent), sent.rates)
@@ -38,7 +38,7 @@ def test_what_format_2_added():
     assert (sent.ports, stored["runs"]["guss"].utilisation) == (None, None)
 
 
-def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
+def test_a_scheduler_of_format_2_keeps_its_olla_offsets_and_last_slot():
     scheduler, rates, zeros = pyguss.Scheduler.__new__(pyguss.Scheduler), np.ones(3), np.zeros(3)
     history = {
         "slots": 9,
@@ -75,7 +75,7 @@ def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
     assert scheduler.slots == 9
     assert_allclose(scheduler.throughput, np.array([8, 10, 10]) / 9)
     assert_allclose(scheduler.average, [0.5, 1.5, 1.5])
-    assert_allclose(scheduler._ledger.now().standing, [1.75, 1.75, 3.25])
+    assert_allclose(scheduler._ledger.now().average_scheduled, [1.75, 1.75, 3.25])
     doubled = np.arange(3) + 10 * np.log10(2)  # a tenth of 30 / 3 leaks, beside a noise of 1
     assert_allclose(scheduler.offsets_db, doubled + np.array([0.45, -0.05, -0.05]), atol=1e-3)
     scheduler.report(acks=[True, True, True])
@@ -83,7 +83,7 @@ def test_a_scheduler_of_format_2_keeps_its_margins_leakage_and_last_slot():
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
-def test_what_format_3_added():
+def test_format_3_keeps_ports_and_takes_late_reports():
     stored = pickle.loads((VERSIONS[2] / "objects.pickle").read_bytes())
     grants, scheduler = stored["with_link"].grants(), stored["with_feedback"]
     assert [(grant.user, grant.subcarriers) for grant in grants] == [(0, (0, 1)), (2, (0, 1))]
@@ -101,6 +101,45 @@ def test_format_3_remembers_each_user_s_cell():
     scheduler = pickle.loads((VERSIONS[2] / "cells.pickle").read_bytes())
     rates = scheduler.step(np.stack([TABLE_ONE, 1.5 * TABLE_ONE])).rates
     assert (scheduler.slots, rates[0].any(), rates[1].any()) == (21, True, False)
+
+
+def test_format_3_s_absolute_gains_do_not_delay_a_handover():
+    scheduler = pyguss.Scheduler(1, 1.0, axes="cell user tx", serving="strongest")
+    association = {
+        "gains": np.array([[1e9], [1e6]]),
+        "slots": np.array([50]),
+        "serving": np.array([0]),
+    }
+    history = dict.fromkeys(("total", "average", "standing", "waited"), np.zeros(1))
+    history |= {"slots": 50, "joined": 0, "missed": None, "debts": None, "loop": None}
+    old = {"format": 3, "ledger": {"start": history, "records": []}}
+    scheduler.__setstate__({**scheduler.__getstate__(), **old, "association": association})
+    moved = [scheduler.step([[[1.0]], [[10.0]]]).mask[1, 0] for _ in range(60)]
+    assert (moved[0], moved[-1]) == (False, True)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_a_scheduler_of_format_3_keeps_its_offsets_and_its_pending_reports():
+    """It ran 120 slots with late reports, an outage and a reset. Its figures are stored with it."""
+    stored = pickle.loads((VERSIONS[2] / "feedback.pickle").read_bytes())
+    for scheduler in (pickle.loads(pickle.dumps(stored["scheduler"])), stored["scheduler"]):
+        assert_allclose(scheduler.offsets_db, stored["offsets_db"])
+        assert_allclose(scheduler.throughput, stored["throughput"])
+        scheduler.report(acks=[False] * 3, slot=118)
+        served = scheduler.throughput < np.array(stored["throughput"]) - 1e-9
+        assert served.any()
+        assert_allclose(scheduler.offsets_db - stored["offsets_db"], 0.45 * served, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_format_4_keeps_olla_and_retransmissions():
+    """The blocks of users 0 and 2 failed in two slots. User 0's second was a retransmission."""
+    stored = pickle.loads((VERSIONS[3] / "objects.pickle").read_bytes())
+    assert_allclose(stored["with_feedback"].offsets_db, [5.4, 0, 10.8])
+    scheduler = stored["with_olla"]
+    assert_allclose(scheduler.offsets_db, [0.9, 0, 1.5])  # steps of 1 dB, up to 1.5
+    scheduler.report(acks=[True, True, True])
+    assert_allclose(scheduler.offsets_db, [0.8, 0, 0.8])
 
 
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")

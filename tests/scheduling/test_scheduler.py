@@ -26,7 +26,7 @@ def test_correlated_fading_has_its_statistics():
     assert_allclose(np.mean(H[1:] * H[:-1].conj(), axis=(0, 1, 3)) / power, [0.9, 0.3], atol=0.02)
 
 
-def test_weights_are_one_over_the_forgetting_average():
+def test_weights_are_one_over_the_moving_average():
     scheduler, rates = run(SLOTS[:80], time_constant=10)
     average = (0.1 * 0.9 ** np.arange(80)[::-1]) @ rates
     assert_allclose(scheduler.average, average)
@@ -35,7 +35,7 @@ def test_weights_are_one_over_the_forgetting_average():
     assert_allclose(scheduler.step(SLOTS[80]).rates, expected.rates, atol=1e-9)
 
 
-def test_each_policy_wins_at_its_own_aim():
+def test_each_policy_is_best_at_its_own_objective():
     fair = run()[0].throughput
     greedy = run(policy="max-rate")[0].throughput
     fairer = run(policy="alpha-fair", alpha=4)[0].throughput
@@ -49,6 +49,22 @@ def test_each_policy_wins_at_its_own_aim():
     assert greedy.sum() > fair.sum() > fairer.sum()
     assert greedy.min() < 0.01 < fair.min() < fairer.min()
     assert_allclose(greedy, pyguss.select(SLOTS, snr_db=25).rates.mean(axis=0))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_larger_alpha_gives_the_weakest_user_more(seed):
+    H = correlated(12, 4, 2000, path_loss_db=np.linspace(0, 25, 12), seed=seed)
+    least = [
+        pyguss.schedule(H, snr_db=20, policy="alpha-fair", alpha=alpha)["guss"].throughput.min()
+        for alpha in (5, 20, 1000)
+    ]
+    assert least[1] > 1.05 * least[0]
+    assert least[2] > 0.97 * least[1]
+
+
+def test_a_time_constant_that_is_too_short_for_alpha_warns():
+    with pytest.warns(UserWarning, match="time_constant is 100, which is too short for alpha 11"):
+        Scheduler(4, 1.0, policy="alpha-fair", alpha=11, time_constant=100)
 
 
 def test_round_robin_takes_turns_at_equal_power():
@@ -69,7 +85,7 @@ def test_round_robin_is_not_stalled_by_users_that_cannot_be_served():
 
 
 @pytest.mark.parametrize("policy", ["proportional-fair", "max-rate", "round-robin"])
-def test_masks_and_backlogs(policy):
+def test_a_step_honours_eligible_required_and_backlog(policy):
     scheduler = Scheduler(12, snr_db=40, policy=policy, min_rate=0.5)
     assert scheduler.step(SLOTS[0], eligible=[3, 11], required=[11]).users.tolist() == [3, 11]
     backlog = np.array([0, *np.linspace(0.1, 9, 11)])
@@ -167,7 +183,7 @@ def test_bad_settings(options, error, message):
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize("shape", [(3, 5, 2), (6, 19, 37), (9, 8, 8)])
-def test_its_copy_of_a_channel_whose_subcarriers_lie_side_by_side(shape, dtype):
+def test_a_channel_with_the_subcarrier_axis_last_is_copied_correctly(shape, dtype):
     H = pyguss.channels.rayleigh(*shape[1:], shape[0], seed=1).astype(dtype)
     scheduler = pyguss.Scheduler(len(H), 10.0, policy="max-rate", axes="user tx subcarrier")
     expected = pyguss.select(H, 10.0, axes="user tx subcarrier")

@@ -10,6 +10,7 @@ from pyguss import plot
 from pyguss._cli import flags
 from pyguss._problem import checks
 from pyguss._problem.kinds import numbers
+from pyguss._scheduling.feedback import OLLA
 from pyguss._scheduling.policies import POLICIES
 from pyguss._simulation.runs import Run, Runs
 from pyguss._simulation.simulation import arrange_series, schedule
@@ -30,7 +31,7 @@ _RUN: dict[str, tuple[Any, str]] = {
     "warm_up": (int, "first slots left out of the figures; default a fifth"),
     "age": (int, "how many slots old the scheduler's channel is; default 0"),
     "ack_delay": (int, "slots until an acknowledgement arrives; default 0"),
-    "guaranteed_rate": (numbers, "bit/s/Hz owed to a user with data: one, or one for each user"),
+    "guaranteed_rate": (numbers, "bit/s/Hz that a user with data gets: one, or one for each user"),
     "load": (
         numbers,
         "Poisson traffic in bit/s/Hz: one, or one for each user; default full queues",
@@ -38,7 +39,7 @@ _RUN: dict[str, tuple[Any, str]] = {
     "packet": (float, "a packet's size, as the rate that sends it in one slot; default 1"),
     "seed": (int, "for the built-in channels and the traffic"),
     "alpha": (float, "for the policy alpha-fair"),
-    "time_constant": (float, "of the users' averages, in slots; default 100"),
+    "time_constant": (float, "of the users' averages, in slots; default 100, or 20 alpha if more"),
     "bler_target": (float, "with --link: the share of failed blocks to aim for; default 0.1"),
 }
 _DEFAULT_METHODS = ["guss-fast", "correlation"]
@@ -55,6 +56,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--policy", choices=POLICIES, default="proportional-fair")
     for name, (kind, meaning) in _RUN.items():
         parser.add_argument(flags.flag(name), type=kind, help=meaning)
+    parser.add_argument(
+        "--olla-step-db",
+        type=float,
+        help="with --link: run the textbook outer loop with this step; default 0.5",
+    )
+    parser.add_argument(
+        "--olla-limits-db",
+        type=float,
+        nargs=2,
+        metavar=("LOWEST", "HIGHEST"),
+        help="with --link: run the textbook outer loop with these limits; default -15 100",
+    )
     parser.add_argument("--plot", type=Path, help="draw throughputs and a slot: .png, .pdf or .svg")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     group = parser.add_argument_group("built-in channels")
@@ -80,7 +93,7 @@ def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
                 f"{flags.flag(next(iter(given)))} is for built-in channels, not for a file"
             )
         return flags.read_channels(arguments, options)
-    users, antennas, carriers, memory, loss = (
+    users, antennas, subcarriers, correlation, loss = (
         given.get(n, pair[0]) for n, pair in _BUILT_IN.items()
     )
     slots = checks.integer("--slots", options.get("slots", _DEFAULT_SLOTS), 1)
@@ -88,15 +101,15 @@ def _channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Array:
         users,
         antennas,
         slots + checks.integer("--age", options.get("age", 0), 0),
-        correlation=memory,
+        correlation=correlation,
         path_loss_db=np.linspace(0, loss, checks.integer("--users", users, 1, 10**6)),
-        size=checks.integer("--subcarriers", carriers, 1),
+        size=checks.integer("--subcarriers", subcarriers, 1),
         seed=options.get("seed", 0),
     )
 
 
 def _in_real_units(runs: dict[str, Run], elements: int, spacing_khz: int) -> str:
-    """`elements` carry data in a slot."""
+    """A table in Mbit/s and ms, for `elements` resource elements of data in each slot."""
     slot_ms = 15 / spacing_khz
     mbit = elements / slot_ms / 1e3
     rows = [
@@ -117,6 +130,9 @@ def run(arguments: argparse.Namespace) -> None:
         if name in options:
             raise flags.UsageError(f"schedule takes no {flags.flag(name)}; use --weights or --load")
     options |= {name: value for name in _RUN if (value := getattr(arguments, name)) is not None}
+    olla = {"step_db": arguments.olla_step_db, "limits_db": arguments.olla_limits_db}
+    if olla := {name: value for name, value in olla.items() if value is not None}:
+        options["olla"] = OLLA(**olla)
     names = flags.flattened(arguments.methods) or (
         [] if arguments.policy == "round-robin" else _DEFAULT_METHODS
     )
@@ -128,15 +144,16 @@ def run(arguments: argparse.Namespace) -> None:
     flags.protect_input(arguments, arguments.plot)
     channels, layers = arrange_series(H, options.get("axes")), None
     runs: dict[str, Run] = {}
-    carriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
+    subcarriers = channels.batch[-1] if channels.layout.has_subcarrier else 1
     if len(blocks) > 1:
         raise flags.UsageError("schedule takes one number of --blocks for all subcarriers")
-    counted = int(checked_blocks(blocks, carriers).sum()) * min(elements, COUNTED_ELEMENTS)
+    counted = int(checked_blocks(blocks, subcarriers).sum()) * min(elements, COUNTED_ELEMENTS)
     options |= {"policy": arguments.policy, "progress": not arguments.quiet}
     for name in methods or ["round-robin"]:
         own = {**options, "methods": {name: methods[name]} if methods else None}
         if name == "correlation" and "max_users" not in options:
-            own["max_users"] = layers = (channels.antennas + 1) // 2  # nobody deploys it on all
+            # Pairing by correlation does badly with as many layers as antennas.
+            own["max_users"] = layers = (channels.antennas + 1) // 2
         runs.update(schedule(H, power, **own))
     if arguments.plot:
         plot.save(plot.schedule(Runs(runs), axes=plot._new_axes(2)), arguments.plot)

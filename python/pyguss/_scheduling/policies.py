@@ -1,5 +1,6 @@
-"""Whom a slot favours. A new policy is a class here and a line in `POLICIES`."""
+"""The scheduling policies. To add one, write a class here and list it in `POLICIES`."""
 
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -11,19 +12,38 @@ from pyguss._scheduling import fairness
 from pyguss._scheduling.history import History
 from pyguss._types import Floats
 
+_TIME_CONSTANT = 100.0  # the default, in slots
+# A weight 1 / R^alpha changes alpha times as fast as the average rate R. If R covers too few slots,
+# one turn reorders the weights, and users are served in rotation whatever their channels. With 20
+# slots for each unit of alpha, the weakest user's rate rose with alpha in cells of 6 to 32 users.
+_SLOTS_PER_ALPHA = 20.0
+_LARGE_ALPHA = _TIME_CONSTANT / _SLOTS_PER_ALPHA
+
 
 class Policy:
     alpha = 0.0
-    counts_waits = False
+    counts_waits = False  # whether the policy reads `History.slots_waited`
 
     def check(self, problem: Problem, given: Collection[str]) -> None:
-        """Refuses the arguments, of the scheduler or of a step, that it cannot work with."""
+        """Raises if the policy cannot work with the arguments whose names are in `given`."""
 
-    def steer(self, problem: Problem, history: History) -> Floats | None:
-        """Returns this slot's weights, and may change its problem."""
+    def time_constant(self, given: float | None) -> float:
+        """The time constant of the average rates, from the scheduler's argument."""
+        if given is None:
+            return max(_TIME_CONSTANT, _SLOTS_PER_ALPHA * min(self.alpha, 1e100))
+        if self.alpha > _LARGE_ALPHA and given < _SLOTS_PER_ALPHA * self.alpha / 2:
+            warnings.warn(
+                f"time_constant is {given:g}, which is too short for alpha {self.alpha:g}: every "
+                "user gets less, the weakest too; leave it out, or lower alpha",
+                stacklevel=3,
+            )
+        return given
+
+    def prepare_slot(self, problem: Problem, history: History) -> Floats | None:
+        """Returns the policy's weights for the next slot, if any. It may also change `problem`."""
         raise NotImplementedError
 
-    def weighs(self, problem: Problem) -> bool:
+    def uses_weights(self, problem: Problem) -> bool:
         return "weights" not in problem.method.refused
 
 
@@ -35,15 +55,18 @@ class AlphaFair(Policy):
         if self.alpha > 0:
             problem.method.refuse("weights")
 
-    def steer(self, problem: Problem, history: History) -> Floats | None:
-        return fairness.weights(history, self.alpha) if self.alpha > 0 else None
+    def prepare_slot(self, problem: Problem, history: History) -> Floats | None:
+        alpha = self.alpha
+        if alpha > _LARGE_ALPHA:  # in the first slots, the averages cover too few for it
+            alpha = min(alpha, max(history.slots / _SLOTS_PER_ALPHA, _LARGE_ALPHA))
+        return fairness.weights(history, alpha) if alpha > 0 else None
 
 
 class MaxWeight(Policy):
     def check(self, problem: Problem, given: Collection[str]) -> None:
         problem.method.refuse("weights")
 
-    def steer(self, problem: Problem, history: History) -> Floats:
+    def prepare_slot(self, problem: Problem, history: History) -> Floats:
         if problem.backlog is None:
             raise ValueError("policy 'max-weight' needs each step's backlog, or in schedule a load")
         queues = np.zeros(problem.H.users) + problem.backlog
@@ -63,21 +86,21 @@ class RoundRobin(Policy):
             if name in given:
                 raise ValueError(f"policy 'round-robin' does not search, so it takes no {name}")
 
-    def weighs(self, problem: Problem) -> bool:
+    def uses_weights(self, problem: Problem) -> bool:
         return False
 
-    def steer(self, problem: Problem, history: History) -> None:
+    def prepare_slot(self, problem: Problem, history: History) -> None:
         users = problem.H.users
-        # Who is first among those that have waited equally long moves on with time.
-        place = (np.arange(users) - history.slots // users) % users
-        problem.priority = history.waited + 1 - place / users
+        # Ties between equal waits go by user index, from a first user that rotates over time.
+        position = (np.arange(users) - history.slots // users) % users
+        problem.priority = history.slots_waited + 1 - position / users
         problem.method, problem.max_streams_per_user = methods.plan(methods.InTurn()), 1
         if problem.max_users is None:
             required = 0 if problem.required is None else problem.required.sum(axis=-1).max()
             problem.max_users = max((problem.H.antennas + 1) // 2, int(required))
 
 
-#: Each takes the scheduler's `alpha`.
+#: By name, a function that builds the policy from the scheduler's `alpha`.
 POLICIES: dict[str, Callable[[Any], Policy]] = {
     "proportional-fair": lambda _: AlphaFair(1.0),
     "max-rate": lambda _: AlphaFair(0.0),
