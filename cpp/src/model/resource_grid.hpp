@@ -6,7 +6,7 @@ namespace guss {
 
 // Those rules of a slot that can bind in this call.
 struct SlotRules {
-  Index max_scheduled = kMaxUsers;  // distinct users
+  Index max_scheduled = kMaxUsers;  // distinct users; at most as many as are active
   Index ports = 0;          // of the grid: the link's if they can run out, or else the layers
   bool fixed_port = false;  // a layer has the same port on all its subbands
   bool contiguous = false;  // a user's subbands are neighbours

@@ -19,6 +19,13 @@ class CellSearches {
   void add_expected_interference(const SlotInput& input, Eigen::ArrayXXd& interference,
                                  ThreadPool& pool, const Poll& poll);
 
+  // After that: whether the user has a channel from its own cell on some subcarrier.
+  [[nodiscard]] bool hears_own_cell(const SlotInput& input, Index user) const {
+    return (gains_.row(user).segment(input.serving[user] * input.subcarriers(),
+                                     input.subcarriers()) > 0.0)
+        .any();
+  }
+
   // Fills the plan. The cells share the time up to `options.end`.
   void run(const SlotInput& input, const RoundOptions& options, Plan& plan, ThreadPool& pool,
            const Poll& poll);

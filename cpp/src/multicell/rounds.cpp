@@ -11,7 +11,7 @@ NetworkSelector::Rounds::Rounds(Index cells, const Dimensions& size, const Setti
                                 const SlotSettings& rules)
     : settings_(settings),
       keep_awake_(rules.keep_awake),
-      has_rules_(!rules.link.empty() || rules.max_scheduled < size.users),
+      max_scheduled_(rules.max_scheduled),
       input_(cells, size, rules),
       pool_(std::min(rules.threads, cells * size.carriers)),
       searches_(cells, size, settings, rules),
@@ -63,6 +63,18 @@ double NetworkSelector::Rounds::end_of_share(double share) const {
   if (deadline_ == Problem::kUnlimited) return deadline_;
   const double now = settings_.clock();
   return now + (share * (deadline_ - now)) - (1.5 * adaptation_seconds_);
+}
+
+// By a buffer or by max_scheduled. Users without a channel or without data do not count.
+bool NetworkSelector::Rounds::ties_subbands() const {
+  for (const std::vector<Index>& users : input_.users_of) {
+    Index active = 0;
+    for (const Index user : users) {
+      if (input_.buffers.backlog(user) == 0.0 || !searches_.hears_own_cell(input_, user)) continue;
+      if (!input_.buffers.is_full(user) || ++active > max_scheduled_) return true;
+    }
+  }
+  return false;
 }
 
 // The pipeline's stages "SINR" and "link adaptation", for all cells together.
@@ -163,16 +175,16 @@ void NetworkSelector::Rounds::make_first_plan(const Output* given, const Poll& p
   if (given != nullptr) read_plan(input_, given, best_);
   if (input_.size.users * input_.size.antennas == 0) return;
   const bool searches = given == nullptr && settings_.method != "wmmse";
-  // A lone cell's search checks its channel, and knows its true SINRs.
-  const bool is_alone = searches && input_.cells == 1;
   assumed_.setZero();
-  if (!is_alone) searches_.add_expected_interference(input_, assumed_, pool_, poll);
+  searches_.add_expected_interference(input_, assumed_, pool_, poll);
+  is_one_part_ = link_ || ties_subbands();
   if (searches) {
     search(best_, false, poll);
   } else if (given == nullptr) {
     coordinate(Start::kPublished, end_of_share(1.0), best_, poll);
   }
-  if (!is_alone) adapt_rates(best_, searches, poll);
+  // A lone cell's own pipeline has found the true SINRs already.
+  if (!searches || input_.cells > 1) adapt_rates(best_, searches, poll);
   // While a required user is below its min_rate, the rounds go on even past the deadline.
   const auto fails = [](const Allocation& allocation) {
     return allocation.failed_required_user != kNone;
@@ -223,7 +235,6 @@ void NetworkSelector::Rounds::schedule(const Problem* problems, const Output* ou
   input_.load(problems, subcarriers, slot, cells);
   const Index count = input_.cells * subcarriers;
   for (Index i = 0; i < count && uses_wmmse(settings_); ++i) validate_for_wmmse(problems[i]);
-  is_one_part_ = has_rules_ || !input_.buffers.are_all_full();
   deadline_ = slot.deadline;
   adaptation_seconds_ = 0.0;
   timed_out_ = false;

@@ -34,6 +34,7 @@ class NetworkSelector::Rounds {
   [[nodiscard]] Index part_of(Index f) const {
     return is_one_part_ ? 0 : input_.band.subband_of(f);
   }
+  [[nodiscard]] bool ties_subbands() const;
   void adapt_rates(Plan& plan, bool with_idle_users, const Poll& poll);
   void score(const Plan& plan, Reals& objectives);
   void keep_if_better(const Poll& poll);
@@ -45,7 +46,7 @@ class NetworkSelector::Rounds {
 
   Settings settings_;
   bool keep_awake_;
-  bool has_rules_;
+  Index max_scheduled_;
   SlotInput input_;
   ThreadPool pool_;
   CellSearches searches_;

@@ -17,10 +17,18 @@ void BufferLimits::cap(Index prg, Index layer, double rate) {
   if (rate < table[prg].max_rate[layer]) table.edit(prg, &Problem::max_rate)[layer] = rate;
 }
 
+bool BufferLimits::is_active(Index user) const {
+  const Index layer = slot_.table.first_layer(user);
+  for (Index prg = 0; prg < slot_.band.prgs(); ++prg) {
+    const Problem& columns = slot_.table[prg];
+    if (columns.required[layer] || (columns.eligible[layer] && slot_.snr_alone(prg, layer) != 0.0))
+      return true;
+  }
+  return false;
+}
+
 // Supposes that each of the user's layers is as strong as its first, and has every PRG to itself.
-bool BufferLimits::could_exceed(Index user) {
-  if (!slot_.has_several_per_user()) return true;  // the cap is simpler than this bound
-  slot_.load_correlations();
+bool BufferLimits::could_exceed(Index user) const {
   const Index layer = slot_.table.first_layer(user);
   double most = 0.0;
   for (Index prg = 0; prg < slot_.band.prgs() && most <= occupancies_[user]; ++prg) {
@@ -56,13 +64,17 @@ void BufferLimits::lower_min_rates(Index user) {
 void BufferLimits::load() {
   constexpr double kAsGoodAsFull = 1e6;  // bit/s/Hz
   const Buffers& buffers = slot_.input.buffers;
+  slot_.load_correlations();
   can_bind_ = false;
-  occupancies_.setConstant(Problem::kUnlimited);
-  for (Index user = 0; user < occupancies_.size() && !buffers.are_all_full(); ++user) {
-    if (buffers.backlog(user) > kAsGoodAsFull) continue;
-    occupancies_[user] = buffers.backlog(user) * static_cast<double>(slot_.band.prgs());
-    can_bind_ = can_bind_ || (occupancies_[user] > 0.0 && could_exceed(user));
-    lower_min_rates(user);
+  active_users_ = 0;
+  for (Index user = 0; user < occupancies_.size(); ++user) {
+    const bool is_full = buffers.backlog(user) > kAsGoodAsFull;
+    occupancies_[user] = is_full ? Problem::kUnlimited
+                                 : buffers.backlog(user) * static_cast<double>(slot_.band.prgs());
+    if (!is_full) lower_min_rates(user);
+    if (!is_active(user)) continue;
+    ++active_users_;
+    can_bind_ = can_bind_ || (!is_full && could_exceed(user));
   }
 }
 

@@ -16,6 +16,10 @@ class BufferLimits {
   // Whether some user could be sent more than it has. If not, a search can ignore the buffers.
   [[nodiscard]] bool can_bind() const { return can_bind_; }
 
+  // The users who have data, and a channel on some PRG where they are eligible. No rule of the slot
+  // counts the others, so that they cannot change a plan.
+  [[nodiscard]] Index active_users() const { return active_users_; }
+
   // By user; infinite for a full buffer.
   [[nodiscard]] const Reals& occupancies() const { return occupancies_; }
 
@@ -32,11 +36,13 @@ class BufferLimits {
   void cap(Index prg, Index layer, double rate);
 
  private:
-  [[nodiscard]] bool could_exceed(Index user);
+  [[nodiscard]] bool is_active(Index user) const;
+  [[nodiscard]] bool could_exceed(Index user) const;
   void lower_min_rates(Index user);
 
   SlotWorkspace& slot_;
   Reals occupancies_;
+  Index active_users_ = 0;
   bool can_bind_ = false;
 };
 

@@ -55,7 +55,8 @@ void Pipeline::keep_rzf_where_better() {
   sum_rates(input, slot_.plan, sent_);
   for (Index f = 0; f < gains.size(); ++f)
     gains[f] -= kAboveRounding * objective_of(input, slot_.plan, f, sent_);
-  if (link_ || !input.buffers.are_all_full()) gains.setConstant(gains.sum());
+  if (link_ || (!input.buffers.are_all_full() && allocator_.buffers_can_bind()))
+    gains.setConstant(gains.sum());
   for (Index f = 0; f < gains.size(); ++f) {
     slot_.rzf_plan[f].summaries = slot_.plan[f].summaries;
     if (gains[f] > 0.0) std::swap(slot_.plan[f], slot_.rzf_plan[f]);

@@ -104,10 +104,11 @@ void PortAssignment::set_entry_costs() {
   bound_gains();
   entry_costs_ = bounds_ * is_waiting_;
   bounds_ = entry_costs_;
-  const auto left_out = bounds_.begin() + std::min(rules_.later_ports + 1, bounds_.size() - 1);
-  std::nth_element(bounds_.begin(), left_out, bounds_.end(), std::greater());
+  const Index left_out = rules_.later_ports + 1;
+  if (left_out < users_)
+    std::nth_element(bounds_.begin(), bounds_.begin() + left_out, bounds_.end(), std::greater());
   const Index best = highest_above(entry_costs_, users_, 0.0F);
-  entry_costs_ = kShare * (entry_costs_ - *left_out).max(0.0F);
+  entry_costs_ = kShare * (entry_costs_ - (left_out < users_ ? bounds_[left_out] : 0.0F)).max(0.0F);
   if (best != kNone) entry_costs_[best] = 0.0F;
 }
 

@@ -50,32 +50,24 @@ double Selector::workspace_bytes(const Dimensions& size, const Settings& setting
   const double antennas = real(padded(size.antennas) + 1);
   const double members = real(padded(size.capacity() + 4) + kBlock);
   const double receivers = real(size.receive_antennas);
-  const bool has_floats = settings.method == "guss-fast" || band.max_prgs() * size.modes() > 1 ||
-                          slot_settings.max_scheduled < size.users;
-  const bool has_rzf = settings.precoding == Precoding::kRegularised;
+  const double rzf_beams = settings.precoding == Precoding::kRegularised ? 4 * antennas : 0.0;
+  const double branches = settings.method == "exhaustive" ? 4 * members : 0.0;
 
-  const double exact_state = (layers * ((3 * antennas) + (3 * real(size.capacity())) + 27)) +
-                             (members * ((8 * antennas) + (3 * members) + 88)) + (46 * antennas) +
-                             256;
-  const double float_state = has_floats ? (layers * (members + 14)) + (24 * members) + 512 : 0.0;
-  const double by_thread = (real(band.widest_subband()) * (exact_state + float_state)) +
-                           (layers * (16 + (settings.method == "exhaustive" ? 4 * members : 0.0))) +
-                           (members * (((has_rzf ? 16 : 8) * antennas) + (13 * members) + 256)) +
-                           (antennas * (std::min(antennas, 280.0) + 128)) + 2048;
-  const double channel_copies =
-      (size.receive_antennas > 1 ? 2 * receivers + 2 : 2.0) + (band.has_bundles() ? 2.0 : 0.0);
-  const double correlations =
-      has_floats ? layers * ((antennas / 2) + (layers <= 288 ? layers : 2.0)) : 0.0;
-  const double by_prg = (layers * ((channel_copies * antennas) + (2 * receivers) + 8)) +
-                        (32 * antennas * receivers) + correlations + (2 * float_state) +
-                        (2 * real(std::min(slot_settings.ports, size.users * size.modes()))) + 256;
-  const double interference = has_rzf || band.has_bundles()
-                                  ? layers + (members * (members + (has_rzf ? 4 * antennas : 0.0)))
-                                  : 0.0;
-  const double by_subcarrier = (members * 64) + (4 * antennas) + interference;
+  const double zf_state = (layers * ((3 * antennas) + (4 * members) + 48)) +
+                          (members * ((8 * antennas) + (3 * members) + 128));
+  const double by_thread = (real(band.widest_subband()) * zf_state) + (layers * (64 + branches)) +
+                           (members * ((12 * antennas) + (12 * members) + 256)) +
+                           (antennas * (std::min(antennas, 280.0) + 128));
+  // Copies of the channel, its Gram matrix if that is kept, and the single-precision ZF state.
+  const double by_layer =
+      (antennas * (receivers > 1 || band.has_bundles() ? (2 * receivers) + 5 : 3)) +
+      (layers <= 288 ? layers : 0.0) + members + 32;
+  const double by_prg = (layers * by_layer) + (antennas * 32 * receivers) + 1024;
+  const double gain_matrix = rzf_beams > 0.0 || band.has_bundles() ? members : 0.0;
+  const double by_subcarrier = layers + (members * (80 + gain_matrix + rzf_beams));
   return sizeof(double) *
          ((real(std::min(slot_settings.threads, band.max_prgs())) * by_thread) +
-          (real(band.max_prgs()) * by_prg) + (real(size.carriers) * by_subcarrier) + (56 * layers));
+          (real(band.max_prgs()) * by_prg) + (real(size.carriers) * by_subcarrier));
 }
 
 }  // namespace guss

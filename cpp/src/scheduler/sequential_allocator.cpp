@@ -38,9 +38,9 @@ Index SequentialAllocator::admit_users() {
   const SlotRules& rules = grid_.rules();
   const Index users = table_.users();
   const Index subbands = slot_.band.subbands();
-  if (users == 0 || (rules.max_scheduled >= users && (!rules.fixed_port || subbands == 1)))
+  if (users == 0 ||
+      (rules.max_scheduled == limits_.active_users() && (!rules.fixed_port || subbands == 1)))
     return 0;
-  slot_.load_correlations();
   for (Index user = 0; user < users; ++user) {
     const Index layer = table_.first_layer(user);
     double rate = 0.0;
@@ -92,7 +92,6 @@ bool SequentialAllocator::is_needed(Range prgs, Index layer) {
   const Index user = table_.user_of(layer);
   if (layer == table_.first_layer(user) || !limits_.can_bind() || grid_.subbands_of(layer) > 0)
     return true;
-  slot_.load_correlations();
   double rate = 0.0;
   for (Index prg = prgs.first; prg < prgs.end; ++prg) {
     for (Index stronger = table_.first_layer(user); stronger < layer; ++stronger) {

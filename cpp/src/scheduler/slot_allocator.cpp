@@ -1,14 +1,6 @@
 #include "scheduler/slot_allocator.hpp"
 
 namespace guss {
-namespace {
-
-// Whether there are fewer ports than layers that could be scheduled.
-bool can_run_out(Index ports, const LayerTable& table, Index max_scheduled) {
-  return ports > 0 && ports < max_scheduled * table.modes();
-}
-
-}  // namespace
 
 SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings)
     : slot_(slot),
@@ -17,19 +9,19 @@ SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings)
       contiguous_(settings.contiguous),
       limits_(slot),
       grid_(slot.band, slot.table,
-            std::max(can_run_out(ports_, slot.table, max_scheduled_) ? ports_ : 0,
-                     slot.table.max_layers())),
+            std::max(std::min(ports_, slot.table.layers()), slot.table.max_layers())),
       sequential_(slot, grid_, limits_),
       layers_(slot.table.max_layers()),
       port_of_(slot.table.layers()) {
-  if (slot.has_several_per_user() && slot.method().slot_passes != kNone)
+  if (slot.band.max_prgs() * slot.table.modes() > 1 && slot.method().slot_passes != kNone)
     search_.emplace(slot, grid_, limits_);
 }
 
 SlotRules SlotAllocator::binding_rules() const {
   const bool several_subbands = slot_.band.subbands() > 1;
-  const bool few_ports = can_run_out(ports_, slot_.table, max_scheduled_);
-  SlotRules rules{max_scheduled_, slot_.table.max_layers()};
+  const Index users = std::min(max_scheduled_, limits_.active_users());
+  const bool few_ports = ports_ > 0 && ports_ < users * slot_.table.modes();
+  SlotRules rules{users, std::min(slot_.table.max_layers(), users * slot_.table.modes())};
   rules.contiguous = contiguous_ && several_subbands;
   rules.fixed_port = few_ports || rules.contiguous;
   rules.fixed_rank = slot_.mcs_table != nullptr && several_subbands && slot_.table.modes() > 1;
@@ -111,7 +103,7 @@ bool SlotAllocator::allocate_under_rules() {
   // On one subband the rules may amount to a limit on the set's size and a cap on each layer, which
   // every method can keep by itself.
   const bool is_one_set = band.subbands() == 1 &&
-                          (table.modes() == 1 || max_scheduled_ == table.users()) &&
+                          (table.modes() == 1 || max_scheduled_ >= limits_.active_users()) &&
                           (!limits_.can_bind() || band.prgs() * table.modes() == 1);
   grid_.reset(rules_);
   if (!is_one_set) slot_.protect_start_sets();
@@ -129,12 +121,15 @@ bool SlotAllocator::allocate_under_rules() {
 }
 
 bool SlotAllocator::run() {
-  const bool limits_users =
-      max_scheduled_ < slot_.table.users() &&
-      (slot_.band.subbands() > 1 || max_scheduled_ < slot_.table.max_layers());
-  if (limits_users || slot_.mcs_table != nullptr || !slot_.input.buffers.are_all_full()) {
+  const bool link_has_rules =
+      ports_ > 0 || contiguous_ || (slot_.mcs_table && slot_.table.modes() > 1);
+  if (link_has_rules || max_scheduled_ < slot_.table.users() ||
+      !slot_.input.buffers.are_all_full()) {
     limits_.load();
     rules_ = binding_rules();
+    const bool limits_users =
+        max_scheduled_ < limits_.active_users() &&
+        (slot_.band.subbands() > 1 || max_scheduled_ < slot_.table.max_layers());
     if (limits_users || limits_.can_bind() || rules_.fixed_port || rules_.fixed_rank)
       return allocate_under_rules();
   }

@@ -20,6 +20,9 @@ class SlotAllocator {
   // Returns true if each subband's result is just what the method found for it alone.
   bool run();
 
+  // Whether the last run found that some user could be sent more than it has.
+  [[nodiscard]] bool buffers_can_bind() const { return limits_.can_bind(); }
+
   // Gives each layer of a finished plan its DM-RS port.
   void number_ports(Plan& plan);
 

@@ -44,18 +44,14 @@ void SlotSearch::load(Index subband, SubbandSolver& solver) {
   for (Index user = 0; user < search.starts.size(); ++user)
     search.starts[user] = exact.starts(slot_.table.first_layer(user));
   if (limits_.can_bind()) search.ranking.use_buffers(shares_.caps());
-  search.ranking.hold_price(
-      std::min({search.set.room(), max_layers_, max_users_ * slot_.table.modes()}));
+  search.ranking.hold_price(std::min(search.set.room(), max_layers_));
   search.ranking.use_price_as_floor(true);
   search.update(limits_.can_bind());
 }
 
 bool SlotSearch::load() {
-  const SlotRules& rules = grid_.rules();
-  max_users_ = std::min<Index>(rules.max_scheduled, (limits_.occupancies() > 0.0).count());
-  max_layers_ = std::min(rules.ports, slot_.table.max_layers());
+  max_layers_ = std::min(grid_.rules().ports, slot_.table.max_layers());
   if (limits_.can_bind()) shares_.reset();
-  slot_.load_correlations();
   slot_.for_each_subband([this](Index subband, SubbandSolver& solver) { load(subband, solver); });
   double largest_weight = std::numeric_limits<double>::min();
   bool has_signal = false;
@@ -152,7 +148,7 @@ void SlotSearch::update_port_pairs(bool clears_both) {
 
 bool SlotSearch::run(Index passes) {
   const double started = slot_.now();
-  if (slot_.table.layers() == 0 || !load()) return false;
+  if (limits_.active_users() == 0 || !load()) return false;
   reserve_ = 2.0 * (slot_.now() - started);  // the later stages take about twice as long as load()
   thorough_ = passes > kUsualPasses;
   // Power is cheap while the sets are small, which would admit users who later prove too costly. So

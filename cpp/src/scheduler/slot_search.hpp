@@ -27,7 +27,7 @@ class SlotSearch {
   float update_port(Index port, bool only_adds = false);
   [[nodiscard]] float objective() const;
   [[nodiscard]] Index users_left() const {
-    return std::max<Index>(max_users_ - grid_.scheduled_users(), 0);
+    return std::max<Index>(grid_.rules().max_scheduled - grid_.scheduled_users(), 0);
   }
   [[nodiscard]] int max_attempts() const { return PortUpdate::kMaxAttempts - (thorough_ ? 0 : 1); }
 
@@ -39,7 +39,6 @@ class SlotSearch {
   PortUpdate update_;
   PortUpdate::SavedPorts saved_;
   Index max_layers_ = 0;  // on a subband
-  Index max_users_ = 0;   // in the slot
   double reserve_ = 0.0;  // seconds to leave for precoding and link adaptation
   bool has_start_set_ = false;
   bool thorough_ = false;

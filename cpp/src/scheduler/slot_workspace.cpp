@@ -13,19 +13,16 @@ SlotWorkspace::SlotWorkspace(const Dimensions& size, const Settings& settings,
       mcs_table(slot_settings.link.empty() ? nullptr
                                            : std::make_unique<McsTable>(slot_settings.link)),
       pool(std::min(slot_settings.threads, band.max_prgs())),
-      clock_(settings.clock),
-      budgets_(band.max_prgs()) {
+      clock_(settings.clock) {
   validate_one_cell(settings, band.widest_subband());
   for (Index thread = 0; thread < pool.size(); ++thread)
     solvers_.push_back(
         std::make_unique<SubbandSolver>(*this, settings, mcs_table ? mcs_table->gap() : 1.0));
-  const bool may_need_correlations = method().needs.correlations || has_several_per_user() ||
-                                     slot_settings.max_scheduled < size.users;
   channels_.reserve(band.max_prgs());
-  correlations_.reserve(may_need_correlations ? band.max_prgs() : 0);
+  correlations_.reserve(band.max_prgs());
   for (Index prg = 0; prg < band.max_prgs(); ++prg) {
     channels_.emplace_back(size, band.prg_size());
-    if (may_need_correlations) correlations_.emplace_back(table.layers(), size.antennas);
+    correlations_.emplace_back(table.layers(), size.antennas);
   }
 }
 
@@ -44,7 +41,7 @@ void SlotWorkspace::load(const Problem* problems, const Output* results, Index s
   timed_out_.store(false, std::memory_order_relaxed);
 
   const auto fill_channels = [&](Index prg, Index thread, const Poll& own) {
-    if (!same_channel && !correlations_.empty()) correlations_[prg].forget();
+    if (!same_channel) correlations_[prg].forget();
     channels_[prg].fill(table, input, prg, same_channel, solver(thread, own).stop_check);
   };
   if ((input.size.receive_antennas > 1 || band.has_bundles()) && !same_channel) {
@@ -61,7 +58,6 @@ void SlotWorkspace::load_correlations() {
       own.stop_check.count_work(table.layers() * input.size.antennas);
       correlations_[prg].load(table[prg].channel, own.scratch.data());
       correlations_[prg].stop_fetching();
-      budgets_[prg] = spendable_power(table[prg], input.size.antennas);
     }
   });
 }
@@ -73,7 +69,7 @@ double SlotWorkspace::snr_alone(Index prg, Index layer) const {
     read_row(table[prg].channel, layer, 0, input.size.antennas,
              [&norm](Index, const Complex& entry) { norm += entry.norm(); });
   }
-  return norm / table[prg].noise[layer] * budgets_[prg];
+  return norm / table[prg].noise[layer] * table.antennas(prg).budget();
 }
 
 bool SlotWorkspace::is_late(double reserve) {

@@ -48,8 +48,7 @@ class SlotWorkspace : public SlotData {
   [[nodiscard]] const Method& method() const { return solvers_[0]->method(); }
   [[nodiscard]] const Poll& poll() const { return *poll_; }
 
-  // By PRG. Null if neither the method nor any rule of the slot can need them.
-  Correlations* correlations() { return correlations_.empty() ? nullptr : correlations_.data(); }
+  Correlations* correlations() { return correlations_.data(); }  // by PRG
 
   // Reads the channels into those, once in a call. snr_alone() needs that.
   void load_correlations();
@@ -71,9 +70,6 @@ class SlotWorkspace : public SlotData {
     protected_ = std::max(protected_, SubbandSolver::Protected::kStartSet);
   }
 
-  // False if a user can have only one layer on one PRG.
-  [[nodiscard]] bool has_several_per_user() const { return band.max_prgs() * table.modes() > 1; }
-
   const Band& band = input.band;
   std::unique_ptr<const McsTable> mcs_table;  // null without a link
   ThreadPool pool;
@@ -91,7 +87,6 @@ class SlotWorkspace : public SlotData {
   // By PRG.
   std::vector<LayerChannels> channels_;
   std::vector<Correlations> correlations_;
-  Reals budgets_;
   Index kept_subcarriers_ = 0;  // see keep_channel()
   // Of the present call.
   const Poll* poll_ = nullptr;

@@ -44,10 +44,10 @@ class FloatSubband {
   void load(const Subband& subband, Correlations* correlations) {
     subcarriers_ = subband.subcarriers();
     users_ = subband.users();
-    limit_ = subband.size() + subband.room();
     members_.size = 0;
     ++moves_;
     open_ = subband.open().cast<float>();
+    limit_ = subband.size() + std::min(subband.room(), static_cast<Index>(open_.sum()));
     for (Index f = 0; f < subcarriers_; ++f) states_[f].clear(correlations[f]);
   }
 
