@@ -98,13 +98,11 @@ void PortUpdate::choose_layers(Index subband) {
 }
 
 void PortUpdate::estimate(Index subband, Index port, const Options& options) {
-  constexpr float kHeadStart = 0.003F;
   SubbandSearch& search = *subbands_[subband];
   Scratch& scratch = scratch_[subband];
   const auto estimates = assignment_.estimates(subband);
-  const PortAssignment::Initial& initial = assignment_.initial[subband];
   scratch.checks = 0;
-  if (initial.locked) {
+  if (assignment_.initial[subband].locked) {
     std::fill_n(estimates.metric, table_.users(), FloatSubband::kInfeasible);
     assignment_.modes.col(subband).setZero();
     return;
@@ -119,8 +117,6 @@ void PortUpdate::estimate(Index subband, Index port, const Options& options) {
                                    {&by_layer(0, 0), &by_layer(0, 1), &by_layer(0, 2)});
     choose_layers(subband);
   }
-  if (layer != kNone)
-    estimates.metric[initial.user] += kHeadStart * estimates.weighted_rate[initial.user];
   for (Index user = 0; options.only_start_set && user < table_.users(); ++user) {
     if (!search.starts[user]) estimates.metric[user] = FloatSubband::kInfeasible;
   }
@@ -152,40 +148,22 @@ void PortUpdate::check_by_water_filling(Index subband) {
   }
 }
 
-// Rules out every user but the present one and those whose estimates have been checked.
-void PortUpdate::keep_only_checked(Index subband) {
-  const Scratch& scratch = scratch_[subband];
-  std::array<Index, kMaxAttempts + 1> kept{assignment_.initial[subband].user};
-  std::array<float, kMaxAttempts + 1> kept_metrics{};
-  float* const metrics = assignment_.estimates(subband).metric;
-  std::copy_n(scratch.checked_users.begin(), scratch.checks, kept.begin() + 1);
-  for (Index i = 0; i <= scratch.checks; ++i)
-    kept_metrics[i] = metrics[std::max<Index>(kept[i], 0)];
-  std::fill_n(metrics, table_.users(), FloatSubband::kInfeasible);
-  for (Index i = 0; i <= scratch.checks; ++i) {
-    if (kept[i] != kNone) metrics[kept[i]] = kept_metrics[i];
-  }
-}
-
-// Steps 2 and 3. Returns the gain.
+// Steps 2 and 3, repeated with the corrected estimates while the gain proves false. Returns the
+// gain.
 float PortUpdate::assign(const Options& options) {
-  constexpr float kKept = 0.5F;
   const SlotRules& slot_rules = grid_.rules();
   const Index only_here = (on_port_ > 0 && assignment_.is_new.head(table_.users()) > 0.0F).count();
   const PortAssignment::Rules rules{slot_.band.subbands(), only_here + options.new_users,
                                     slot_rules.contiguous, limits_.can_bind(),
                                     slot_rules.fixed_rank, options.tries_removals,
                                     options.later_ports};
-  for (int attempt = 0; attempt < options.max_attempts; ++attempt) {
-    const float estimated = assignment_.run(rules);
-    if (estimated == 0.0F) return 0.0F;
+  for (int attempt = 0; attempt < kMaxAttempts; ++attempt) {
+    if (assignment_.run(rules) == 0.0F) break;
     slot_.for_each_subband(
         [this](Index subband, SubbandSolver&) { check_by_water_filling(subband); });
-    const float gain = assignment_.recompute_gain();
-    if (gain >= kKept * estimated) return gain;
+    if (const float gain = assignment_.recompute_gain(); gain > 0.0F) return gain;
   }
-  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) keep_only_checked(subband);
-  return assignment_.run(rules);
+  return 0.0F;
 }
 
 void PortUpdate::change_shares(Index user, Index prgs) {

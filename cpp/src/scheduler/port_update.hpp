@@ -18,11 +18,8 @@ class PortUpdate {
     bool only_start_set;    // no other user may join
     bool only_adds;         // the port's present users stay
     bool tries_removals;    // see PortAssignment
-    int max_attempts;       // of steps 2 and 3
     Index later_ports = 0;  // see PortAssignment
   };
-
-  static constexpr int kMaxAttempts = 3;  // not tuned
 
   PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimits& limits,
              const SubbandSearches& subbands, BufferShares& shares);
@@ -42,6 +39,8 @@ class PortUpdate {
   void restore(const std::array<Index, 2>& ports, const SavedPorts& saved);
 
  private:
+  static constexpr int kMaxAttempts = 3;  // of steps 2 and 3; not tuned
+
   // One subband during a move. Aligned, since neighbours may belong to different threads.
   struct alignas(64) Scratch {
     Eigen::ArrayXXf by_layer;  // the three parts of each estimate, if users have several layers
@@ -56,7 +55,6 @@ class PortUpdate {
   void choose_layers(Index subband);
   float assign(const Options& options);
   void check_by_water_filling(Index subband);
-  void keep_only_checked(Index subband);
   void change_shares(Index user, Index prgs);
   void apply(Index port, const Index* layers);
   [[nodiscard]] Index assigned_layer(Index subband) const;

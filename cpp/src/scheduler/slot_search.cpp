@@ -86,7 +86,7 @@ void SlotSearch::fill_ports(Index& port, bool only_start_set) {
     const Index share = std::max(users_left() / std::max<Index>(max_layers_ - port, 1),
                                  std::min<Index>(users_left(), 1));
     const Index later_ports = grid_.rules().fixed_port ? max_layers_ - port - 1 : 0;
-    update_.run(port, {share, only_start_set, true, tries_removals, max_attempts(), later_ports});
+    update_.run(port, {share, only_start_set, true, tries_removals, later_ports});
     if (grid_.is_empty(port)) return;
   }
 }
@@ -95,37 +95,36 @@ void SlotSearch::fill_ports(Index& port, bool only_start_set) {
 float SlotSearch::update_port(Index port, bool only_adds) {
   constexpr float kRounding = 1e-5F;  // of the objective; it can hide a light user's gain
   const float before = objective();
-  const float estimated = update_.run(port, {users_left(), false, only_adds, true, max_attempts()});
+  const float estimated = update_.run(port, {users_left(), false, only_adds, true});
   const float gain = std::min(estimated, objective() - (before * (1.0F - kRounding)));
   return gain > 0.0F ? gain / std::max(update_.weighted_rate(), gain) : 0.0F;
 }
 
-// Each refill uses up a turn, and earns more by what it gains. With these constants "guss-fast"
-// is within 1 % of whole passes on an urban microcell, in a fifth of their refills.
+// Updates the ports in turn, until so many in a row have gained little. For "guss-fast" that is
+// three, with gains under 3 %. Visiting every port would gain 0.4 to 1.5 % on an urban microcell,
+// and take 1.2 to 2.3 times as long.
 void SlotSearch::make_passes(Index passes, bool only_adds) {
-  constexpr float kFewTurns = 3.0F;
-  const float worth_a_turn = thorough_ ? 0.002F : 0.03F;
+  constexpr Index kFastPatience = 3;
+  const float little = thorough_ ? 0.002F : 0.03F;
   const Index ports = grid_.rules().ports;
-  // A first choice is poorer from a start set, or where a port has room for just one user.
+  // The filling chooses less well from a start set, or if each port can admit only one user.
   const bool visits_all = thorough_ || has_start_set_ || grid_.rules().max_scheduled <= max_layers_;
-  const float most_turns = visits_all ? static_cast<float>(ports) : kFewTurns + 1.0F;
-  float turns = visits_all ? most_turns : kFewTurns;
-  for (Index done = 0; done < passes * ports && turns > 0.0F; ++done) {
+  for (Index done = 0, idle = 0;
+       done < passes * ports && idle < (visits_all ? ports : kFastPatience); ++done) {
     const Index port = done % ports;
     if (port > 0 && grid_.is_empty(port - 1) && grid_.is_empty(port)) {
-      turns -= visits_all ? 1.0F : 0.0F;
-    } else if (slot_.is_late(reserve_)) {
-      return;
-    } else {
-      turns = std::min(turns - 1.0F + (update_port(port, only_adds) / worth_a_turn), most_turns);
+      idle += visits_all ? 1 : 0;
+      continue;
     }
+    if (slot_.is_late(reserve_)) return;
+    idle = update_port(port, only_adds) > little ? 0 : idle + 1;
   }
 }
 
 // Some gains take two moves, of which the first loses: a layer changes its port, or a pair of users
-// replaces another pair. So each port is cleared, with `clears_both` the next one too, and both are
-// filled again. The result is kept if it is better.
-void SlotSearch::update_port_pairs(bool clears_both) {
+// replaces another pair. So each port and the next are cleared and filled again, and the result is
+// kept if it is better. On small slots with all rules, that gains 2 %.
+void SlotSearch::update_port_pairs() {
   constexpr float kMinRatio = 1.001F;  // the tolerance of FloatWaterFilling
   const Index ports = grid_.rules().ports;
   for (Index port = 0; port < ports && ports > 1; ++port) {
@@ -135,12 +134,9 @@ void SlotSearch::update_port_pairs(bool clears_both) {
     for (Index subband = 0; subband < slot_.band.subbands(); ++subband)
       saved_.row(subband) << grid_.at(port, subband), grid_.at(other, subband);
     const float before = objective();
-    update_.clear(port);
-    if (clears_both) {
-      update_.clear(other);
-      for (const Index next : {port, other})
-        update_.run(next, {std::min<Index>(users_left(), 1), false, true, false, 1});
-    }
+    for (const Index next : {port, other}) update_.clear(next);
+    for (const Index next : {port, other})
+      update_.run(next, {std::min<Index>(users_left(), 1), false, true, false});
     for (const Index next : {other, port, other}) update_port(next);
     if (!(objective() > before * kMinRatio)) update_.restore({port, other}, saved_);
   }
@@ -162,10 +158,7 @@ bool SlotSearch::run(Index passes) {
   });
   fill_ports(port, false);
   make_passes(std::max<Index>(passes, 1), passes == 0);
-  if (thorough_) {
-    update_port_pairs(true);
-    update_port_pairs(false);
-  }
+  if (thorough_) update_port_pairs();
   if (grid_.scheduled_users() == 0) return false;
   if (limits_.can_bind()) shares_.write_caps();
   return true;

@@ -23,13 +23,12 @@ class SlotSearch {
   void load(Index subband, SubbandSolver& solver);
   void fill_ports(Index& port, bool only_start_set);
   void make_passes(Index passes, bool only_adds);
-  void update_port_pairs(bool clears_both);
+  void update_port_pairs();
   float update_port(Index port, bool only_adds = false);
   [[nodiscard]] float objective() const;
   [[nodiscard]] Index users_left() const {
     return std::max<Index>(grid_.rules().max_scheduled - grid_.scheduled_users(), 0);
   }
-  [[nodiscard]] int max_attempts() const { return PortUpdate::kMaxAttempts - (thorough_ ? 0 : 1); }
 
   SlotWorkspace& slot_;
   ResourceGrid& grid_;
