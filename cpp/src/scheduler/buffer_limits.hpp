@@ -23,12 +23,10 @@ class BufferLimits {
   // By user; infinite for a full buffer.
   [[nodiscard]] const Reals& occupancies() const { return occupancies_; }
 
-  // How many times its queue to plan for, since rounding down to an MCS loses up to a tenth. With
-  // few subbands, taking whole ones leaves enough to spare.
+  // The searches plan for so many times a buffer, since rounding down to an MCS loses up to a
+  // tenth. Without this, slots with buffers deliver 1 to 2.5 % less.
   [[nodiscard]] double rounding() const {
-    constexpr double kMany = 16.0;
-    const double share = std::min(static_cast<double>(slot_.band.subbands() - 1) / kMany, 1.0);
-    return slot_.mcs_table == nullptr ? 1.0 : 1.0 + (0.1 * share);
+    return slot_.mcs_table && slot_.band.subbands() > 1 ? 1.1 : 1.0;
   }
 
   // Lowers a layer's max_rate in the LayerTable to its share of the buffer. If that is below its

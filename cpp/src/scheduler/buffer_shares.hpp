@@ -24,26 +24,20 @@ class BufferShares {
   void add_prgs(Index user, Index count);
 
   // Works out what each user has left for one port, for the rankings and for `assignment`.
-  void find_remainders(Index port, const Indices& subbands_on_port, PortAssignment& assignment);
+  void find_remainders(Index port, PortAssignment& assignment);
 
   // After the search: writes the caps into the LayerTable, for the final water-filling.
   void write_caps();
 
  private:
-  void set_share(Index user, float nats);
-  void sum_rates();
-  void raise_shares();
-
   SlotWorkspace& slot_;
   const ResourceGrid& grid_;
   BufferLimits& limits_;
   const SubbandSearches& subbands_;
   // By user.
   Floats occupancies_;
-  Floats shares_;  // the cap on each of its layers on each PRG
-  Indices prgs_;   // summed over its layers
-  Reals rates_;    // likewise
-  Floats capped_;  // how many of those reach the share
+  Indices prgs_;     // summed over its layers
+  Floats uncapped_;  // what those would carry from a full buffer
   // By layer.
   Floats member_caps_;    // the share, as an SNR
   Floats newcomer_caps_;  // the remainder on one subband, likewise

@@ -231,7 +231,7 @@ float PortUpdate::run(Index port, const Options& options) {
   if (std::all_of(assignment_.initial.begin(), assignment_.initial.begin() + subbands, is_locked))
     return 0.0F;
   if (limits_.can_bind()) {
-    shares_.find_remainders(port, on_port_, assignment_);
+    shares_.find_remainders(port, assignment_);
   } else {
     assignment_.buffer.setConstant(std::numeric_limits<float>::infinity());
   }
