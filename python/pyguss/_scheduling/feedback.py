@@ -178,7 +178,7 @@ def saturated_users(
     saturated: Booleans = np.maximum.reduce(mcs_rows) == len(problem.link.thresholds_db) - 1
     if problem.max_rate is not None:
         efficiency = problem.link.efficiency
-        highest = (efficiency * problem.link._within(None, problem.max_rate)).max(axis=-1)
+        highest = (efficiency * problem.link._mcs_within(None, problem.max_rate)).max(axis=-1)
         capped = ((mcs >= 0) & (efficiency[mcs] >= highest)).reshape(mcs_rows.shape).any(axis=0)
         saturated |= capped & (offsets_db <= 0)
     if problem.backlog is not None:
@@ -213,7 +213,7 @@ def offset_cuts_db(
             noise = noise + (received - own).sum(axis=axis, keepdims=True) * problem.margin
             received = own
         sinr_db = 10 * np.log10(H.antennas * received / noise)
-    allowed = problem.link._within(problem.min_rate, None)
+    allowed = problem.link._mcs_within(problem.min_rate, None)
     lowest_db = np.where(allowed, problem.link.thresholds_db, np.inf).min(axis=-1)
     spare_db = np.fmax.reduce((sinr_db - lowest_db).reshape(-1, H.users))
     # A user without a channel, whose SINR is NaN or 0, does not wait because of its offset.
