@@ -100,13 +100,14 @@ double FastGuss::pass(Search& search, Ranking& ranking) {
       order[round_.size++] = user;
   }
   // Where `max_users` leaves half the antennas spare, later members are seldom swapped. Giving up
-  // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves a
-  // seventh of the time. From a start set, in a subband or in a fuller set it loses 1 to 2 %.
-  const bool is_roomy =
+  // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves 12 %
+  // of the time. From a start set, in a subband or in a fuller set it loses 1 to 2 %.
+  const bool has_spare_antennas =
       set_.room() == 0 && 2 * members.size <= search.subband[0].state.channels().antennas();
-  const bool is_hasty = std::is_same_v<Ranking, PricedRanking> && passes_ <= kUsualPasses &&
-                        is_roomy && set_.subcarriers() == 1 && !search.subband.has_roles();
-  const Index patience = is_hasty ? std::max<Index>(7, 7 * members.size / 16) : members.size;
+  const bool stops_early = std::is_same_v<Ranking, PricedRanking> && passes_ <= kUsualPasses &&
+                           has_spare_antennas && set_.subcarriers() == 1 &&
+                           !search.subband.has_roles();
+  const Index patience = stops_early ? std::max<Index>(7, 7 * members.size / 16) : members.size;
   double gain = 0.0;
   for (Index turn = 0;
        turn < round_.size && settled_ < std::min(patience, set_.size()) && !must_stop(search);
