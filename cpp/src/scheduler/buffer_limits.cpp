@@ -2,11 +2,13 @@
 
 #include <cmath>
 
+#include "scheduler/link_limits.hpp"
+
 namespace guss {
 
 void BufferLimits::cap(Index prg, Index layer, double rate) {
   LayerTable& table = slot_.table;
-  if (slot_.band.has_bundles() && rate > 0.0) rate += 1.5;
+  if (slot_.band.has_bundles() && rate > 0.0) rate += kAboveCapInBundles;
   if (rate < table[prg].min_rate[layer]) {
     if (slot_.mcs_table != nullptr && rate > 0.0) {
       rate = table[prg].min_rate[layer];

@@ -18,7 +18,8 @@ BufferShares::BufferShares(SlotWorkspace& slot, const ResourceGrid& grid, Buffer
       subbands_(subbands),
       occupancies_(slot.table.users()),
       prgs_(slot.table.users()),
-      uncapped_(slot.table.users()),
+      rates_(slot.table.users()),
+      spare_rates_(slot.table.users()),
       member_caps_(Floats::Zero(padded<Singles>(slot.table.layers()))),
       newcomer_caps_(member_caps_),
       remaining_(member_caps_) {}
@@ -64,35 +65,45 @@ void BufferShares::find_remainders(Index port, PortAssignment& assignment) {
       (remaining_ / static_cast<float>(slot_.band.widest_subband())).min(kMaxNats).exp() - 1.0F;
 }
 
-// With a link, all of a user's layers are capped at the MCS that empties its buffer. Without one, a
-// weak layer may fall short of an equal share, so a strong one may take its proportional share if
-// that is more. RateControl takes back the excess.
+// With a link, all of a user's layers are capped at the MCS that empties its buffer. Without one,
+// each is capped at its rate in the search, and those that could carry more share what is left of
+// the buffer. These caps are a little too high, so that rounding leaves nothing behind; RateControl
+// takes back the excess.
 void BufferShares::write_caps() {
   const McsTable* mcs_table = slot_.mcs_table.get();
   const auto for_each_layer = [this](const auto& body) {
     for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
-      const SubbandSearch& search = *subbands_[subband];
-      for (Index position = 0; position < search.set.size(); ++position)
-        body(slot_.band.prgs_of(subband), search.set.member(position),
-             search.uncapped_rates[position]);
+      SubbandSearch& search = *subbands_[subband];
+      const Range prgs = slot_.band.prgs_of(subband);
+      for (Index prg = prgs.first; prg < prgs.end; ++prg) {
+        const FloatWaterFilling& layers = search.ranking.members(prg - prgs.first);
+        for (Index i = 0; i < layers.size; ++i) {
+          const float uncapped = search.uncapped_rates[i] / static_cast<float>(prgs.size());
+          const float spare = std::max(uncapped - layers.nats[i], kTolerance * uncapped + 1e-9F);
+          body(prg, search.set.member(i), layers.nats[i] / std::log(2.0F), spare);
+        }
+      }
     }
   };
-  uncapped_.setZero();
-  for_each_layer(
-      [this](Range, Index layer, float rate) { uncapped_[slot_.table.user_of(layer)] += rate; });
-  for_each_layer([&](Range prgs, Index layer, float rate) {
+  rates_.setZero();
+  spare_rates_.setZero();
+  for_each_layer([this](Index, Index layer, float rate, float spare) {
+    rates_[slot_.table.user_of(layer)] += rate;
+    spare_rates_[slot_.table.user_of(layer)] += spare;
+  });
+  for_each_layer([&](Index prg, Index layer, float rate, float spare) {
     const Index user = slot_.table.user_of(layer);
     const double occupancy = limits_.occupancies()[user];
-    double cap = occupancy / static_cast<double>(prgs_[user]);
-    if (mcs_table != nullptr) {
-      const Index entry = mcs_table->at_least(cap);
-      cap = entry < mcs_table->size() ? (*mcs_table)[entry].search_rate : Problem::kUnlimited;
-    } else if (rate > 0.0F) {
-      cap = (1.0 + kTolerance) *
-            std::max(cap, occupancy * rate / uncapped_[user] / static_cast<double>(prgs.size()));
+    if (occupancy == Problem::kUnlimited) return;
+    if (mcs_table == nullptr) {
+      const double left = occupancy - rates_[user];
+      const double share = left >= 0.0 ? spare / spare_rates_[user] : rate / rates_[user];
+      limits_.cap(prg, layer, (1.0 + kTolerance) * (rate + (left * share)));
+    } else if (const Index entry =
+                   mcs_table->at_least(occupancy / static_cast<double>(prgs_[user]));
+               entry < mcs_table->size()) {
+      limits_.cap(prg, layer, (*mcs_table)[entry].search_rate);
     }
-    for (Index prg = prgs.first; prg < prgs.end && cap < Problem::kUnlimited; ++prg)
-      limits_.cap(prg, layer, cap);
   });
 }
 

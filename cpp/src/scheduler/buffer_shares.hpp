@@ -36,8 +36,9 @@ class BufferShares {
   const SubbandSearches& subbands_;
   // By user.
   Floats occupancies_;
-  Indices prgs_;     // summed over its layers
-  Floats uncapped_;  // what those would carry from a full buffer
+  Indices prgs_;        // summed over its layers
+  Floats rates_;        // likewise
+  Floats spare_rates_;  // likewise: how much more its layers could carry
   // By layer.
   Floats member_caps_;    // the share, as an SNR
   Floats newcomer_caps_;  // the remainder on one subband, likewise

@@ -1,7 +1,9 @@
 #include "scheduler/link_limits.hpp"
 
-#include <cmath>
+#include <tuple>
 #include <utility>
+
+#include "model/limits.hpp"
 
 namespace guss {
 namespace {
@@ -17,37 +19,39 @@ std::pair<double, double> search_limits(const Problem& given, Index layer,
   if (lowest > highest && given.required[layer] && needs_mcs)
     throw Unsolvable(Unsolvable::Cause::kRequired, "no MCS lies between a required user's limits");
   if (lowest > highest) return {0.0, 0.0};
-  const bool more = bundles && lowest > 0;
-  return {needs_mcs ? mcs_table[lowest].search_rate + (more ? 0.5 : 0.0) : 0.0,
-          mcs_table[highest].search_rate + (more ? 1.5 : 0.0)};
+  const double extra = bundles && highest < mcs_table.size() - 1 ? kAboveCapInBundles : 0.0;
+  return {needs_mcs ? mcs_table[lowest].search_rate : 0.0, mcs_table[highest].search_rate + extra};
 }
 
-// An MCS needs its threshold as a mean over the subband, and a fade may put it out of reach on one
-// subcarrier. There the floors become what equal power gives, at the level that reaches the mean.
-void spread_floors(SlotWorkspace& slot, const McsTable& mcs_table, Range prgs) {
-  constexpr double kFaded = 0.25;    // of the mean gain; above it, lifting the fade costs little
+// An MCS needs its threshold only as a mean over a subband, and on a faded PRG it may be out of
+// reach. So a layer with such a PRG gets the minimum rates that equal power gives, at the power
+// where their mean reaches the threshold. Without this, one fade shuts a user out of the subband,
+// and random slots with wide subbands deliver 2 to 5 % less.
+void spread_min_rates(SlotWorkspace& slot, Range prgs) {
+  constexpr double kFaded = 0.25;    // of the mean gain; above that, the minimum costs little power
   constexpr double kCaution = 1.05;  // not tuned: QAM carries a little less than Shannon says
-  constexpr int kSteps = 3;          // of Newton's, which from the second on errs upwards
+  constexpr int kSteps = 3;          // of Newton's method, which from the second on errs upwards
+  const McsTable& mcs_table = *slot.mcs_table;
   LayerTable& table = slot.table;
-  auto gains = slot.gains.segment(prgs.first, prgs.size());
+  auto snrs = slot.scratch.segment(prgs.first, prgs.size());
   for (Index layer = 0; layer < table.layers(); ++layer) {
-    double floor = 0.0;
+    double min_rate = 0.0;
     for (Index prg = prgs.first; prg < prgs.end; ++prg) {
-      slot.gains[prg] = slot.snr_alone(prg, layer);
-      floor = std::max(floor, table[prg].min_rate[layer]);
+      slot.scratch[prg] = slot.snr_alone(prg, layer);
+      min_rate = std::max(min_rate, table[prg].min_rate[layer]);
     }
-    const double mean = gains.mean();
-    if (!(floor > 0.0 && gains.minCoeff() < kFaded * mean && std::isfinite(mean))) continue;
-    const double threshold = mcs_table.gap() * (std::exp2(floor) - 1.0);
+    const double mean = snrs.mean();
+    if (!(min_rate > 0.0 && snrs.minCoeff() < kFaded * mean && std::isfinite(mean))) continue;
+    const double threshold = mcs_table.gap() * sinr_for(min_rate);
     const double goal = kCaution * std::log1p(threshold);
-    gains *= threshold / mean;
+    snrs *= threshold / mean;
     for (int step = 0; step < kSteps; ++step)
-      gains *= std::exp((goal - (1.0 + gains).log().mean()) / (gains / (1.0 + gains)).mean());
-    gains = (1.0 + (gains / mcs_table.gap())).log() / std::log(2.0);
+      snrs *= std::exp((goal - snrs.log1p().mean()) / (snrs / (1.0 + snrs)).mean());
     for (Index prg = prgs.first; prg < prgs.end; ++prg) {
       if (table[prg].max_rate[layer] == 0.0) continue;
-      const double rate = table.edit(prg, &Problem::min_rate)[layer] =
-          std::min(slot.gains[prg], mcs_table.highest().search_rate);
+      const double rate =
+          std::min(rate_at(slot.scratch[prg] / mcs_table.gap()), mcs_table.highest().search_rate);
+      table.edit(prg, &Problem::min_rate)[layer] = rate;
       if (table[prg].max_rate[layer] < rate) table.edit(prg, &Problem::max_rate)[layer] = rate;
     }
   }
@@ -80,9 +84,8 @@ void apply_link_limits(SlotWorkspace& slot) {
   }
   if (slot.band.subbands() == slot.band.prgs()) return;
   slot.load_correlations();
-  slot.for_each_subband([&](Index subband, SubbandSolver&) {
-    spread_floors(slot, mcs_table, slot.band.prgs_of(subband));
-  });
+  slot.for_each_subband(
+      [&](Index subband, SubbandSolver&) { spread_min_rates(slot, slot.band.prgs_of(subband)); });
 }
 
 }  // namespace guss

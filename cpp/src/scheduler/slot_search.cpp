@@ -101,10 +101,10 @@ float SlotSearch::update_port(Index port, bool only_adds) {
 }
 
 // Updates the ports in turn, until so many in a row have gained little. For "guss-fast" that is
-// three, with gains under 3 %. Visiting every port would gain 0.4 to 1.5 % on an urban microcell,
+// four, with gains under 3 %. Visiting every port would gain 0.4 to 1.5 % on an urban microcell,
 // and take 1.2 to 2.3 times as long.
 void SlotSearch::make_passes(Index passes, bool only_adds) {
-  constexpr Index kFastPatience = 3;
+  constexpr Index kFastPatience = 4;
   const float little = thorough_ ? 0.002F : 0.03F;
   const Index ports = grid_.rules().ports;
   // The filling chooses less well from a start set, or if each port can admit only one user.
