@@ -88,8 +88,7 @@ def test_each_user_gets_just_the_power_that_its_mcs_needs(method, link):
                 selection.rates[:, user], link.efficiency[mcs] * selection.mask[:, user]
             )
         assert_array_equal(pyguss.evaluate(H, selection), selection.rates)
-        # A user who gives up a weak subcarrier may be left above its threshold on the others.
-        assert method == "correlation" or not pyguss.evaluate(H, selection, 1.001).any()
+        assert not pyguss.evaluate(H, selection, 1.001).any()
 
 
 def test_the_unused_power_is_too_little_to_raise_any_mcs():
@@ -172,7 +171,8 @@ def test_the_outer_loop_holds_the_bler_near_its_target(age, data_file):
     stored = np.load(data_file("umi_series.npz"))
     options = {"noise": float(stored["noise"]), "link": LINK, "methods": "guss-fast", "age": age}
     (run,) = pyguss.schedule(stored["H"], float(stored["power"]), **options).values()
-    assert 0.07 < run.block_errors < 0.13
+    # A user at the highest MCS fails less than the target, as most do with fresh feedback.
+    assert (0.07 if age > 1 else 0) < run.block_errors < 0.13
 
 
 @pytest.mark.parametrize("target", [0.1, 0.3])

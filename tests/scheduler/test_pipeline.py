@@ -65,7 +65,7 @@ def test_a_cell_that_nobody_hears_changes_no_plan():
 
 def test_a_user_leaves_a_subband_that_holds_its_mcs_down():
     """Pairing by correlation takes every subcarrier, so only link adaptation can leave one."""
-    H, link = np.sqrt([1000, 1000, 1000, 0.5]).reshape(4, 1, 1), NRLink()
+    H, link = np.sqrt([1000, 1000, 1000, 0.2]).reshape(4, 1, 1), NRLink()
     slot = pyguss.select(H, 1.0, link=link, method="correlation", axes=AXES)
     on_all = 4 * link.efficiency[link.mcs(H[:, 0, 0] ** 2)]
     assert_allclose(slot.rates[:, 0], [link.efficiency[-1]] * 3 + [0])

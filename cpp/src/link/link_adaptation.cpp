@@ -30,10 +30,11 @@ bool LinkAdaptation::list_failing_users() {
   return !failing_.empty();
 }
 
-// A dropped layer no longer interferes, so the others choose again.
-void LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
-  blocks_.collect(input_, table_, plan);
+// A dropped layer no longer interferes, so the others choose again. Returns whether a user who has
+// more to send left a subband, which frees power.
+bool LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
   std::atomic<bool> dropped{false};
+  std::atomic<bool> frees_power{false};
   const auto select = [&](Index user, Index thread, bool may_wait) {
     share_of_lowest_[user] = -1.0;
     if (blocks_[user].size == 0) return;
@@ -42,6 +43,7 @@ void LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
       share_of_lowest_[user] = choice.share_of_lowest;
     } else if (selections_[thread].apply(blocks_[user], choice)) {
       dropped = true;
+      if (choice.entry != kNone && choice.sent < blocks_[user].occupancy) frees_power = true;
     }
   };
   const auto select_all = [&](bool may_wait) {
@@ -50,9 +52,10 @@ void LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
     });
   };
   const auto update_sinrs = [&] {
-    const bool changes = dropped.exchange(false) && sinr != nullptr;
-    if (changes) sinr->update(input_, plan, pool_, poll);
-    return changes;
+    if (!dropped.exchange(false)) return false;
+    blocks_.collect(input_, table_, plan);
+    if (sinr != nullptr) sinr->update(input_, plan, pool_, poll);
+    return sinr != nullptr;
   };
   select_all(true);
   bool must_repeat = false;
@@ -64,15 +67,18 @@ void LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
     for (std::size_t i = leaving; i < failing_.size(); ++i) select(failing_[i], 0, true);
   }
   for (must_repeat |= update_sinrs(); must_repeat; must_repeat = update_sinrs()) select_all(false);
+  return frees_power;
 }
 
 void LinkAdaptation::run(Plan& plan, SlotSinr* sinr, const LayerTable* layers, const Poll& poll) {
-  if (layers != nullptr) {
-    blocks_.collect(input_, table_, plan);
+  blocks_.collect(input_, table_, plan);
+  // Under interference powers can only fall, so weak subbands must go before they are fitted.
+  if (sinr != nullptr || layers == nullptr) select_mcs(plan, sinr, poll);
+  for (bool repeat = layers != nullptr; repeat;) {
     loading_.run(*layers, plan, sinr != nullptr);
     if (sinr != nullptr) sinr->update(input_, plan, pool_, poll);
+    repeat = select_mcs(plan, sinr, poll) && sinr == nullptr;
   }
-  select_mcs(plan, sinr, poll);
   for (Index f = 0; f < input_.subcarriers(); ++f) {
     for (const Layer& layer : plan[f].layers) {
       const Problem& problem = input_.at(layer.cell, f);

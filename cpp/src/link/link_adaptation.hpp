@@ -21,7 +21,7 @@ class LinkAdaptation {
   void run(Plan& plan, SlotSinr* sinr, const LayerTable* layers, const Poll& poll);
 
  private:
-  void select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll);
+  bool select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll);
   bool list_failing_users();
 
   const SlotInput& input_;

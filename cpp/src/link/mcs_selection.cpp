@@ -12,11 +12,10 @@ McsSelection::McsSelection(const McsTable& table, const SlotInput& input, bool c
 }
 
 // Lists the subbands where the user has at least this rank, with that many of its layers.
-void McsSelection::sort_subbands(const TransportBlock& block, Index rank) {
-  sorted_rank_ = rank;
+void McsSelection::list_subbands(const TransportBlock& block, Index rank) {
   in_order_.clear();
   for (const auto* part = block.begin(); part != block.end(); part += part->rank) {
-    if (part->rank < rank || part[rank - 1].layer->dropped) continue;
+    if (part->rank < rank) continue;
     const Index index = input_.band.subband_of(part->subcarrier);
     if (in_order_.empty() || in_order_.back().index != index)
       in_order_.push_back({index, Codeword(table_), 0.0});
@@ -27,6 +26,29 @@ void McsSelection::sort_subbands(const TransportBlock& block, Index rank) {
     subband.quality =
         is_required ? Problem::kUnlimited : subband.codeword.information(table_.max_bits());
   }
+}
+
+// If the listed subbands have gaps, only the run with the most mutual information stays.
+void McsSelection::keep_best_run() {
+  Range best{0, 0};
+  double best_sum = -1.0;
+  for (Index first = 0, end = 0; first < static_cast<Index>(in_order_.size()); first = end) {
+    double sum = in_order_[end++].quality;
+    while (end < static_cast<Index>(in_order_.size()) &&
+           in_order_[end].index == in_order_[end - 1].index + 1)
+      sum += in_order_[end++].quality;
+    if (sum > best_sum) best = {first, end};
+    best_sum = std::max(best_sum, sum);
+  }
+  in_order_.erase(in_order_.begin() + best.end, in_order_.end());
+  in_order_.erase(in_order_.begin(), in_order_.begin() + best.first);
+}
+
+// Under `contiguous`, the worse end of the run is the next to be dropped.
+void McsSelection::sort_subbands(const TransportBlock& block, Index rank) {
+  sorted_rank_ = rank;
+  list_subbands(block, rank);
+  if (contiguous_) keep_best_run();
   sorted_ = in_order_;
   if (contiguous_) {
     auto low = in_order_.begin();
@@ -47,20 +69,27 @@ McsSelection::Choice McsSelection::choose(const TransportBlock& block) {
   Index max_rank = 1;
   for (const auto& part : block) max_rank = std::max(max_rank, part.rank);
   Choice best;
+  Index required = 0;
   for (Index rank = 1; rank <= max_rank; ++rank) {
     sort_subbands(block, rank);
-    if (rank == 1 && !sorted_.empty()) {
+    if (rank == 1) required = must_keep_;
+    if (sorted_.empty() || must_keep_ < required) break;
+    if (rank == 1) {
       const McsTable::Entry& lowest = table_[std::min(block.lowest, table_.size() - 1)];
       best.share_of_lowest = sorted_[0].codeword.information(lowest.bits) / lowest.min_information;
     }
-    Codeword codeword(table_);
-    for (Index count = 1; count <= static_cast<Index>(sorted_.size()); ++count) {
-      codeword.add(sorted_[count - 1].codeword);
+    // Each codeword becomes that of its subband and all better ones.
+    for (std::size_t i = 1; i < sorted_.size(); ++i)
+      sorted_[i].codeword.add(sorted_[i - 1].codeword);
+    for (auto count = static_cast<Index>(sorted_.size()); count >= std::max<Index>(must_keep_, 1);
+         --count) {
+      const Codeword& codeword = sorted_[count - 1].codeword;
       const auto size = static_cast<double>(codeword.size());
-      const Index enough = std::max(table_.sufficient_for(block.occupancy / size), block.lowest);
       const Index as_good = std::max(table_.at_least(best.delivered / size), block.lowest);
+      if (as_good > block.highest) break;
+      const Index enough = std::max(table_.sufficient_for(block.occupancy / size), block.lowest);
       const Index entry = codeword.best_entry(as_good, std::min(enough, block.highest));
-      if (count < must_keep_ || entry == kNone) continue;
+      if (entry == kNone) continue;
       const double sent = table_[entry].efficiency * size;
       const double delivered = std::min(sent, block.occupancy);
       if (std::tie(delivered, best.sent) > std::tie(best.delivered, sent))
@@ -82,7 +111,7 @@ bool McsSelection::apply(const TransportBlock& block, const Choice& choice) {
     while (kept != end && kept->index < subband) ++kept;
     Layer& layer = *part.layer;
     const bool has_rank = layer.number < choice.rank && (&part - layer.number)->rank >= choice.rank;
-    if (!layer.dropped && !(has_rank && kept != end && kept->index == subband)) {
+    if (!has_rank || kept == end || kept->index != subband) {
       layer.drop();
       dropped_any = true;
     }

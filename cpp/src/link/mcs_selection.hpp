@@ -8,8 +8,8 @@ namespace guss {
 // Chooses the rank, the subbands and the MCS that deliver most to one user, at the SINRs that its
 // layers have. One weak subband can hold down the MCS of all, so it may pay to leave it.
 //
-// It only drops layers: by whole subbands, and under `contiguous` from the ends of the user's run.
-// So a plan that kept the slot's rules still does.
+// It only drops layers, by whole subbands. What it keeps has one rank, and under
+// `contiguous` no gap, even if the plan that it is given has not.
 class McsSelection {
  public:
   struct Choice {
@@ -37,6 +37,8 @@ class McsSelection {
     double quality;  // the mean mutual information; infinite where the user is required
   };
 
+  void list_subbands(const TransportBlock& block, Index rank);
+  void keep_best_run();
   void sort_subbands(const TransportBlock& block, Index rank);
 
   const McsTable& table_;

@@ -10,8 +10,9 @@
 
 namespace guss {
 
-inline double from_db(double db) { return std::exp(db * 0.23025850929940458); }
-inline double to_db(double ratio) { return 10.0 * std::log10(std::max(ratio, 1e-100)); }
+inline constexpr double kLogPerDb = 0.23025850929940458;  // ln(10) / 10
+inline double from_db(double db) { return std::exp(db * kLogPerDb); }
+inline double to_db(double ratio) { return std::log(std::max(ratio, 1e-100)) / kLogPerDb; }
 
 // The mutual information at this SINR, and its slope per dB. `curve` is MutualInformation::samples.
 inline std::pair<double, double> information_at(const double* curve, double db) {

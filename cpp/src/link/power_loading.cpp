@@ -60,7 +60,7 @@ bool PowerLoading::take_power(const TransportBlock::Part& part, double factor) {
   if (!groups.binds()) return fits;
   const std::complex<double>* beam = (*plan_)[f].beam(*part.layer);
   for (Index m = 0; m < groups.antennas(); ++m) {
-    const double power = (beam[m].real() * beam[m].real()) + (beam[m].imag() * beam[m].imag());
+    const double power = part.layer->power_factor * std::norm(beam[m]);
     fits &= (unspent_by_group_(groups.group(m), f) -= factor * power) >= 0.0 || power == 0.0;
   }
   return fits;
@@ -157,7 +157,8 @@ void PowerLoading::run(const LayerTable& layers, const Plan& plan, bool has_inte
   for (const TransportBlock& block : blocks_) {
     for (const auto& part : block) {
       const Layer& layer = *part.layer;
-      parts_[blocks_.index_of(part)] = {to_db(layer.sinr), layer.power / budgets_[part.subcarrier],
+      const double power = layer.power * layer.power_factor / budgets_[part.subcarrier];
+      parts_[blocks_.index_of(part)] = {to_db(layer.sinr), power,
                                         max_sinr / std::max(layer.sinr, 1e-100)};
     }
     step_down(block);
@@ -166,8 +167,9 @@ void PowerLoading::run(const LayerTable& layers, const Plan& plan, bool has_inte
   for (const TransportBlock& block : blocks_) {
     for (const auto& part : block) {
       Layer& layer = *part.layer;
-      layer.power_factor = std::min(users_[block.user].factor, state_of(part).max_factor);
-      layer.sinr *= layer.power_factor;
+      const double factor = std::min(users_[block.user].factor, state_of(part).max_factor);
+      layer.power_factor *= factor;
+      layer.sinr *= factor;
     }
   }
 }

@@ -42,36 +42,6 @@ Index ResourceGrid::find(Index subband, Index layer) const {
   return kNone;
 }
 
-void ResourceGrid::remove_user(Index subband, Index user) {
-  const auto for_its_entries = [&](Index first, Index end, const auto& body) {
-    for (Index port = 0; port < rules_.ports; ++port) {
-      for (Index b = first; b < end; ++b) {
-        if (at(port, b) != kNone && table_.user_of(at(port, b)) == user) body(port, b);
-      }
-    }
-  };
-  const auto release = [this](Index port, Index b) {
-    if (!is_pinned(port, b)) set(port, b, kNone);
-  };
-  Index pinned_subband = kNone;
-  Index more_above = 0;  // its entries above `subband`, less those below
-  for_its_entries(0, band_.subbands(), [&](Index port, Index b) {
-    if (is_pinned(port, b)) pinned_subband = b;
-    more_above += b > subband ? 1 : b < subband ? -1 : 0;
-  });
-  if (pinned_subband != kNone && required_(subband, user)) {  // it must stay, so it drops to rank 1
-    for_its_entries(0, band_.subbands(), [&](Index port, Index b) {
-      if (at(port, b) != table_.first_layer(user)) release(port, b);
-    });
-  } else if (!rules_.contiguous) {
-    for_its_entries(subband, subband + 1, release);
-  } else if (pinned_subband != kNone ? pinned_subband > subband : more_above > 0) {
-    for_its_entries(0, subband + 1, release);
-  } else {
-    for_its_entries(subband, band_.subbands(), release);
-  }
-}
-
 // Fills `required_` and `required_users_`, and returns the number of those users.
 Index ResourceGrid::list_required_users() {
   const auto requires_none = [](const Problem& prg) { return prg.required.all(false); };

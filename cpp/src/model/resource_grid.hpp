@@ -34,9 +34,6 @@ class ResourceGrid {
   // none.
   [[nodiscard]] Index find(Index subband, Index layer) const;
 
-  // Takes a user off a subband. Under `contiguous` it also leaves the subbands on one side of that.
-  void remove_user(Index subband, Index user);
-
   [[nodiscard]] const SlotRules& rules() const { return rules_; }
   [[nodiscard]] Index scheduled_users() const { return scheduled_users_; }
   [[nodiscard]] Index subbands_of(Index layer) const { return by_layer_[layer]; }

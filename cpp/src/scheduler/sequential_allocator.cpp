@@ -33,14 +33,11 @@ double SequentialAllocator::rate_alone(Index subband, Index user) const {
   return total;
 }
 
-// Returns the subband to begin with. Under `fixed_port` that is the first user's best one.
-Index SequentialAllocator::admit_users() {
+void SequentialAllocator::admit_users() {
   const SlotRules& rules = grid_.rules();
   const Index users = table_.users();
   const Index subbands = slot_.band.subbands();
-  if (users == 0 ||
-      (rules.max_scheduled == limits_.active_users() && (!rules.fixed_port || subbands == 1)))
-    return 0;
+  if (rules.max_scheduled == limits_.active_users()) return;
   for (Index user = 0; user < users; ++user) {
     const Index layer = table_.first_layer(user);
     double rate = 0.0;
@@ -58,22 +55,15 @@ Index SequentialAllocator::admit_users() {
     priorities_[user] =
         priority >= 0.0 ? priority : 0.0;  // NaN comes from a channel that the solver refuses
   }
-  Index best_user = 0;
-  priorities_.maxCoeff(&best_user);
   std::iota(order_.begin(), order_.end(), 0);
   std::sort(order_.begin(), order_.end(), [this](Index a, Index b) {  // required users first
     return std::tuple(grid_.entries_of(b) > 0, priorities_[b], a) <
            std::tuple(grid_.entries_of(a) > 0, priorities_[a], b);
   });
   for (Index i = rules.max_scheduled; i < users; ++i) priorities_[order_[i]] = -1.0;
-  Index first = 0;
-  for (Index subband = 1; subband < subbands && rules.fixed_port; ++subband) {
-    if (rate_alone(subband, best_user) > rate_alone(first, best_user)) first = subband;
-  }
-  return first;
 }
 
-bool SequentialAllocator::may_join(Index subband, Index previous, Index layer) const {
+bool SequentialAllocator::may_join(Index subband, Index layer) const {
   const SlotRules& rules = grid_.rules();
   const Index user = table_.user_of(layer);
   if (priorities_[user] < 0.0 || !(remaining_[user] > 0.0)) return false;
@@ -82,36 +72,34 @@ bool SequentialAllocator::may_join(Index subband, Index previous, Index layer) c
   if (!rules.fixed_port) return true;
   const Index port = grid_.port_of(layer);
   return grid_.at(port, subband) == layer ||
-         (previous != kNone && grid_.at(port, previous) == layer &&
-          grid_.at(port, subband) == kNone);
+         (subband > 0 && grid_.at(port, subband - 1) == layer && grid_.at(port, subband) == kNone);
 }
 
 // False if the user's stronger layers could empty its buffer, each on one port's share of the
 // power.
-bool SequentialAllocator::is_needed(Range prgs, Index layer) {
+bool SequentialAllocator::is_needed(Range prgs, Index layer) const {
   const Index user = table_.user_of(layer);
-  if (layer == table_.first_layer(user) || !limits_.can_bind() || grid_.subbands_of(layer) > 0)
-    return true;
+  if (!limits_.can_bind() || grid_.subbands_of(layer) > 0) return true;
   double rate = 0.0;
-  for (Index prg = prgs.first; prg < prgs.end; ++prg) {
-    for (Index stronger = table_.first_layer(user); stronger < layer; ++stronger) {
+  for (Index stronger = table_.first_layer(user); stronger < layer; ++stronger) {
+    for (Index prg = prgs.first; prg < prgs.end; ++prg) {
       const double snr = slot_.snr_alone(prg, stronger) / static_cast<double>(grid_.rules().ports);
-      rate += std::min(std::log2(1.0 + snr), table_[prg].max_rate[stronger]);
+      rate += std::min(rate_at(snr), table_[prg].max_rate[stronger]);
     }
   }
   return rate < remaining_[user];
 }
 
 // Edits the subband's LayerTable so that any set which the method can choose keeps the rules.
-void SequentialAllocator::restrict_table(Index subband, Index previous) {
+void SequentialAllocator::restrict_table(Index subband) {
   const SlotRules& rules = grid_.rules();
   const Range prgs = slot_.band.prgs_of(subband);
   for (Index prg = prgs.first; prg < prgs.end; ++prg)
     table_[prg].max_users =
         std::min({table_[prg].max_users, rules.ports, rules.max_scheduled * table_.modes()});
   for (Index layer = 0; layer < table_.layers(); ++layer) {
-    const bool is_allowed = may_join(subband, previous, layer) && is_needed(prgs, layer);
-    const bool has_port = rules.fixed_port && previous != kNone && grid_.subbands_of(layer) > 0;
+    const bool is_allowed = may_join(subband, layer) && is_needed(prgs, layer);
+    const bool has_port = rules.fixed_port && subband > 0 && grid_.subbands_of(layer) > 0;
     for (Index prg = prgs.first; prg < prgs.end; ++prg) {
       if (!is_allowed) table_.edit(prg, &Problem::eligible)[layer] = false;
       if (is_allowed && has_port) table_.edit(prg, &Problem::start)[layer] = true;
@@ -122,31 +110,20 @@ void SequentialAllocator::restrict_table(Index subband, Index previous) {
   }
 }
 
-// Copies the subband's allocation to the grid and to `layers_`. Returns false if some user has a
-// lower rank here than on earlier subbands. Such a user is left out, unless `may_add_layers` and it
-// has at least half of its layers: then it gets all of them.
-bool SequentialAllocator::enter_in_grid(Index subband, bool may_add_layers) {
+// Copies the subband's allocation to the grid and to `layers_`. A user with a lower rank here than
+// on earlier subbands is left out, and then this returns false.
+bool SequentialAllocator::enter_in_grid(Index subband) {
   const SlotRules& rules = grid_.rules();
   const Allocation& sent = slot_.allocation(slot_.band.prgs_of(subband).first);
   for (Index port = 0; port < rules.ports; ++port) {
     if (!grid_.is_pinned(port, subband)) grid_.set(port, subband, kNone);
   }
   layers_.size = 0;
-  bool keeps_ranks = true;
-  Index room = std::min(rules.ports, table_.max_layers()) - sent.size();
   for (Index first = 0, end = 0; first < sent.size(); first = end) {
     const Index user = sent.layers[first].user;
     while (end < sent.size() && sent.layers[end].user == user) ++end;
-    const Index missing = rules.fixed_rank ? grid_.rank_of(user) - (end - first) : 0;
-    keeps_ranks &= missing <= 0;
-    if (missing <= 0) {
-      for (Index i = first; i < end; ++i) layers_.users[layers_.size++] = sent.layers[i].candidate;
-    } else if (may_add_layers && missing <= end - first && missing <= room) {
-      room -= missing;
-      for (auto [layer, last] = table_.layers_of(user); layer < last; ++layer) {
-        if (grid_.subbands_of(layer) > 0) layers_.users[layers_.size++] = layer;
-      }
-    }
+    if (rules.fixed_rank && end - first < grid_.rank_of(user)) continue;
+    for (Index i = first; i < end; ++i) layers_.users[layers_.size++] = sent.layers[i].candidate;
   }
   for (const Index layer : layers_) {
     if (rules.fixed_port && grid_.subbands_of(layer) > 0)
@@ -155,14 +132,14 @@ bool SequentialAllocator::enter_in_grid(Index subband, bool may_add_layers) {
   for (const Index layer : layers_) {
     if (grid_.find(subband, layer) == kNone) grid_.set(grid_.find(subband, kNone), subband, layer);
   }
-  return keeps_ranks;
+  return layers_.size == sent.size();
 }
 
-void SequentialAllocator::allocate(Index subband, Index previous, double end) {
+void SequentialAllocator::allocate(Index subband, double end) {
   constexpr double kRounding = 1e-9;  // so small a share of a buffer counts as empty
-  restrict_table(subband, previous);
+  restrict_table(subband);
   slot_.solve(subband, end);
-  for (bool is_first = true; !enter_in_grid(subband, is_first); is_first = false) {
+  while (!enter_in_grid(subband)) {
     kept_every_set_ = false;
     slot_.solver().serve(subband, slot_.correlations(), layers_);
   }
@@ -179,12 +156,10 @@ bool SequentialAllocator::run(bool admits_first) {
   prgs_left_ = slot_.band.prgs();
   kept_every_set_ = true;
   priorities_.setZero();
-  const Index first = admits_first ? admit_users() : 0;
+  if (admits_first) admit_users();
   TimeShare time = slot_.share_time(1);
-  for (Index subband = first; subband < slot_.band.subbands(); ++subband)
-    time.run([&](double end) { allocate(subband, subband > first ? subband - 1 : kNone, end); });
-  for (Index subband = first - 1; subband >= 0; --subband)
-    time.run([&](double end) { allocate(subband, subband + 1, end); });
+  for (Index subband = 0; subband < slot_.band.subbands(); ++subband)
+    time.run([&](double end) { allocate(subband, end); });
   return kept_every_set_;
 }
 

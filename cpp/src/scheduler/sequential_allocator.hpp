@@ -21,13 +21,13 @@ class SequentialAllocator {
   bool run(bool admits_first);
 
  private:
-  Index admit_users();
+  void admit_users();
   [[nodiscard]] double rate_alone(Index subband, Index user) const;
-  void allocate(Index subband, Index previous, double end);
-  void restrict_table(Index subband, Index previous);
-  [[nodiscard]] bool may_join(Index subband, Index previous, Index layer) const;
-  bool is_needed(Range prgs, Index layer);
-  bool enter_in_grid(Index subband, bool may_add_layers);
+  void allocate(Index subband, double end);
+  void restrict_table(Index subband);
+  [[nodiscard]] bool may_join(Index subband, Index layer) const;
+  [[nodiscard]] bool is_needed(Range prgs, Index layer) const;
+  bool enter_in_grid(Index subband);
 
   SlotWorkspace& slot_;
   LayerTable& table_;

@@ -11,7 +11,6 @@ SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings)
       grid_(slot.band, slot.table,
             std::max(std::min(ports_, slot.table.layers()), slot.table.max_layers())),
       sequential_(slot, grid_, limits_),
-      layers_(slot.table.max_layers()),
       port_of_(slot.table.layers()) {
   if (slot.band.max_prgs() * slot.table.modes() > 1 && slot.method().slot_passes != kNone)
     search_.emplace(slot, grid_, limits_);
@@ -31,70 +30,26 @@ SlotRules SlotAllocator::binding_rules() const {
   return rules;
 }
 
-// The precoder may refuse a layer that the search chose: because of antenna limits, or of something
-// that single precision hid. If that breaks a user's run or rank, the user gives up more.
+// A user's n-th layer must be the same on all its subbands, so that it keeps its port.
+static void drop_layers_after_a_gap(Allocation& allocation, const LayerTable& table) {
+  for (Layer& layer : allocation.layers) {
+    if (layer.candidate != table.first_layer(layer.user) + layer.number) layer.drop();
+  }
+}
+
+// The precoder may refuse a layer: because of antenna limits, or of something that single precision
+// hid. If that breaks a user's run or rank, link adaptation drops more of its layers.
 void SlotAllocator::precode_grid(const SlotSearch& search) {
   slot_.for_each_subband([&](Index subband, SubbandSolver& solver) {
     solver.serve(subband, slot_.correlations(), search[subband].set.members());
+    for (auto [f, end] = slot_.band.subcarriers_of_subband(subband); f < end;
+         f += slot_.band.prg_size()) {
+      slot_.plan[f].summaries[0].stats = search[subband].stats;
+      if (!rules_.fixed_rank) continue;
+      drop_layers_after_a_gap(slot_.plan[f], slot_.table);
+      if (!slot_.rzf_plan.empty()) drop_layers_after_a_gap(slot_.rzf_plan[f], slot_.table);
+    }
   });
-  for (Index subband = 0;
-       subband < slot_.band.subbands() && (rules_.contiguous || rules_.fixed_rank);) {
-    const std::vector<Layer>& sent = slot_.allocation(slot_.band.prgs_of(subband).first).layers;
-    layers_.size = 0;
-    for (Index port = 0; port < rules_.ports; ++port) {
-      if (grid_.at(port, subband) != kNone) layers_.users[layers_.size++] = grid_.at(port, subband);
-    }
-    const auto find_refused = [&] {
-      return std::find_if(layers_.begin(), layers_.end(), [&sent](Index candidate) {
-        return std::none_of(sent.begin(), sent.end(),
-                            [=](const Layer& layer) { return layer.candidate == candidate; });
-      });
-    };
-    if (layers_.size == static_cast<Index>(sent.size()) && find_refused() == layers_.end()) {
-      ++subband;
-      continue;
-    }
-    slot_.solver().serve(subband, slot_.correlations(), layers_);
-    if (const Index* refused = find_refused(); refused != layers_.end()) {
-      grid_.remove_user(subband, slot_.table.user_of(*refused));
-      subband = 0;  // the user may have left earlier subbands too
-    }
-  }
-}
-
-// If max_scheduled is the only rule, any sets of the scheduled users keep it. So the method goes on
-// in double precision on each subband, from the slot search's set.
-void SlotAllocator::solve_among_scheduled(const SlotSearch& search) {
-  LayerTable& table = slot_.table;
-  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
-    for (auto [prg, end] = slot_.band.prgs_of(subband); prg < end; ++prg) {
-      bool* eligible = table.edit(prg, &Problem::eligible);
-      bool* start = table.edit(prg, &Problem::start);
-      for (Index layer = 0; layer < table.layers(); ++layer) {
-        eligible[layer] = eligible[layer] && grid_.entries_of(table.user_of(layer)) > 0;
-        start[layer] = search[subband].set.has(layer);
-      }
-    }
-  }
-  slot_.solve_each_subband();
-}
-
-void SlotAllocator::finish_search(const SlotSearch& search) {
-  const bool has_other_rules = limits_.can_bind() || rules_.fixed_port || rules_.fixed_rank;
-  if (has_other_rules || slot_.method().needs.correlations || slot_.is_late()) {
-    precode_grid(search);
-  } else {
-    solve_among_scheduled(search);
-  }
-  for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
-    const Stats& moves = search[subband].stats;
-    for (auto [prg, end] = slot_.band.prgs_of(subband); prg < end; ++prg) {
-      Stats& stats = slot_.allocation(prg).summaries[0].stats;
-      stats.adds += moves.adds;
-      stats.deletes += moves.deletes;
-      stats.swaps += moves.swaps;
-    }
-  }
 }
 
 bool SlotAllocator::allocate_under_rules() {
@@ -109,7 +64,7 @@ bool SlotAllocator::allocate_under_rules() {
   if (!is_one_set) slot_.protect_start_sets();
   if (!is_one_set && search_) {
     if (search_->run(slot_.method().slot_passes)) {
-      finish_search(*search_);
+      precode_grid(*search_);
       return false;
     }
     grid_.reset(rules_);

@@ -29,9 +29,7 @@ class SlotAllocator {
  private:
   [[nodiscard]] SlotRules binding_rules() const;
   bool allocate_under_rules();
-  void finish_search(const SlotSearch& search);
   void precode_grid(const SlotSearch& search);
-  void solve_among_scheduled(const SlotSearch& search);
 
   SlotWorkspace& slot_;
   Index max_scheduled_;
@@ -42,7 +40,6 @@ class SlotAllocator {
   ResourceGrid grid_;
   SequentialAllocator sequential_;
   std::optional<SlotSearch> search_;
-  UserList layers_;
   Indices port_of_;  // by layer
 };
 

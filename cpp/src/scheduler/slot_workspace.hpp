@@ -73,7 +73,7 @@ class SlotWorkspace : public SlotData {
   const Band& band = input.band;
   std::unique_ptr<const McsTable> mcs_table;  // null without a link
   ThreadPool pool;
-  Reals gains = Reals(band.max_prgs());  // scratch, by PRG
+  Reals scratch = Reals(band.max_prgs());  // by PRG
 
  private:
   SubbandSolver& solver(Index thread, const Poll& poll) {
