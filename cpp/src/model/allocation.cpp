@@ -91,8 +91,10 @@ void Allocation::write(Index cell, const Problem& problem, Index max_layers,
     sum_rate += layer.rate;
     objective += problem.weights[layer.user] * layer.rate;
   }
-  const Summary& found = summaries[cell];
-  *output.summary = {sum_rate, objective, count, found.stats, found.optimal, found.timed_out};
+  *output.summary = summaries[cell];
+  output.summary->sum_rate = sum_rate;
+  output.summary->objective = objective;
+  output.summary->streams = count;
   fill(output.users, count, max_layers, kNone);
   fill(output.ports, count, max_layers, kNone);
   fill(output.sinr, count, max_layers, 0.0);
