@@ -9,6 +9,7 @@ import textwrap
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
+import pyguss
 from pyguss.channels import rayleigh
 
 PAPER_METHODS = ["guss", "gus-ns", "zfs"]
@@ -103,3 +104,12 @@ def on_build(isa, tmp_path, H, **options):
     """
     assert run_python(code, PYGUSS_ISA=isa) == isa
     return pickle.loads(path.read_bytes())
+
+
+def beside_an_unheard_cell(H, power, **options):
+    """The network and its plan, if H (subcarriers, K, M) gets a neighbour that nobody hears."""
+    subcarriers, users, antennas = H.shape
+    G = np.zeros((2, subcarriers, users + 1, antennas), complex)
+    G[0, :, :users], G[1, :, users] = H, 1
+    serving = [0] * users + [1]
+    return G, pyguss.select(G, power, axes="cell subcarrier user tx", serving=serving, **options)

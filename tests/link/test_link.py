@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 import pyguss
 from pyguss import NRLink, Scheduler
 from pyguss.channels import correlated, rayleigh
-from support import UMI, assert_identical
+from support import UMI, assert_identical, beside_an_unheard_cell
 
 LINK = NRLink()
 AXES = "... subcarrier user tx"
@@ -71,10 +71,11 @@ def test_the_mcs_is_the_highest_whose_threshold_the_effective_sinr_reaches():
 
 @pytest.mark.parametrize("method", ["guss", "guss-fast", "zfs", "correlation", "sus"])
 @pytest.mark.parametrize("link", [LINK, NRLink(1), NRLink(3), NRLink(4), NRLink(2, CUMAC)])
-def test_each_user_gets_just_the_power_that_its_mcs_needs(method, link):
+def test_beside_other_cells_each_user_gets_just_the_power_that_its_mcs_needs(method, link):
     for snr_db in (5, 25, 45):
         H, power = slot(seed=snr_db), 10 ** (snr_db / 10)
-        selection = pyguss.select(H, power, link=link, axes=AXES, method=method)
+        G, cells = beside_an_unheard_cell(H, power, link=link, method=method)
+        selection = cells[0]
         received = np.abs(np.take_along_axis(H, selection.users[..., None], 1) @ selection.precoder)
         sinr = np.diagonal(received, axis1=1, axis2=2) ** 2
         assert_allclose(selection.sinr, sinr, rtol=1e-8)
@@ -87,15 +88,37 @@ def test_each_user_gets_just_the_power_that_its_mcs_needs(method, link):
             assert_array_equal(
                 selection.rates[:, user], link.efficiency[mcs] * selection.mask[:, user]
             )
-        assert_array_equal(pyguss.evaluate(H, selection), selection.rates)
-        assert not pyguss.evaluate(H, selection, 1.001).any()
+        assert_array_equal(pyguss.evaluate(G, cells), cells.rates)
+        assert not pyguss.evaluate(G, cells, 1.001).any()
 
 
 def test_the_unused_power_is_too_little_to_raise_any_mcs():
-    selection = pyguss.select(slot(size=200), 100.0, link=LINK)
     steps = np.append(10 ** (np.diff(LINK.thresholds_db) / 10) - 1, np.inf)
-    needed = np.where(selection.mask, steps[selection.mcs] * (selection.powers + 1e-300), np.inf)
-    assert (needed.min(axis=1) > 0.999 * (100 - selection.powers.sum(axis=1))).all()
+    for H in slot(size=200):
+        selection = beside_an_unheard_cell(H[None], 100.0, link=LINK)[1][0, 0]
+        needed = steps[selection.mcs[selection.mask]] * selection.powers[selection.mask]
+        assert needed.min() > 0.999 * (100 - selection.powers.sum())
+
+
+@pytest.mark.parametrize("options", [{}, {"precoding": "rzf"}, {"link": NRLink(bundle=2)}])
+def test_a_lone_cell_spends_its_spare_power_as_margin(options):
+    H, options = slot()[:1].repeat(4, axis=0), {"link": LINK, **options}
+    selection = pyguss.select(H, 1e6, axes=AXES, **options)
+    assert_allclose(np.sum(np.abs(selection.precoder) ** 2, axis=(1, 2)), 1e6)
+    assert_array_equal(pyguss.evaluate(0.9 * H, selection), selection.rates)
+    received = (
+        np.abs(np.take_along_axis(H, selection.users[..., None], 1) @ selection.precoder) ** 2
+    )
+    signal = np.diagonal(received, axis1=1, axis2=2)
+    assert_allclose(selection.sinr, signal / (1 + received.sum(axis=2) - signal), rtol=1e-6)
+
+
+def test_the_margin_stops_at_the_first_antenna_limit():
+    limits = np.array([1e4, 2e5, 2e5, 2e5, 2e5, 2e5])
+    selection = pyguss.select(slot(), 1e6, link=LINK, axes=AXES, antenna_power=limits)
+    loads = np.sum(np.abs(selection.precoder) ** 2, axis=-1) / limits
+    assert loads.max() <= 1
+    assert_allclose(loads.max(axis=1), 1, rtol=1e-6)
 
 
 @pytest.mark.parametrize("options", [{}, {"required": [5]}, {"max_scheduled": 3}, {"subband": 2}])

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyguss
 from pyguss import NRLink, Scheduler, reference
 from pyguss.channels import rayleigh
-from support import assert_identical
+from support import assert_identical, beside_an_unheard_cell
 
 LINK = NRLink()
 CELLS = {"axes": "cell user tx", "serving": [0, 1]}
@@ -133,9 +133,8 @@ def test_a_user_keeps_the_subcarriers_that_deliver_most(contiguous):
     options = {"axes": WIDEBAND, "serving": [0, 1], "deadline": 0, "required": [1]}
     link = NRLink(contiguous=contiguous)
     slot = pyguss.select(H, 1.0, link=link, **options)
-    sent = pyguss.select(
-        H[0, :, :1], 1.0, noise=1 + H[1, :, :1, 0] ** 2 / 8, link=link, axes="subcarrier user tx"
-    )
+    expected_noise = 1 + H[1, :, :1, :1] ** 2 / 8
+    sent = beside_an_unheard_cell(H[0, :, :1] / expected_noise**0.5, 1.0, link=link)[1][0]
     sinr = 1e4 * sent.powers[:, 0] / (1 + H[1, :, 0, 0] ** 2 * slot.powers[1, :, 1])
     subsets = [s for n in range(1, 6) for s in itertools.combinations(range(5), n)]
     subsets = [s for s in subsets if sinr[list(s)].all()]

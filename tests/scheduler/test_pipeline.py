@@ -25,7 +25,7 @@ def solvable_slots(seeds):
 
 
 def with_more_users(H, options, extra, **theirs):
-    """Appends the users `extra`. `theirs` is their backlog or cell, and the other users' default."""
+    """Appends the users `extra`. `theirs` is their backlog or cell, and the others' default."""
     users, count, options = H.shape[1], extra.shape[1], dict(options)
     for name in BY_USER:
         if name in options:

@@ -20,6 +20,12 @@ class LinkAdaptation {
   // Layers that it drops stay in the plan until Allocation::remove_dropped().
   void run(Plan& plan, SlotSinr* sinr, const LayerTable* layers, const Poll& poll);
 
+  // After run(), where no other cell would suffer from it. See PowerLoading::add_margin().
+  void add_margin(Plan& plan, SlotSinr* sinr, const LayerTable& layers, const Poll& poll) {
+    loading_.add_margin(layers, plan);
+    if (sinr != nullptr) sinr->update(input_, plan, pool_, poll);
+  }
+
  private:
   bool select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll);
   bool list_failing_users();

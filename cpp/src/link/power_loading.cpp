@@ -117,7 +117,6 @@ void PowerLoading::price_next_step(const TransportBlock& block) {
 }
 
 void PowerLoading::step_up() {
-  constexpr double kUsable = 1.0 - 1e-12;  // so that rounding cannot carry a sum over its limit
   for (Index f = 0; f < input_.subcarriers(); ++f) {
     const AntennaGroups& groups = layers_->antennas(f);
     unspent_[f] = kUsable;
@@ -168,6 +167,31 @@ void PowerLoading::run(const LayerTable& layers, const Plan& plan, bool has_inte
     for (const auto& part : block) {
       Layer& layer = *part.layer;
       const double factor = std::min(users_[block.user].factor, state_of(part).max_factor);
+      layer.power_factor *= factor;
+      layer.sinr *= factor;
+    }
+  }
+}
+
+void PowerLoading::add_margin(const LayerTable& layers, Plan& plan) {
+  for (Index f = 0; f < input_.subcarriers(); ++f) {
+    const Index prg = f / input_.band.prg_size();
+    const AntennaGroups& groups = layers.antennas(prg);
+    auto by_group = unspent_by_group_.col(f);
+    if (groups.binds()) by_group.setZero();
+    double spent = 0.0;
+    for (const Layer& layer : plan[f].layers) {
+      spent += layer.power * layer.power_factor;
+      for (Index m = 0; groups.binds() && m < groups.antennas(); ++m)
+        by_group[groups.group(m)] += layer.power_factor * std::norm(plan[f].beam(layer)[m]);
+    }
+    double factor = spendable_power(layers[prg], input_.size.antennas) / spent;
+    for (Index group = 0; groups.binds() && group < groups.count(); ++group) {
+      if (by_group[group] > 0.0) factor = std::min(factor, groups.limit(group) / by_group[group]);
+    }
+    factor *= kUsable;
+    if (!(factor > 1.0 && std::isfinite(factor))) continue;
+    for (Layer& layer : plan[f].layers) {
       layer.power_factor *= factor;
       layer.sinr *= factor;
     }

@@ -23,6 +23,11 @@ class PowerLoading {
   // update the SINRs.
   void run(const LayerTable& layers, const Plan& plan, bool has_interference);
 
+  // Spends what is left of each PRG's power, by raising all its layers by one factor. The MCSs
+  // stay, so that power becomes a margin against fading. With interference, the SINRs must be
+  // updated.
+  void add_margin(const LayerTable& layers, Plan& plan);
+
  private:
   // One layer on one subcarrier, before any scaling.
   struct Part {
@@ -54,6 +59,8 @@ class PowerLoading {
   bool take_power(const TransportBlock::Part& part, double factor);
   bool take_power(const TransportBlock& block, double from, double to, double sign = 1.0);
   void step_up();
+
+  static constexpr double kUsable = 1.0 - 1e-12;  // so that rounding cannot exceed a power limit
 
   const McsTable& table_;
   const SlotInput& input_;

@@ -111,6 +111,10 @@ bool LayerTable::load(const SlotInput& input) {
     prgs_[prg] = input.at(0, middle);
     prgs_[prg].noise = input.noise(middle);
     if (modes_ > 1 || subcarriers.size() > 1) merge_subcarriers(input, prg);
+    if (subcarriers.size() < input.band.prg_size()) {  // the last PRG carries less
+      Eigen::Map<Reals>(edit(prg, &Problem::weights), layers()) *=
+          static_cast<double>(subcarriers.size()) / static_cast<double>(input.band.prg_size());
+    }
     same_scales &= !antennas_[prg].load(prgs_[prg]);
   }
   return same_scales;

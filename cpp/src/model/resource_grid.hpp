@@ -1,5 +1,6 @@
 #pragma once
 
+#include "model/allocation.hpp"
 #include "model/layer_table.hpp"
 
 namespace guss {
@@ -23,6 +24,10 @@ class ResourceGrid {
   // Unsolvable if they break the rules.
   void reset(const SlotRules& rules);
 
+  // Holds the layers of a plan that was made without a limit on ports, on so many fixed ports.
+  // False if a greedy assignment needs more.
+  bool assign_ports(const Plan& plan, Index ports);
+
   [[nodiscard]] Index at(Index port, Index subband) const { return layers_(subband, port); }
   [[nodiscard]] bool is_pinned(Index port, Index subband) const { return pinned_(subband, port); }
   [[nodiscard]] bool is_empty(Index port) const {
@@ -38,9 +43,8 @@ class ResourceGrid {
   [[nodiscard]] Index scheduled_users() const { return scheduled_users_; }
   [[nodiscard]] Index subbands_of(Index layer) const { return by_layer_[layer]; }
   [[nodiscard]] Index port_of(Index layer) const { return ports_[layer]; }  // where it was last set
-  [[nodiscard]] Index entries_of(Index user) const {
-    return by_user_[user];
-  }  // (port, subband) pairs
+  // Its (port, subband) pairs.
+  [[nodiscard]] Index entries_of(Index user) const { return by_user_[user]; }
   [[nodiscard]] Index rank_of(Index user) const {
     return (by_layer_.segment(table_.first_layer(user), table_.modes()) > 0).count();
   }
@@ -48,18 +52,19 @@ class ResourceGrid {
  private:
   using Mask = Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic>;
 
-  Index list_required_users();
-  void assign_ports_to_required(Index count);
-  [[nodiscard]] bool is_free_for(Index user, Index port) const;
-  void pin(Index user, Index port, bool pinned);
+  void clear(const SlotRules& rules);
+  Index list_required_layers();
+  bool place_wanted_layers(Index count, Index max_steps_back);
+  [[nodiscard]] bool is_free_for(Index layer, Index port) const;
+  void pin(Index layer, Index port, bool pinned);
 
   const Band& band_;
   const LayerTable& table_;
   SlotRules rules_;
   Eigen::Array<Index, Eigen::Dynamic, Eigen::Dynamic> layers_;  // by subband and port
   Mask pinned_;                                                 // likewise
-  Mask required_;                                               // by subband and user
-  Indices required_users_;
+  Mask wanted_;  // by subband and layer: what is to be placed
+  Indices wanted_layers_;
   Indices by_layer_;  // these two count entries of the grid
   Indices by_user_;
   Indices ports_;  // by layer

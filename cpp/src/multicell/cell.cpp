@@ -56,7 +56,8 @@ void Cell::search(const SlotInput& input, Index cell, const RoundOptions& option
   if ((backlogs_ < Problem::kUnlimited).any())
     slot.backlog = Values<double>::array(backlogs_.data());
   try {
-    plan_ = &pipeline_->run(&problems_[0], nullptr, input.subcarriers(), slot, poll);
+    plan_ =
+        &pipeline_->run(&problems_[0], nullptr, input.subcarriers(), slot, poll, input.cells > 1);
   } catch (Unsolvable& error) {
     error.carrier += cell * input.subcarriers();
     if (error.user != kNone) error.user = users_[error.user];

@@ -44,9 +44,11 @@ bool BufferLimits::could_exceed(Index user) const {
 // Without a link, the last bits of a buffer may be sent below min_rate.
 void BufferLimits::lower_min_rates(Index user) {
   LayerTable& table = slot_.table;
+  const Band& band = slot_.band;
   const double occupancy = occupancies_[user];
-  for (Index prg = 0; prg < slot_.band.prgs(); ++prg) {
+  for (Index prg = 0; prg < band.prgs(); ++prg) {
     if (occupancy > 0.0 && (slot_.mcs_table != nullptr || table[prg].min_rate.all(0.0))) continue;
+    const Range subband = band.prgs_of(band.subband_of(band.subcarriers_of_prg(prg).first));
     for (auto [layer, end] = table.layers_of(user); layer < end; ++layer) {
       const bool is_required = table[prg].required[layer];
       if (occupancy == 0.0 && !is_required) {
@@ -54,8 +56,7 @@ void BufferLimits::lower_min_rates(Index user) {
         continue;
       }
       // A required user may be on every PRG, so its buffer may have to last for all of them.
-      const auto prgs =
-          static_cast<double>(is_required ? slot_.band.prgs() : slot_.band.widest_subband());
+      const auto prgs = static_cast<double>(is_required ? band.prgs() : subband.size());
       double& min_rate = table.edit(prg, &Problem::min_rate)[layer];
       min_rate = std::min(min_rate, occupancy / prgs);
       if (occupancy == 0.0) table.edit(prg, &Problem::max_rate)[layer] = 0.0;

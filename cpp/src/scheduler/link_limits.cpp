@@ -59,6 +59,37 @@ void spread_min_rates(SlotWorkspace& slot, Range prgs) {
 
 }  // namespace
 
+bool one_layer_could_exceed(SlotWorkspace& slot, double objective) {
+  const SlotInput& input = slot.input;
+  const auto bound = [&](const auto& rate_of) {
+    double total = 0.0;
+    for (Index f = 0; f < input.subcarriers(); ++f) {
+      double best = 0.0;
+      for (Index user = 0; user < input.size.users; ++user) {
+        if (input.at(0, f).required[user]) return 0.0;
+        if (input.buffers.backlog(user) > 0.0)
+          best = std::max(best, input.at(0, f).weights[user] * rate_of(f, user));
+      }
+      total += best;
+    }
+    return total;
+  };
+  const double highest = slot.mcs_table->highest().efficiency;
+  if (!(bound([highest](Index, Index) { return highest; }) > objective)) return false;
+  double buffers = 0.0;
+  for (Index user = 0; user < input.size.users; ++user)
+    buffers += input.at(0, 0).weights[user] * std::min(input.buffers.occupancy(user), 1e100);
+  slot.load_correlations();
+  const auto rate_alone = [&](Index f, Index user) {
+    const Index prg = f / slot.band.prg_size();
+    const Index layer = slot.table.first_layer(user);
+    const double snr = slot.snr_alone(prg, layer) * slot.table[prg].noise[layer] /
+                       (input.noise(f)[user] * slot.mcs_table->gap());  // without the PRG's leakage
+    return std::min(rate_at(snr), highest);
+  };
+  return std::min(bound(rate_alone), buffers) > objective * (1.0 + 1e-6);
+}
+
 void apply_link_limits(SlotWorkspace& slot) {
   const McsTable& mcs_table = *slot.mcs_table;
   LayerTable& table = slot.table;

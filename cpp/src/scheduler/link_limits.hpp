@@ -14,4 +14,8 @@ inline constexpr double kAboveCapInBundles = 1.5;
 // that reach its lowest and its highest MCS.
 void apply_link_limits(SlotWorkspace& slot);
 
+// Whether a plan with one layer on each PRG could exceed this objective. It cannot exceed the
+// weighted buffers, the highest MCS or Shannon's rate. False if a user is required.
+bool one_layer_could_exceed(SlotWorkspace& slot, double objective);
+
 }  // namespace guss

@@ -33,6 +33,7 @@ void Pipeline::adapt_rates(Plan& plan, bool has_interference) {
   if (has_interference) sinr->evaluate(slot_.input, plan, false, slot_.pool, slot_.poll());
   if (link_) {
     link_->run(plan, sinr, &slot_.table, slot_.poll());
+    if (!has_neighbours_) link_->add_margin(plan, sinr, slot_.table, slot_.poll());
   } else {
     rate_control_.run(plan, sinr, slot_.poll());
   }
@@ -72,20 +73,58 @@ void Pipeline::write() {
   });
 }
 
-const Plan& Pipeline::run(const Problem* problems, const Output* outputs, Index subcarriers,
-                          const Slot& slot, const Poll& poll) {
-  const DismissOnExit threads(slot_.pool, keep_awake_);
-  slot_.load(problems, outputs, subcarriers, slot, poll);
+// From "select" to "link adaptation". False if the plan ignores the ports and needs too many.
+bool Pipeline::run_stages(bool ignores_ports) {
   if (link_) apply_link_limits(slot_);
-  const bool subbands_are_independent = allocator_.run() && !link_;
+  subbands_are_independent_ = allocator_.run(ignores_ports) && !link_;
   if (link_ || !slot_.input.buffers.are_all_full())
     adapt_rates(slot_.plan, slot_.band.has_bundles());
   if (!slot_.rzf_plan.empty()) {
     adapt_rates(slot_.rzf_plan, true);
     keep_rzf_where_better();
   }
-  if (link_) allocator_.number_ports(slot_.plan);
-  for (Index f = 0; f < subcarriers && !subbands_are_independent; ++f) {
+  return allocator_.number_ports(slot_.plan);
+}
+
+void Pipeline::make_plan(Index max_layers) {
+  if (allocator_.has_spare_ports()) {
+    slot_.restart(max_layers, 0.5);
+    if (run_stages(true)) return;
+    slot_.restart(max_layers);
+  }
+  run_stages(false);
+}
+
+double Pipeline::objective() {
+  sum_rates(slot_.input, slot_.plan, sent_);
+  double total = 0.0;
+  for (Index f = 0; f < slot_.band.subcarriers(); ++f)
+    total += objective_of(slot_.input, slot_.plan, f, sent_);
+  return total;
+}
+
+// Single-user MIMO as a fallback. Where the channel changes much within a PRG, layers interfere so
+// strongly that one alone carries more. The search cannot see that: it counts the leakage as noise.
+void Pipeline::try_one_layer(double seconds_per_plan) {
+  const double with_several = objective();
+  if (!one_layer_could_exceed(slot_, with_several) || slot_.is_late(2.0 * seconds_per_plan)) return;
+  for (const Index max_layers : {Index{1}, kMaxUsers}) {  // the first plan again, if it was better
+    slot_.restart(max_layers);
+    make_plan(max_layers);
+    if (objective() >= with_several) return;
+  }
+}
+
+const Plan& Pipeline::run(const Problem* problems, const Output* outputs, Index subcarriers,
+                          const Slot& slot, const Poll& poll, bool has_neighbours) {
+  const DismissOnExit threads(slot_.pool, keep_awake_);
+  has_neighbours_ = has_neighbours;
+  slot_.load(problems, outputs, subcarriers, slot, poll);
+  const double started = slot_.now();
+  make_plan(kMaxUsers);
+  if (slot_.band.has_bundles() && slot_.table.max_layers() > 1)
+    try_one_layer(slot_.now() - started);
+  for (Index f = 0; f < subcarriers && !subbands_are_independent_; ++f) {
     if (const Index user = slot_.plan[f].failed_required_user; user != kNone)
       throw Unsolvable(Unsolvable::Cause::kRequired, "a required user reaches no MCS", user, f);
     slot_.plan[f].summaries[0].optimal = false;

@@ -21,19 +21,26 @@ class Pipeline {
   Pipeline(const Pipeline&) = delete;
   Pipeline& operator=(const Pipeline&) = delete;
 
-  // If `outputs` is null nothing is written, and the result is valid until the next call.
+  // If `outputs` is null nothing is written, and the result is valid until the next call. A cell
+  // that `has_neighbours` does not spend its spare power, which would interfere with them.
   const Plan& run(const Problem* problems, const Output* outputs, Index subcarriers,
-                  const Slot& slot, const Poll& poll);
+                  const Slot& slot, const Poll& poll, bool has_neighbours = false);
 
   [[nodiscard]] const Dimensions& size() const { return slot_.input.size; }
 
  private:
+  void make_plan(Index max_layers);
+  bool run_stages(bool ignores_ports);
+  double objective();
+  void try_one_layer(double seconds_per_plan);
   void adapt_rates(Plan& plan, bool has_interference);
   void keep_rzf_where_better();
   void write();
 
   SlotWorkspace slot_;
   bool keep_awake_;
+  bool has_neighbours_ = false;
+  bool subbands_are_independent_ = false;  // each is just what the method found for it alone
   SlotAllocator allocator_;
   std::unique_ptr<SlotSinr> sinr_;        // if layers can interfere with each other
   std::unique_ptr<LinkAdaptation> link_;  // null without a link

@@ -42,6 +42,12 @@ void PortAssignment::request_any_subbands(Index user) {
   }
   request_.size = count;
   if (nats <= buffer[user]) return;
+  // Picking the best one at a time is quickest for few subbands, but quadratic.
+  const bool sorts_first = count > 64;
+  if (sorts_first) {
+    for (Index b = 0; b < rules_.subbands; ++b) ratios[b] = gains_[b] / nats_(user, b);
+    std::sort(chosen, chosen + count, [ratios](Index a, Index b) { return ratios[a] > ratios[b]; });
+  }
   for (Index i = 0; i < count; ++i) ratios[i] = gains_[chosen[i]] / nats_(user, chosen[i]);
   RequestSums sums;
   request_.gain = 0.0F;
@@ -49,7 +55,7 @@ void PortAssignment::request_any_subbands(Index user) {
     const Index next = request_.size;
     Index best = next;
     float best_ratio = ratios[next];
-    for (Index i = next + 1; i < count; ++i) {  // without a branch, unlike std::max_element
+    for (Index i = next + 1; i < count && !sorts_first; ++i) {  // std::max_element would branch
       best = ratios[i] > best_ratio ? i : best;
       best_ratio = std::max(best_ratio, ratios[i]);
     }
@@ -74,9 +80,12 @@ std::pair<Index, Index> PortAssignment::locked_span(Index user) {
   return {first, end};
 }
 
-// The best run that includes the user's locked subbands, and cuts no other user's run in two.
+// The best run that includes the user's locked subbands, and cuts no other user's run in two. A
+// run starts at a boundary between two users, or at one of 64 evenly spaced subbands. That keeps
+// the time linear in the subbands, and loses nothing on the 18 RBGs that a 5G carrier can have.
 void PortAssignment::request_contiguous_subbands(Index user) {
   const Index subbands = rules_.subbands;
+  const Index spacing = 1 + ((subbands - 1) / 64);
   const auto [latest_start, earliest_end] = locked_span(user);
   const float left = buffer[user];
   Index best_start = 0;
@@ -86,8 +95,12 @@ void PortAssignment::request_contiguous_subbands(Index user) {
     const Index neighbour = start > 0 && user_on(start - 1) != user ? user_on(start - 1) : kNone;
     const bool at_boundary = start == 0 || user_on(start - 1) != user_on(start);
     // From a full buffer, a run that would gain by starting one subband earlier is not the best.
-    const bool could_grow = !rules_.has_buffers && !at_boundary && gains_[start - 1] > 0.0F;
-    if ((could_grow || !(at_boundary || gains_[start] > 0.0F)) && start != latest_start) continue;
+    const bool is_promising =
+        spacing > 1 ? start % spacing == 0
+                    : gains_[start] > 0.0F &&
+                          (rules_.has_buffers || start == 0 || !(gains_[start - 1] > 0.0F));
+    const bool after_a_gap = start > 0 && !(gains_[start - 1] > FloatSubband::kInfeasible);
+    if (!(is_promising || at_boundary || after_a_gap || start == latest_start)) continue;
     RequestSums sums;
     for (Index end = start + 1; end <= subbands && gains_[end - 1] > FloatSubband::kInfeasible;
          ++end) {

@@ -105,7 +105,11 @@ void SequentialAllocator::restrict_table(Index subband) {
       if (is_allowed && has_port) table_.edit(prg, &Problem::start)[layer] = true;
       // A required user may be on every later PRG too, so its buffer must last for those.
       const Index parts = table_[prg].required[layer] ? prgs_left_ : prgs.size();
-      limits_.cap(prg, layer, remaining_[table_.user_of(layer)] / static_cast<double>(parts));
+      const double share = remaining_[table_.user_of(layer)] / static_cast<double>(parts);
+      limits_.cap(prg, layer, share);
+      // A link may raise the cap above that share. The rest is padding, and is worth nothing.
+      if (const double cap = table_[prg].max_rate[layer]; is_allowed && cap > share)
+        table_.edit(prg, &Problem::weights)[layer] *= share / cap;
     }
   }
 }

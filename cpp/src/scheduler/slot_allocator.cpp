@@ -16,10 +16,10 @@ SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings)
     search_.emplace(slot, grid_, limits_);
 }
 
-SlotRules SlotAllocator::binding_rules() const {
+SlotRules SlotAllocator::binding_rules(bool ignores_ports) const {
   const bool several_subbands = slot_.band.subbands() > 1;
   const Index users = std::min(max_scheduled_, limits_.active_users());
-  const bool few_ports = ports_ > 0 && ports_ < users * slot_.table.modes();
+  const bool few_ports = !ignores_ports && ports_ > 0 && ports_ < users * slot_.table.modes();
   SlotRules rules{users, std::min(slot_.table.max_layers(), users * slot_.table.modes())};
   rules.contiguous = contiguous_ && several_subbands;
   rules.fixed_port = few_ports || rules.contiguous;
@@ -75,13 +75,13 @@ bool SlotAllocator::allocate_under_rules() {
   return sequential_.run(admits_first) && is_one_set;
 }
 
-bool SlotAllocator::run() {
+bool SlotAllocator::run(bool ignores_ports) {
   const bool link_has_rules =
       ports_ > 0 || contiguous_ || (slot_.mcs_table && slot_.table.modes() > 1);
   if (link_has_rules || max_scheduled_ < slot_.table.users() ||
       !slot_.input.buffers.are_all_full()) {
     limits_.load();
-    rules_ = binding_rules();
+    rules_ = binding_rules(ignores_ports);
     const bool limits_users =
         max_scheduled_ < limits_.active_users() &&
         (slot_.band.subbands() > 1 || max_scheduled_ < slot_.table.max_layers());
@@ -92,17 +92,23 @@ bool SlotAllocator::run() {
   return true;
 }
 
-// Where ports cannot run out, every layer gets one of its own.
-void SlotAllocator::number_ports(Plan& plan) {
+// If there are enough ports, every layer gets one of its own.
+bool SlotAllocator::number_ports(Plan& plan) {
+  if (ports_ == 0) return true;
   port_of_.setConstant(kNone);
-  Index next = 0;
-  for (Index f = 0; f < slot_.band.subcarriers() && ports_ > 0; ++f) {
-    for (Layer& layer : plan[f].layers) {
-      Index& port = port_of_[layer.candidate];
-      if (port == kNone) port = rules_.fixed_port ? grid_.port_of(layer.candidate) : next++;
-      layer.port = port;
+  Index layers = 0;
+  for (Index f = 0; f < slot_.band.subcarriers(); ++f) {
+    for (const Layer& layer : plan[f].layers) {
+      if (port_of_[layer.candidate] == kNone) port_of_[layer.candidate] = layers++;
     }
   }
+  const bool shares_ports = rules_.fixed_port || layers > ports_;
+  if (shares_ports && !rules_.fixed_port && !grid_.assign_ports(plan, ports_)) return false;
+  for (Index f = 0; f < slot_.band.subcarriers(); ++f) {
+    for (Layer& layer : plan[f].layers)
+      layer.port = shares_ports ? grid_.port_of(layer.candidate) : port_of_[layer.candidate];
+  }
+  return true;
 }
 
 }  // namespace guss

@@ -18,16 +18,24 @@ class SlotAllocator {
   SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings);
 
   // Returns true if each subband's result is just what the method found for it alone.
-  bool run();
+  bool run(bool ignores_ports);
+
+  // Whether the ports could run out, although there are more than a subband has layers. A plan
+  // that ignores them then often fits, and is better.
+  [[nodiscard]] bool has_spare_ports() const {
+    return ports_ > slot_.table.max_layers() && ports_ < slot_.table.layers() && !contiguous_ &&
+           slot_.band.subbands() > 1;
+  }
 
   // Whether the last run found that some user could be sent more than it has.
   [[nodiscard]] bool buffers_can_bind() const { return limits_.can_bind(); }
 
-  // Gives each layer of a finished plan its DM-RS port.
-  void number_ports(Plan& plan);
+  // Gives each layer of a finished plan its DM-RS port. False if the plan ignored the ports, and
+  // needs too many.
+  bool number_ports(Plan& plan);
 
  private:
-  [[nodiscard]] SlotRules binding_rules() const;
+  [[nodiscard]] SlotRules binding_rules(bool ignores_ports) const;
   bool allocate_under_rules();
   void precode_grid(const SlotSearch& search);
 

@@ -55,13 +55,11 @@ bool SlotSearch::load() {
   slot_.for_each_subband([this](Index subband, SubbandSolver& solver) { load(subband, solver); });
   double largest_weight = std::numeric_limits<double>::min();
   bool has_signal = false;
-  has_start_set_ = false;
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
     const SubbandSearch& search = *subbands_[subband];
     if (!search.fits_floats) return false;
     largest_weight = std::max(largest_weight, search.largest_weight);
     has_signal |= search.has_signal;
-    has_start_set_ |= search.starts.any();
   }
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
     SubbandSearch& search = *subbands_[subband];
@@ -69,6 +67,13 @@ bool SlotSearch::load() {
                             PricedRanking::kLightestWeight);
   }
   return has_signal;
+}
+
+// Only the methods that just add users begin with it. The others would be worse off: no single move
+// replaces a user who holds several ports.
+bool SlotSearch::has_start_set() const {
+  return std::any_of(subbands_.begin(), subbands_.begin() + slot_.band.subbands(),
+                     [](const auto& search) { return search->starts.any(); });
 }
 
 float SlotSearch::objective() const {
@@ -107,8 +112,8 @@ void SlotSearch::make_passes(Index passes, bool only_adds) {
   constexpr Index kFastPatience = 4;
   const float little = thorough_ ? 0.002F : 0.03F;
   const Index ports = grid_.rules().ports;
-  // The filling chooses less well from a start set, or if each port can admit only one user.
-  const bool visits_all = thorough_ || has_start_set_ || grid_.rules().max_scheduled <= max_layers_;
+  // The filling chooses less well if each port can admit only one user.
+  const bool visits_all = thorough_ || grid_.rules().max_scheduled <= max_layers_;
   for (Index done = 0, idle = 0;
        done < passes * ports && idle < (visits_all ? ports : kFastPatience); ++done) {
     const Index port = done % ports;
@@ -151,7 +156,7 @@ bool SlotSearch::run(Index passes) {
   // the ports are first filled at an estimate of the final price of power, and then at the real
   // one.
   Index port = 0;
-  fill_ports(port, has_start_set_);
+  fill_ports(port, passes == 0 && has_start_set());
   slot_.for_each_subband([this](Index subband, SubbandSolver&) {
     subbands_[subband]->ranking.use_price_as_floor(false);
     subbands_[subband]->update(limits_.can_bind());

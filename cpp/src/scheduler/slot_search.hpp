@@ -25,6 +25,7 @@ class SlotSearch {
   void make_passes(Index passes, bool only_adds);
   void update_port_pairs();
   float update_port(Index port, bool only_adds = false);
+  [[nodiscard]] bool has_start_set() const;
   [[nodiscard]] float objective() const;
   [[nodiscard]] Index users_left() const {
     return std::max<Index>(grid_.rules().max_scheduled - grid_.scheduled_users(), 0);
@@ -39,7 +40,6 @@ class SlotSearch {
   PortUpdate::SavedPorts saved_;
   Index max_layers_ = 0;  // on a subband
   double reserve_ = 0.0;  // seconds to leave for precoding and link adaptation
-  bool has_start_set_ = false;
   bool thorough_ = false;
 };
 

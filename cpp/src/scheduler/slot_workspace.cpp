@@ -28,19 +28,29 @@ SlotWorkspace::SlotWorkspace(const Dimensions& size, const Settings& settings,
 
 void SlotWorkspace::load(const Problem* problems, const Output* results, Index subcarriers,
                          const Slot& slot, const Poll& poll) {
-  bool same_channel = std::exchange(kept_subcarriers_, 0) == subcarriers && slot.same_channel;
+  const bool same_channel = std::exchange(kept_subcarriers_, 0) == subcarriers && slot.same_channel;
   input.load(problems, subcarriers, slot);
   validate_objective(problems, subcarriers, table.users());
-  same_channel &= table.load(input);
   outputs = results;
   poll_ = &poll;
-  deadline_ = slot.deadline;
+  deadline_ = callers_deadline_ = slot.deadline;
   protected_ =
       slot.whole_search ? SubbandSolver::Protected::kSearch : SubbandSolver::Protected::kNothing;
   has_correlations_ = false;
   timed_out_.store(false, std::memory_order_relaxed);
+  fill_table(same_channel, kMaxUsers);
+}
 
+void SlotWorkspace::restart(Index max_layers, double share_of_time) {
+  deadline_ = now() + (share_of_time * (callers_deadline_ - now()));
+  fill_table(true, max_layers);
+}
+
+void SlotWorkspace::fill_table(bool same_channel, Index max_layers) {
+  const Poll& poll = *poll_;
+  same_channel &= table.load(input);
   const auto fill_channels = [&](Index prg, Index thread, const Poll& own) {
+    table[prg].max_users = std::min(table[prg].max_users, max_layers);
     if (!same_channel) correlations_[prg].forget();
     channels_[prg].fill(table, input, prg, same_channel, solver(thread, own).stop_check);
   };

@@ -19,6 +19,10 @@ class SlotWorkspace : public SlotData {
   void load(const Problem* problems, const Output* results, Index subcarriers, const Slot& slot,
             const Poll& poll);
 
+  // Fills the LayerTable again, for another plan of the same slot with at most `max_layers` on a
+  // PRG. That plan may take this share of the time that is left.
+  void restart(Index max_layers, double share_of_time = 1.0);
+
   // Ends a successful call. The next may then reuse the work on this channel.
   void keep_channel() { kept_subcarriers_ = band.subcarriers(); }
 
@@ -80,6 +84,7 @@ class SlotWorkspace : public SlotData {
     solvers_[thread]->stop_check.use_poll(poll);
     return *solvers_[thread];
   }
+  void fill_table(bool same_channel, Index max_layers);
   void solve(SubbandSolver& solver, Index subband, double end);
 
   Clock clock_;
@@ -90,7 +95,8 @@ class SlotWorkspace : public SlotData {
   Index kept_subcarriers_ = 0;  // see keep_channel()
   // Of the present call.
   const Poll* poll_ = nullptr;
-  double deadline_ = Problem::kUnlimited;
+  double callers_deadline_ = Problem::kUnlimited;
+  double deadline_ = Problem::kUnlimited;  // of the present plan
   SubbandSolver::Protected protected_ = SubbandSolver::Protected::kNothing;
   bool has_correlations_ = false;
   std::atomic<bool> timed_out_{false};

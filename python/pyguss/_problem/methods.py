@@ -130,6 +130,13 @@ class MethodConfig(NamedTuple):
     settings: _core.Settings
     refused: tuple[str, ...]
 
+    @property
+    def swaps(self) -> bool:
+        """Whether the search can replace a user of its start set by another."""
+        if self.name == "guss-fast":
+            return self.settings.fast_passes > 0
+        return self.name in ("guss", "tabu", "exhaustive")
+
     def refuse(self, option: str) -> None:
         if option in self.refused:
             raise ValueError(

@@ -38,16 +38,24 @@ def _bounded_exp(log_weights: Floats) -> Floats:
     return weights
 
 
-def weights(history: History, alpha: float) -> Floats:
+def weights(history: History, alpha: float, backlog: float | Floats | None) -> Floats:
     """(K,): 1 / R^alpha, scaled to a maximum of 1.
 
     R is the average delivered rate, but at least half the average scheduled rate. Without that
     floor, a user whose blocks all fail would get an ever larger weight and take the whole cell.
+
+    R is also at most backlog / slots waited: the user's mean rate over its wait, if its queue were
+    emptied now. Without that, the last bits of a packet would be worth too little to get a turn.
     """
     rates = history.average_scheduled
     if history.average_lost is not None:
         rates = np.maximum(rates - history.average_lost, rates / 2)
-    highest, lowest = rates.item(rates.argmax()), rates.item(rates.argmin())
+    highest = rates.item(rates.argmax())
+    if backlog is not None:
+        waited = history.slots_waited
+        is_short = (rates * waited > backlog) & (backlog > 0)
+        rates = np.divide(backlog, waited, out=rates.copy(), where=is_short)
+    lowest = rates.item(rates.argmin())
     if not lowest > _LEAST_AVERAGE * highest:
         lowest = _LEAST_AVERAGE * highest or 1.0
         rates = np.maximum(rates, lowest)

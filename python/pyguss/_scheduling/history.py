@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     bler_target: float
     olla: OLLA | None  # None for the default loop
     guaranteed_rate: Floats | None
-    counts_waits: bool  # whether to keep `History.slots_waited` up to date
+    counts_waits: bool  # whether to update `History.slots_waited` even in slots without a backlog
 
 
 class Record(NamedTuple):
@@ -101,7 +101,7 @@ class History(NamedTuple):
             lost = lost + (scheduled - delivered - lost) / time_constant
 
         waited = self.slots_waited
-        if settings.counts_waits:
+        if settings.counts_waits or record.backlog is not None:
             unserved = scheduled == 0
             waited = (waited + (unserved if inactive is None else ~inactive)) * unserved
 

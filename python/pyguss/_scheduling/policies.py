@@ -59,7 +59,7 @@ class AlphaFair(Policy):
         alpha = self.alpha
         if alpha > _LARGE_ALPHA:  # in the first slots, the averages cover too few for it
             alpha = min(alpha, max(history.slots / _SLOTS_PER_ALPHA, _LARGE_ALPHA))
-        return fairness.weights(history, alpha) if alpha > 0 else None
+        return fairness.weights(history, alpha, problem.backlog) if alpha > 0 else None
 
 
 class MaxWeight(Policy):

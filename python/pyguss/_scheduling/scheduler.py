@@ -230,7 +230,8 @@ class Scheduler:
             Record(rates, problem.backlog, inactive, offsets_db, saturated, cuts_db)
         )
         self._association = association
-        self._last_mask = selection.mask if self._warm_start else None
+        can_replace_users = problem.method.swaps  # otherwise the first set would stay for ever
+        self._last_mask = selection.mask if self._warm_start and can_replace_users else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection
 
