@@ -14,6 +14,7 @@ from pyguss.channels import correlated, rayleigh
 
 LINK = NRLink()
 ACQUIRED = [0, 1, 0]  # these acknowledgements end acquisition, at 5.4 - 0.6 + 0.45 dB
+SETTLED = ACQUIRED + [1] * 16  # after these it cannot resume
 
 
 def offsets(acks, delay=0, retransmitted=(), **options):
@@ -132,18 +133,22 @@ def test_a_strong_user_with_a_known_channel_loses_no_block():
 
 @pytest.mark.parametrize(("target", "length"), [(0.1, 16), (0.01, 8)])
 def test_an_outage_is_undone_and_a_shorter_run_of_failures_is_not(target, length):
-    before, up, down = len(ACQUIRED), 0.5 * (1 - target), -0.5 * target
-    found = offsets(ACQUIRED + [1] + [0] * length + [1, 0], bler_target=target)
+    before, up, down = len(SETTLED), 0.5 * (1 - target), -0.5 * target
+    found = offsets(SETTLED + [1] + [0] * length + [1, 0], bler_target=target)
     assert_allclose(found[-2:] - found[before], [down, down + 5.4])  # it acquires again
-    found = offsets(ACQUIRED + [1] + [0] * (length - 1) + [1], bler_target=target)
+    found = offsets(SETTLED + [1] + [0] * (length - 1) + [1], bler_target=target)
     assert_allclose(found[-1] - found[before], (length - 1) * up + down)
 
 
 @pytest.mark.parametrize(("between", "undone"), [(700, False), (900, True)])
 def test_a_second_outage_is_undone_only_if_it_is_under_a_hundredth_of_the_blocks(between, undone):
     outage = [1] + [0] * 8 + [1]
-    found = offsets(ACQUIRED + outage + [1, 0] + [1] * between + outage, bler_target=0.01)
+    found = offsets(SETTLED + outage + [1, 0] + [1] * between + outage, bler_target=0.01)
     assert_allclose(found[-1] - found[-10], -0.005 + (0 if undone else 8 * 0.495))
+
+
+def test_acquisition_resumes_if_a_lucky_block_ended_it():
+    assert_allclose(np.diff(offsets([1, 0, 0, 0, 0, 0])), [0.45, 0.45, 0.45, 5.4, 5.4])
 
 
 def test_failures_during_acquisition_are_no_outage():
@@ -151,7 +156,7 @@ def test_failures_during_acquisition_are_no_outage():
 
 
 @pytest.mark.parametrize(
-    ("acks", "wait"), [([0] * 4, 100), ([1] + [0] * 44, 100), ([1] + [0, 0, 1] * 25, 1000)]
+    ("acks", "wait"), [([0] * 4, 100), (SETTLED + [0] * 44, 100), ([1] + [0, 0, 1] * 25, 1000)]
 )
 def test_an_offset_that_leaves_no_mcs_is_halved_after_a_wait(acks, wait):
     scheduler = Scheduler(1, 1.0, link=LINK)

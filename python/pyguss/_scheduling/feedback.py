@@ -94,16 +94,19 @@ class OuterLoop(NamedTuple):
     acquiring: Booleans
     failures: Floats  # failed blocks in a row; 1 at first, so 0 means that one was just decoded
     blocks_since_outage: Floats  # since the last one that was undone; infinite at first
+    decoded: Floats  # blocks decoded since that outage, or since the start
 
     @classmethod
     def initial(cls, users: int, textbook: OLLA | None = None) -> OuterLoop:
         ones = np.ones(users)
         offsets = np.zeros(users).clip(*(_LIMITS_DB if textbook is None else textbook.limits_db))
-        return cls(offsets, ones > 0, ones, ones * np.inf)
+        return cls(offsets, ones > 0, ones, ones * np.inf, np.zeros(users))
 
     @classmethod
     def starting_at(cls, offsets_db: Floats, acquiring: Booleans) -> OuterLoop:
-        return cls.initial(len(offsets_db))._replace(offsets_db=offsets_db, acquiring=acquiring)
+        decoded = np.where(acquiring, 0.0, np.inf)
+        initial = cls.initial(len(offsets_db))
+        return initial._replace(offsets_db=offsets_db, acquiring=acquiring, decoded=decoded)
 
     def after_textbook(
         self, olla: OLLA, sent: Booleans, failed: Booleans, target: float
@@ -124,7 +127,7 @@ class OuterLoop(NamedTuple):
 
         `sent_with_db` are the offsets that those blocks were planned with.
         """
-        offsets, acquiring, failures, blocks = self
+        offsets, acquiring, failures, blocks, decoded = self
         nack, ack = sent & failed, sent & ~failed
         steps = _STEP_DB * (failed - target)
 
@@ -138,7 +141,7 @@ class OuterLoop(NamedTuple):
             steps = np.where(acquiring, large * (sent_with_db == offsets), steps)
         offsets = offsets + steps * (nack | (ack & ~saturated))
 
-        blocks = blocks + sent
+        blocks, decoded = blocks + sent, decoded + ack
         outage = ack & (failures > _outage_length(target))
         if outage.any():
             outage &= ~self.acquiring & (failures < _OUTAGE_SHARE * blocks)
@@ -147,9 +150,11 @@ class OuterLoop(NamedTuple):
             )
             offsets, blocks = np.where(outage, undone, offsets), np.where(outage, 0.0, blocks)
             # If the link has really become worse, acquisition soon finds the new offset.
-            acquiring = acquiring | outage
+            acquiring, decoded = acquiring | outage, np.where(outage, 0.0, decoded)
         failures = np.where(outage, 1.0, (failures + nack) * ~ack)
-        return OuterLoop(offsets.clip(*_LIMITS_DB), acquiring, failures, blocks)
+        # A lucky block can end acquisition too early. Then the failures outnumber all successes.
+        acquiring = acquiring | ((failures > decoded + 1) & (decoded < _outage_length(target)))
+        return OuterLoop(offsets.clip(*_LIMITS_DB), acquiring, failures, blocks, decoded)
 
     def with_reset(self, users: Booleans, textbook: OLLA | None = None) -> OuterLoop:
         initial = OuterLoop.initial(len(users), textbook)
