@@ -38,23 +38,23 @@ class Batch {
     for (Index i = 0; i < option_count_; ++i) options_[i].fill(options_[i].option, item, problem);
   }
 
-  // Calls count through the batch without its cell axis. This is the item of a place there.
-  [[nodiscard]] Index item(Index cell, Index place) const {
-    return cells == 1 ? place
-                      : (((place / per_cell * cells) + cell) * per_cell) + (place % per_cell);
+  // An item is one channel, counted in C order. `position` counts only those of one cell.
+  [[nodiscard]] Index item(Index cell, Index position) const {
+    return cells == 1 ? position
+                      : (((position / per_cell * cells) + cell) * per_cell) + (position % per_cell);
   }
 
   [[nodiscard]] Cells association(Index item) const {
     Cells values;
     if (serving_) serving_->fill(item, values.serving);
-    if (margin_) margin_->fill(item, values.margin);
+    if (olla_factor_) olla_factor_->fill(item, values.margin);
     return values;
   }
 
-  [[nodiscard]] bool coordinates() const {
+  [[nodiscard]] bool uses_wmmse() const {
     return settings.precoding == Precoding::kWmmse || settings.method == "wmmse";
   }
-  [[nodiscard]] bool is_network() const { return serving_ || coordinates(); }
+  [[nodiscard]] bool is_network() const { return serving_ || uses_wmmse(); }
 
   // Of the slot that begins with this item.
   [[nodiscard]] Values<double> backlog(Index item) const {
@@ -73,14 +73,14 @@ class Batch {
   Dimensions size;
   bool has_rx = false;
   Settings settings;
-  SlotSettings rules{1};
+  SlotSettings slot_settings{1};
   Slot slot;
-  Index slot_length = 0;  // so many channels are planned together
-  py::handle engine;
+  Index slot_length = 0;  // so many channels are scheduled together
+  py::handle workspace_cache;
   py::handle given;    // a Solution
-  Index cells = 1;     // that hear each other
-  Index per_cell = 1;  // items along the axes after theirs
-  Index row = 1;       // along the last axis, unless that is theirs
+  Index cells = 1;     // that interfere with each other
+  Index per_cell = 1;  // items along the axes after the cell axis
+  Index row = 1;       // items along the last axis, unless that is the cell axis
 
  private:
   friend class Fields;
@@ -116,11 +116,11 @@ class Batch {
   Operand channels_;
   std::array<Binding, 14> options_;
   Index option_count_ = 0;
-  std::vector<std::int64_t> groups_;  // by antenna
-  Index limits_ = kMaxAntennas;       // that antenna_power holds
+  std::vector<std::int64_t> groups_;     // by antenna
+  Index antenna_limits_ = kMaxAntennas;  // how many antenna_power holds
   std::optional<Option> backlog_;
   std::optional<Option> serving_;
-  std::optional<Option> margin_;
+  std::optional<Option> olla_factor_;
 };
 
 }  // namespace guss::python

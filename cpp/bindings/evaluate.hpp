@@ -1,12 +1,10 @@
-// The bindings that measure: Evaluator, and the channels' gains.
+// The bindings that read channels and select nothing.
 #pragma once
-
-#include <optional>
 
 #include "fields.hpp"
 #include "given.hpp"
+#include "guss/capacity.hpp"
 #include "guss/channel.hpp"
-#include "runner.hpp"
 
 namespace guss::python {
 
@@ -18,51 +16,71 @@ inline py::array_t<double> array_by_user(const Batch& batch) {
 
 // The rates (..., K) of the problem's given plan.
 inline py::array_t<double> evaluate(py::handle problem, Index threads) {
-  struct Judge {
+  struct Workspace {
     std::optional<Evaluator> evaluator;
     std::vector<Problem> problems;
-    GivenPlan::Part part;
+    GivenPlan::Storage given;
   };
   const Batch batch(problem);
   const GivenPlan given(batch);
-  const Cuts cuts(batch, 1, batch.slot_length);
+  const Calls calls(batch, 1, batch.slot_length);
   Dimensions size = batch.size;
-  size.carriers = cuts.longest;
+  size.carriers = calls.longest;
   py::array_t<double> result = array_by_user(batch);
   double* rates = result.mutable_data();
-  std::vector<Judge> judges(std::max<Index>(std::min(threads, cuts.calls), 1));
-  run_released(cuts.calls, static_cast<Index>(judges.size()),
-               [&](Index index, Index thread, const Poll& poll) {
-                 Judge& judge = judges[thread];
-                 if (!judge.evaluator) judge.evaluator.emplace(batch.cells, size, batch.rules.link);
-                 judge.problems.resize(batch.cells * cuts.longest);
-                 const Cuts::Call call = cuts[index];
-                 Output* plan = given.read(call, judge.part);
-                 call.each([&](Index i, Index item) {
-                   batch.describe(item, judge.problems[i]);
-                   plan[i].rates = rates + (item * size.users);
-                 });
-                 try {
-                   judge.evaluator->evaluate(judge.problems.data(), plan, call.count, poll);
-                 } catch (const Unsolvable& error) {
-                   throw Failure(error, call.item(error.carrier));
-                 }
-               });
+  threads = std::max<Index>(std::min(threads, calls.count), 1);
+  std::vector<Workspace> by_thread(threads);
+  run_without_gil(calls, threads, [&](const Call& call, Index thread, const Poll& poll) {
+    Workspace& own = by_thread[thread];
+    if (!own.evaluator) own.evaluator.emplace(batch.cells, size, batch.slot_settings.link);
+    own.problems.resize(batch.cells * calls.longest);
+    Output* plan = given.read(call, own.given);
+    for (Index i = 0; i < call.problems(); ++i) {
+      batch.describe(call.item(i), own.problems[i]);
+      plan[i].rates = rates + (call.item(i) * size.users);
+    }
+    own.evaluator->evaluate(own.problems.data(), plan, call.subcarriers, poll);
+  });
   return result;
 }
 
-inline py::array_t<double> gains(const py::object& channels, bool has_rx) {
-  constexpr Index kAtOnce = 8;  // neighbouring subcarriers that share a cache line
-  const Batch batch(channels, has_rx);
-  py::array_t<double> result = array_by_user(batch);
-  std::array<ChannelView, kAtOnce> views;
-  for (Index first = 0; first < batch.items && batch.size.users > 0; first += kAtOnce) {
-    const Index count = std::min(kAtOnce, batch.items - first);
+inline py::array_t<double> capacities(py::handle problem, double tolerance, Index threads) {
+  const Batch batch(problem);
+  py::array_t<double> result(batch.shape);
+  double* values = result.mutable_data();
+  run_without_gil({batch, 1, 1}, threads, [&](const Call& call, Index, const Poll& poll) {
+    Problem one;
+    batch.describe(call.first, one);
+    if (poll()) throw Cancelled();
+    values[call.first] = sum_capacity(batch.size.users, batch.size.antennas, one, tolerance, poll);
+  });
+  return result;
+}
+
+// Has `pass`, a function of guss/channel.hpp, fill a C-ordered array. It gets so many channels at
+// once, since neighbouring subcarriers may share cache lines.
+template <Index AtOnce, class T>
+py::array fill_from_channels(const Batch& batch, py::array result,
+                             void (*pass)(const Dimensions&, const ChannelView*, Index, T*)) {
+  std::array<ChannelView, AtOnce> views;
+  for (Index first = 0; first < batch.items && result.size() > 0; first += AtOnce) {
+    const Index count = std::min(AtOnce, batch.items - first);
     for (Index i = 0; i < count; ++i) views[i] = batch.channel(first + i);
-    channel_gains(batch.size, views.data(), count,
-                  result.mutable_data() + (first * batch.size.users));
+    char* to = static_cast<char*>(result.mutable_data()) + (result.nbytes() / batch.items * first);
+    pass(batch.size, views.data(), count, reinterpret_cast<T*>(to));
   }
   return result;
+}
+
+inline py::array gains(const py::object& channels, bool has_rx) {
+  const Batch batch(channels, has_rx);
+  return fill_from_channels<8>(batch, array_by_user(batch), channel_gains);
+}
+
+// Where the subcarrier axis is the innermost in memory, this is several times as fast as NumPy.
+inline py::array copy_in_c_order(const py::array& channels, bool has_rx) {
+  const Shape shape(channels.shape(), channels.shape() + channels.ndim());
+  return fill_from_channels<32>({channels, has_rx}, {channels.dtype(), shape}, gather_channels);
 }
 
 }  // namespace guss::python

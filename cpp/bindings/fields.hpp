@@ -6,7 +6,7 @@
 
 namespace guss::python {
 
-inline Link schemes_of(py::handle link) {
+inline Link mcs_table_of(py::handle link) {
   const auto array = link.attr(GUSS_NAME(_schemes)).cast<py::array_t<double>>();
   const auto rows = array.unchecked<2>();
   if (rows.shape(1) != 3) throw py::type_error(Operand::kWrong);
@@ -20,26 +20,26 @@ class Fields {
  public:
   // Takes all of Problem's fields, and those of them that Python alone reads.
   static void declare(const py::set& all, const py::set& not_for_the_core) {
-    py::dict places;
-    for (const py::handle name : not_for_the_core) places[name] = py::none();
-    py::set known(not_for_the_core.attr("copy")());
-    for (std::size_t place = 0; place < table().size(); ++place) {
+    py::dict positions;
+    for (const py::handle name : not_for_the_core) positions[name] = py::none();
+    for (std::size_t position = 0; position < table().size(); ++position) {
       const auto name =
-          py::reinterpret_steal<py::str>(PyUnicode_InternFromString(table()[place].name));
-      if (places.contains(name)) throw py::type_error(mismatch(name));
-      places[name] = place;
-      known.add(name);
+          py::reinterpret_steal<py::str>(PyUnicode_InternFromString(table()[position].name));
+      if (positions.contains(name)) throw py::type_error(mismatch(name));
+      positions[name] = position;
     }
+    const py::set known(positions);
     if (!known.equal(all)) throw py::type_error(mismatch(known ^ all));
-    places_ = places.release();
+    positions_ = positions.release();
   }
 
   static void read(py::handle problem, Batch& batch) {
     const py::dict fields = problem.attr(GUSS_NAME(__dict__));
     for (const auto [name, value] : fields) {
-      PyObject* place = places_ ? PyDict_GetItem(places_.ptr(), name.ptr()) : nullptr;
-      if (place == nullptr) throw py::type_error(mismatch(name));
-      if (place != Py_None && !value.is_none()) table()[PyLong_AsSize_t(place)].read(batch, value);
+      PyObject* position = positions_ ? PyDict_GetItem(positions_.ptr(), name.ptr()) : nullptr;
+      if (position == nullptr) throw py::type_error(mismatch(name));
+      if (position != Py_None && !value.is_none())
+        table()[PyLong_AsSize_t(position)].read(batch, value);
     }
   }
 
@@ -65,21 +65,21 @@ class Fields {
         {"priority", by_user<&Problem::priority>},
         {"antenna_power", read_antenna_power},
         {"antenna_groups", read_antenna_groups},
-        {"max_streams_per_user", into<&Batch::size, &Dimensions::max_streams_per_user>},
-        {"subband", into<&Batch::rules, &SlotSettings::subband>},
-        {"max_scheduled", into<&Batch::rules, &SlotSettings::max_scheduled>},
-        {"due", into<&Batch::slot, &Slot::deadline>},
-        {"same_channel", into<&Batch::slot, &Slot::same_channel>},
-        {"slot_length", into<&Batch::slot_length>},
-        {"engine", into<&Batch::engine>},
+        {"max_streams_per_user", by_batch<&Batch::size, &Dimensions::max_streams_per_user>},
+        {"subband", by_batch<&Batch::slot_settings, &SlotSettings::subband>},
+        {"max_scheduled", by_batch<&Batch::slot_settings, &SlotSettings::max_scheduled>},
+        {"deadline_at", by_batch<&Batch::slot, &Slot::deadline>},
+        {"same_channel", by_batch<&Batch::slot, &Slot::same_channel>},
+        {"slot_length", by_batch<&Batch::slot_length>},
+        {"workspace_cache", by_batch<&Batch::workspace_cache>},
         {"method", read_method},
         {"precoding", read_precoding},
         {"link", read_link},
-        {"backlog", beside<&Batch::backlog_, double>},
-        {"home_cells", beside<&Batch::serving_, std::int64_t>},
-        {"margin", beside<&Batch::margin_, double>},
+        {"backlog", by_user_for_slot<&Batch::backlog_, double>},
+        {"serving_cells", by_user_for_slot<&Batch::serving_, std::int64_t>},
+        {"olla_factor", by_user_for_slot<&Batch::olla_factor_, double>},
         {"cell_axis", read_cell_axis},
-        {"given", into<&Batch::given>},
+        {"given", by_batch<&Batch::given>},
     };
     return fields;
   }
@@ -108,7 +108,7 @@ class Fields {
   }
 
   template <auto... Members>
-  static void into(Batch& batch, py::handle value) {
+  static void by_batch(Batch& batch, py::handle value) {
     auto& target = (batch.*....*Members);
     target = value.cast<std::decay_t<decltype(target)>>();
   }
@@ -127,11 +127,11 @@ class Fields {
   static void read_antenna_power(Batch& batch, py::handle value) {
     const auto array = py::reinterpret_borrow<py::array>(value);
     if (py::isinstance<py::array>(value) && array.ndim() > 0 && array.shape(array.ndim() - 1) != 1)
-      batch.limits_ = array.shape(array.ndim() - 1);
-    bind<&Problem::antenna_power, double>(batch, value, batch.limits_);
+      batch.antenna_limits_ = array.shape(array.ndim() - 1);
+    bind<&Problem::antenna_power, double>(batch, value, batch.antenna_limits_);
   }
 
-  // So many neighbours each, or each antenna's group.
+  // The value is the number of neighbouring antennas in a group, or each antenna's group.
   static void read_antenna_groups(Batch& batch, py::handle value) {
     batch.groups_.resize(batch.size.antennas);
     Option option;
@@ -142,9 +142,9 @@ class Fields {
       batch.groups_[m] = given.data == nullptr ? m / std::max<Index>(given.constant, 1) : given[m];
   }
 
-  static void read_method(Batch& batch, py::handle plan) {
+  static void read_method(Batch& batch, py::handle method) {
     const Precoding precoding = batch.settings.precoding;
-    batch.settings = plan.attr(GUSS_NAME(settings)).cast<Settings>();
+    batch.settings = method.attr(GUSS_NAME(settings)).cast<Settings>();
     batch.settings.precoding = precoding;
   }
 
@@ -155,16 +155,16 @@ class Fields {
   }
 
   static void read_link(Batch& batch, py::handle link) {
-    batch.rules.link = schemes_of(link);
+    batch.slot_settings.link = mcs_table_of(link);
     const py::object ports = link.attr(GUSS_NAME(ports));
-    batch.rules.ports = ports.is_none() ? 0 : ports.cast<Index>();
-    batch.rules.contiguous = link.attr(GUSS_NAME(contiguous)).cast<bool>();
-    batch.rules.bundle = link.attr(GUSS_NAME(bundle)).cast<Index>();
+    batch.slot_settings.ports = ports.is_none() ? 0 : ports.cast<Index>();
+    batch.slot_settings.contiguous = link.attr(GUSS_NAME(contiguous)).cast<bool>();
+    batch.slot_settings.bundle = link.attr(GUSS_NAME(bundle)).cast<Index>();
   }
 
-  // By user, and not a part of each subcarrier's Problem.
+  // For a field of Slot or Cells, and not of each subcarrier's Problem.
   template <auto Member, class T>
-  static void beside(Batch& batch, py::handle value) {
+  static void by_user_for_slot(Batch& batch, py::handle value) {
     (batch.*Member).emplace().template read<T>(value, batch.shape, batch.size.users);
   }
 
@@ -176,7 +176,7 @@ class Fields {
       batch.per_cell *= batch.shape[later];
   }
 
-  static inline py::handle places_;  // by name: the place in the table, or None
+  static inline py::handle positions_;  // by name: the position in the table, or None
 };
 
 inline Batch::Batch(py::handle problem) {
@@ -185,7 +185,7 @@ inline Batch::Batch(py::handle problem) {
   Fields::read(problem, *this);
   const Index last =
       groups_.empty() ? size.antennas - 1 : *std::max_element(groups_.begin(), groups_.end());
-  if (last >= limits_) throw py::type_error(Operand::kWrong);
+  if (last >= antenna_limits_) throw py::type_error(Operand::kWrong);
 }
 
 }  // namespace guss::python

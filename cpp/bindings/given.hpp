@@ -1,14 +1,14 @@
 #pragma once
 
-#include "cuts.hpp"
+#include "calls.hpp"
 
 namespace guss::python {
 
 // A Solution that Python hands in, as outputs that the core only reads. Its batch broadcasts.
 class GivenPlan {
  public:
-  // One call's.
-  struct Part {
+  // What read() fills. Each thread has its own.
+  struct Storage {
     std::vector<Output> outputs;
     std::vector<Summary> summaries;
   };
@@ -26,23 +26,24 @@ class GivenPlan {
     if (!users_) throw py::type_error(Operand::kWrong);
   }
 
-  Output* read(const Cuts::Call& call, Part& part) const {
-    part.outputs.resize(call.batch->cells * call.count);
-    part.summaries.resize(part.outputs.size());
-    call.each([&](Index i, Index item) {
-      Output& output = part.outputs[i];
-      point(output.users, users_, item);
-      point(output.precoder, beams_, item);
-      point(output.combiner, combiner_, item);
-      point(output.mcs, mcs_, item);
-      output.summary = &part.summaries[i];
+  Output* read(const Call& call, Storage& storage) const {
+    storage.outputs.resize(call.problems());
+    storage.summaries.resize(storage.outputs.size());
+    for (Index i = 0; i < call.problems(); ++i) {
+      const Index item = call.item(i);
+      Output& output = storage.outputs[i];
+      point_at_item(output.users, users_, item);
+      point_at_item(output.precoder, beams_, item);
+      point_at_item(output.combiner, combiner_, item);
+      point_at_item(output.mcs, mcs_, item);
+      output.summary = &storage.summaries[i];
       output.summary->streams = std::find(output.users, output.users + width_, -1) - output.users;
-    });
-    return part.outputs.data();
+    }
+    return storage.outputs.data();
   }
 
  private:
-  // The first of its own axes may be longer than given.
+  // `own` is the shape after the batch's axes. Its first axis may be longer in the array.
   template <class T>
   static Operand field(const Batch& batch, const char* name, const Shape& own) {
     const py::object value = batch.given.attr(name);
@@ -57,7 +58,7 @@ class GivenPlan {
   }
 
   template <class T>
-  static void point(T*& pointer, const Operand& operand, Index item) {
+  static void point_at_item(T*& pointer, const Operand& operand, Index item) {
     pointer = operand ? reinterpret_cast<T*>(const_cast<char*>(operand.at(item))) : nullptr;
   }
 

@@ -6,9 +6,7 @@
 #include <algorithm>
 
 #include "evaluate.hpp"
-#include "gather.hpp"
 #include "guss/build_info.hpp"
-#include "guss/capacity.hpp"
 #include "guss/user_set.hpp"
 #include "select.hpp"
 
@@ -26,44 +24,23 @@ bool within(const py::array_t<double, py::array::c_style>& array, double lowest,
                      [=](double value) { return value >= lowest && value <= highest; });
 }
 
-py::array_t<double> capacities(py::handle posed, double tolerance, Index threads) {
-  const Batch batch(posed);
-  py::array_t<double> result(batch.shape);
-  double* values = result.mutable_data();
-  run_released(batch.items, threads, [&](Index item, Index /*thread*/, const Poll& poll) {
-    Problem problem;
-    batch.describe(item, problem);
-    if (poll()) throw Cancelled();
-    try {
-      values[item] = sum_capacity(batch.size.users, batch.size.antennas, problem, tolerance, poll);
-    } catch (const Unsolvable& error) {
-      throw Failure(error, item);
-    }
-  });
-  return result;
-}
-
-UserSet make_user_set(py::handle posed) {
-  const Batch batch(posed);
+UserSet make_user_set(py::handle problem) {
+  const Batch batch(problem);
   if (!batch.shape.empty()) throw py::type_error("a user set takes one channel");
-  Problem problem;
-  batch.describe(0, problem);
-  try {
-    return {batch.size.users, batch.size.antennas, problem};
-  } catch (const Unsolvable& error) {
-    throw Failure(error, 0);
-  }
+  Problem one;
+  batch.describe(0, one);
+  return {batch.size.users, batch.size.antennas, one};
 }
 
 void register_failure(py::module_& module) {
-  static const py::handle type = py::exception<Failure>(module, "Failure").release();
+  static const py::handle type = py::exception<Unsolvable>(module, "Failure").release();
   // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
   py::register_local_exception_translator([](std::exception_ptr error) {
     try {
       if (error) std::rethrow_exception(error);
-    } catch (const Failure& failure) {
+    } catch (const Unsolvable& failure) {
       py::set_error(type,
-                    py::make_tuple(static_cast<int>(failure.cause), failure.item, failure.user));
+                    py::make_tuple(static_cast<int>(failure.cause), failure.carrier, failure.user));
     }
   });
   module.attr("BAD_CHANNEL") = static_cast<int>(Unsolvable::Cause::kBadChannel);
@@ -72,7 +49,7 @@ void register_failure(py::module_& module) {
   module.attr("INTERFERENCE") = static_cast<int>(Unsolvable::Cause::kInterference);
 }
 
-// Schemes travel as rows of bits, code rate and threshold.
+// Python holds an MCS table as rows of bits, code rate and threshold.
 void define_link(py::module_& module) {
   module.def("nr_link", [](int table) {
     std::vector<double> rows;
@@ -81,10 +58,10 @@ void define_link(py::module_& module) {
     }
     return to_array(rows).reshape({-1, 3});
   });
-  module.attr("PRINTED") = Mcs::kPrinted;
+  module.attr("EFFICIENCY_ROUNDING") = Mcs::kPrinted;
   module.def("best_mcs", [](py::handle link, const py::array_t<double, py::array::c_style>& sinr) {
     py::array_t<std::int64_t> mcs(sinr.unchecked<2>().shape(0));
-    best_mcs(schemes_of(link), sinr.data(), sinr.shape(0), sinr.shape(1), mcs.mutable_data());
+    best_mcs(mcs_table_of(link), sinr.data(), sinr.shape(0), sinr.shape(1), mcs.mutable_data());
     return mcs;
   });
   module.def("mutual_information", [](int bits) {
@@ -112,7 +89,7 @@ void define(py::module_& module) {
       .def_readwrite("fast_passes", &Settings::fast_passes);
 
   define_link(module);
-  py::class_<Engine>(module, "Engine", py::module_local()).def(py::init<>());
+  py::class_<WorkspaceCache>(module, "WorkspaceCache", py::module_local()).def(py::init<>());
 
   py::class_<UserSet>(module, "UserSet", py::module_local())
       .def(py::init(&make_user_set))
@@ -133,7 +110,7 @@ void define(py::module_& module) {
   module.def("select", &select);
   module.def("evaluate", &evaluate);
   module.def("channel_gains", &gains);
-  module.def("gathered", &gathered);
+  module.def("copy_in_c_order", &copy_in_c_order);
   module.def("progress", [] { return progress.load(); });
   module.def("now", &steady_seconds);
   module.def("within", &within);

@@ -1,20 +1,17 @@
-// The binding of Selector and NetworkSelector: reused workspaces, and the split of a batch into
-// calls.
+// The binding of Selector and NetworkSelector, whose workspaces it keeps between calls.
 #pragma once
 
 #include <memory>
-#include <optional>
 
-#include "cuts.hpp"
 #include "fields.hpp"
 #include "given.hpp"
 #include "outputs.hpp"
-#include "runner.hpp"
 
 namespace guss::python {
 
-struct Blueprint {
-  [[nodiscard]] bool suits(const Blueprint& other) const {
+// The arguments that a selector is built from.
+struct SelectorConfig {
+  [[nodiscard]] bool operator==(const SelectorConfig& other) const {
     return cells == other.cells && size.users == other.size.users &&
            size.antennas == other.size.antennas && size.carriers == other.size.carriers &&
            size.capacity() == other.size.capacity() &&
@@ -35,8 +32,8 @@ struct Blueprint {
 };
 
 // What one thread needs. It is built by that thread, on first use.
-struct Worker {
-  void build(const Blueprint& from) {
+struct Workspace {
+  void build(const SelectorConfig& from) {
     outputs.resize(problems.size());
     if (from.cells > 0) {
       network.emplace(from.cells, from.size, from.settings, from.slot);
@@ -47,30 +44,30 @@ struct Worker {
 
   std::optional<Selector> selector;
   std::optional<NetworkSelector> network;
-  GivenPlan::Part given;
+  GivenPlan::Storage given;
   std::vector<Problem> problems;
   std::vector<Output> outputs;
 };
 
-struct Crew {
-  Blueprint blueprint;
-  double bytes;  // of a worker
-  std::vector<Worker> workers;
+struct Workspaces {
+  SelectorConfig config;
+  double bytes;  // for each thread
+  std::vector<Workspace> by_thread;
 };
 
-// Keeps a crew between calls. A call takes it out while it holds the GIL, so concurrent calls,
-// calls from signal handlers and forked children never share one. A scheduler has its own.
-struct Engine {
-  // Another module may have built the crew, for a channel of another size. Only that one can use
-  // it.
-  static void dismiss(Crew* crew) { delete crew; }
-  using Owned = std::unique_ptr<Crew, decltype(&dismiss)>;
+// Keeps the workspaces between calls. A call takes them out while it holds the GIL, so concurrent
+// calls, calls from signal handlers and forked children never share them. A scheduler has its own.
+struct WorkspaceCache {
+  // The module for another instruction set may have built them, and then only that one can use
+  // them. The address of this function tells the modules apart.
+  static void destroy(Workspaces* workspaces) { delete workspaces; }
+  using Owned = std::unique_ptr<Workspaces, decltype(&destroy)>;
 
-  Owned crew{nullptr, dismiss};
+  Owned workspaces{nullptr, destroy};
 };
 
-// The streams that the fullest cell could have.
-inline Index room_for(const Batch& batch) {
+// The most streams that any cell could send.
+inline Index max_streams_of(const Batch& batch) {
   if (!batch.is_network()) return batch.size.capacity();
   Index most = batch.cells == 1 ? batch.size.users : 0;
   std::vector<Index> counts;
@@ -82,86 +79,83 @@ inline Index room_for(const Batch& batch) {
       most = std::max(most, ++counts.at(serving[user]));
   }
   most *= batch.size.modes();
-  return batch.coordinates() ? most : std::min(most, batch.size.capacity());
+  return batch.uses_wmmse() ? most : std::min(most, batch.size.capacity());
 }
 
 // `fit_threads(fixed bytes, bytes per thread, threads)` returns how many threads fit in memory, or
 // raises.
 inline py::object select(py::handle problem, Index threads, py::handle fit_threads) {
   constexpr double kSurelyFits = 64e6;  // bytes; also the most that is kept between calls
-  static auto* const common = new Engine;
+  static auto* const shared_cache = new WorkspaceCache;
   Batch batch(problem);
-  Blueprint blueprint{batch.size, batch.settings, std::move(batch.rules),
-                      batch.is_network() ? batch.cells : 0};
-  Engine* const engine = batch.engine ? batch.engine.cast<Engine*>() : nullptr;
+  SelectorConfig config{batch.size, batch.settings, std::move(batch.slot_settings),
+                        batch.is_network() ? batch.cells : 0};
+  WorkspaceCache* const own_cache =
+      batch.workspace_cache ? batch.workspace_cache.cast<WorkspaceCache*>() : nullptr;
 
-  // A scheduler's slot is one call, so that the work on its channel is there for the next.
+  // A scheduler's slot is one call, so that the next can reuse the work on its channel.
   constexpr double kMostEntriesKept = 1e6;
-  const bool kept = engine != nullptr && batch.entries() <= kMostEntriesKept;
+  const bool keeps_channel = own_cache != nullptr && batch.entries() <= kMostEntriesKept;
   const Index whole = batch.cells > 1 ? batch.per_cell : batch.items;
-  const Cuts cuts(batch, blueprint.slot.subband,
-                  batch.slot_length > 0 ? batch.slot_length
-                  : kept                ? whole
-                                        : 0);
-  blueprint.size.carriers = cuts.longest;
-  blueprint.slot.subband = cuts.width;
-  blueprint.slot.row = cuts.longest > cuts.row ? cuts.row : 0;
-  const bool same_channel = batch.slot.same_channel && engine != nullptr && cuts.calls == 1;
+  const Index joint = keeps_channel ? whole : 0;
+  const Calls calls(batch, config.slot.subband, batch.slot_length > 0 ? batch.slot_length : joint);
+  config.size.carriers = calls.longest;
+  config.slot.subband = calls.subband_width;
+  config.slot.row = calls.longest > batch.row ? batch.row : 0;
+  const bool same_channel = batch.slot.same_channel && own_cache != nullptr && calls.count == 1;
 
   threads = std::clamp<Index>(
-      threads, 1, std::max<Index>(cuts.calls == 1 ? cuts.subbands * batch.cells : cuts.calls, 1));
-  Engine::Owned& home = (engine != nullptr ? engine : common)->crew;
-  Engine::Owned crew = std::move(home);
-  blueprint.slot.keep_awake = engine != nullptr;
-  if (cuts.calls == 1) blueprint.slot.threads = std::exchange(threads, 1);
-  if (!crew || crew.get_deleter() != Engine::dismiss || !crew->blueprint.suits(blueprint)) {
-    crew = {new Crew{blueprint, blueprint.bytes(), {}}, Engine::dismiss};
+      threads, 1,
+      std::max<Index>(calls.count == 1 ? calls.subbands * batch.cells : calls.count, 1));
+  WorkspaceCache::Owned& cached = (own_cache != nullptr ? own_cache : shared_cache)->workspaces;
+  WorkspaceCache::Owned workspaces = std::move(cached);
+  config.slot.keep_awake = own_cache != nullptr;
+  if (calls.count == 1) config.slot.threads = std::exchange(threads, 1);
+  if (!workspaces || workspaces.get_deleter() != WorkspaceCache::destroy ||
+      !(workspaces->config == config)) {
+    workspaces = {new Workspaces{config, config.bytes(), {}}, WorkspaceCache::destroy};
   }
-  const double workspace = cuts.calls > 0 ? crew->bytes : 0.0;
-  const Index room = room_for(batch);
-  const double results = Outputs::bytes(batch, room);
-  if (results + (workspace * static_cast<double>(threads)) > kSurelyFits) {
-    threads = fit_threads(results, workspace, threads).cast<Index>();
+  const double per_thread = calls.count > 0 ? workspaces->bytes : 0.0;
+  const Index max_streams = max_streams_of(batch);
+  const double results = Outputs::bytes(batch, max_streams);
+  if (results + (per_thread * static_cast<double>(threads)) > kSurelyFits) {
+    threads = fit_threads(results, per_thread, threads).cast<Index>();
   }
-  Outputs outputs(batch, blueprint.slot, room);
+  Outputs outputs(batch, config.slot, max_streams);
   std::optional<GivenPlan> given;
   if (batch.given) given.emplace(batch);
 
-  if (static_cast<Index>(crew->workers.size()) < threads) crew->workers.resize(threads);
+  if (static_cast<Index>(workspaces->by_thread.size()) < threads)
+    workspaces->by_thread.resize(threads);
   for (Index thread = 0; thread < threads; ++thread)
-    crew->workers[thread].problems.assign(batch.cells * cuts.longest, {});
+    workspaces->by_thread[thread].problems.assign(batch.cells * calls.longest, {});
 
-  TimeShare time(steady_seconds, batch.slot.deadline, cuts.calls, threads);
-  const auto task = [&](Index index, Index thread, const Poll& poll) {
-    Worker& worker = crew->workers[thread];
-    if (!worker.selector && !worker.network) worker.build(blueprint);
-    const Cuts::Call call = cuts[index];
-    call.each([&](Index i, Index item) {
-      batch.describe(item, worker.problems[i]);
-      worker.outputs[i] = outputs[item];
-    });
-    try {
-      time.run([&](double end) {
-        const Slot slot{batch.backlog(call.item(0)), end, same_channel};
-        if (worker.selector) {
-          worker.selector->schedule(worker.problems.data(), worker.outputs.data(), call.count, slot,
-                                    poll);
-        } else if (worker.network) {
-          Cells cells = batch.association(call.item(0));
-          cells.room = room;
-          if (given) cells.given = given->read(call, worker.given);
-          worker.network->schedule(worker.problems.data(), worker.outputs.data(), call.count, cells,
-                                   slot, poll);
-        }
-      });
-    } catch (const Unsolvable& error) {
-      throw Failure(error, call.item(error.carrier));
+  TimeShare time(steady_seconds, batch.slot.deadline, calls.count, threads);
+  run_without_gil(calls, threads, [&](const Call& call, Index thread, const Poll& poll) {
+    Workspace& own = workspaces->by_thread[thread];
+    if (!own.selector && !own.network) own.build(config);
+    for (Index i = 0; i < call.problems(); ++i) {
+      batch.describe(call.item(i), own.problems[i]);
+      own.outputs[i] = outputs[call.item(i)];
     }
-  };
-  run_released(cuts.calls, threads, std::cref(task));
+    time.run([&](double end) {
+      const Slot slot{batch.backlog(call.item(0)), end, same_channel};
+      if (own.selector) {
+        own.selector->schedule(own.problems.data(), own.outputs.data(), call.subcarriers, slot,
+                               poll);
+      } else if (own.network) {
+        Cells cells = batch.association(call.item(0));
+        cells.room = max_streams;
+        if (given) cells.given = given->read(call, own.given);
+        own.network->schedule(own.problems.data(), own.outputs.data(), call.subcarriers, cells,
+                              slot, poll);
+      }
+    });
+  });
 
-  if (engine != nullptr || crew->bytes * static_cast<double>(crew->workers.size()) <= kSurelyFits) {
-    home = std::move(crew);
+  if (own_cache != nullptr ||
+      workspaces->bytes * static_cast<double>(workspaces->by_thread.size()) <= kSurelyFits) {
+    cached = std::move(workspaces);
   }
   return outputs.finish();
 }

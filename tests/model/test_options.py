@@ -99,7 +99,7 @@ def test_eigenmodes_work_at_any_scale_of_channel_and_noise(scale):
 
 
 def test_a_field_that_the_core_does_not_know_is_refused():
-    problem = Problem(1.0, None, {}).pose(arrange(np.eye(2), None))
+    problem = Problem(1.0, None, {}).set_channel(arrange(np.eye(2), None))
     problem.slot_lenght = 1
     with pytest.raises(TypeError, match="slot_lenght"):
         run_core(problem)

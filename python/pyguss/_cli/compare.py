@@ -73,7 +73,9 @@ def _best_layers(H: Channels, power: float, options: dict[str, Any]) -> int:
     """
     least = max(len(options.get("required", ())), 1)
     tried = np.unique(np.maximum(np.linspace(0, H.antennas, _LAYERS_TRIED + 1).round(), least))
-    values = [select(H.as_given(), power, max_users=int(n), **options).objective for n in tried]
+    values = [
+        select(H.in_callers_order(), power, max_users=int(n), **options).objective for n in tried
+    ]
     return int(tried[np.argmax([value.sum() for value in values])])
 
 

@@ -180,7 +180,7 @@ def read_channels(arguments: argparse.Namespace, options: dict[str, Any]) -> Arr
         for user in np.atleast_1d(options.get("required", [])):
             if 0 <= user < channels.users and arguments.skipped[..., user].any():
                 raise ValueError(f"user {user} is required, but its channel is missing (NaN)")
-        return channels.as_given(channels.without_missing())
+        return channels.in_callers_order(channels.without_missing())
     return H
 
 

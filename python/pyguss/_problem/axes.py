@@ -50,7 +50,7 @@ class Channels:
     def sizes(self) -> Sizes:
         return Sizes(self.batch, self.users, self.rx, self.antennas, self.layout)
 
-    def as_given(self, array: Array | None = None) -> Array:
+    def in_callers_order(self, array: Array | None = None) -> Array:
         """The channel, or another `array` with the same axes, in the caller's order of axes."""
         return (self.array if array is None else array).transpose(np.argsort(self.layout.order))
 

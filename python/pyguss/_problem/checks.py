@@ -96,7 +96,7 @@ def channel_array(H: Any) -> Array:
         return array.astype(wanted, copy=False)
 
 
-def fitting(name: str, array: Array, shape: Shape) -> Array:
+def broadcastable(name: str, array: Array, shape: Shape) -> Array:
     """`array` itself, if it broadcasts to `shape`."""
     own = array.shape
     if own != shape[len(shape) - len(own) :] and (
@@ -122,7 +122,7 @@ def reals(name: str, value: Any, allowed: Range, shape: Shape | None = None) -> 
         reject_entries(name, array, ~inside, allowed.words)
     if array.ndim == 0:
         return float(array)
-    return array if shape is None else fitting(name, array, shape)
+    return array if shape is None else broadcastable(name, array, shape)
 
 
 def real(name: str, value: Any, allowed: Range) -> float:

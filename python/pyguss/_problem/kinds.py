@@ -45,7 +45,7 @@ class PerUser(Kind):
         return checks.reals(name, value, self.allowed)
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
-        return checks.fitting(name, value, (*H.batch, H.users))
+        return checks.broadcastable(name, value, (*H.batch, H.users))
 
 
 class PerAntenna(PerUser):
@@ -89,7 +89,7 @@ class PerUserWideband(PerUser):
     def fit(self, name: str, value: Any, H: Channels) -> Any:
         if not H.layout.has_subcarrier:
             return super().fit(name, value, H)
-        value = checks.fitting(name, value, (*H.batch[:-1], H.users))
+        value = checks.broadcastable(name, value, (*H.batch[:-1], H.users))
         return value if value.ndim < 2 else value[..., None, :]
 
 
@@ -104,7 +104,7 @@ class Count(Kind):
         return checks.counts(name, value, self.ceiling)
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
-        return checks.fitting(name, value, H.batch)
+        return checks.broadcastable(name, value, H.batch)
 
 
 class Mask(Kind):
@@ -114,7 +114,9 @@ class Mask(Kind):
         return checks.users(name, value)
 
     def fit(self, name: str, value: Any, H: Channels) -> Any:
-        return checks.fitting(name, checks.user_mask(name, value, H.users), (*H.batch, H.users))
+        return checks.broadcastable(
+            name, checks.user_mask(name, value, H.users), (*H.batch, H.users)
+        )
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,7 @@ class Axes(Kind):
 
 class Methods(Kind):
     def check(self, name: str, value: Any) -> methods.MethodConfig:
-        return methods.plan(value)
+        return methods.config_for(value)
 
 
 def mcs_table(text: str) -> NRLink:
@@ -184,4 +186,4 @@ class Serving(Kind):
             return value  # Problem raises the error for a missing cell axis
         count = H.batch[H.layout.cell]
         checks.reject_entries(name, value, (value < 0) | (value >= count), f"from 0 to {count - 1}")
-        return checks.fitting(name, value, (*H.batch[: H.layout.cell], H.users))
+        return checks.broadcastable(name, value, (*H.batch[: H.layout.cell], H.users))

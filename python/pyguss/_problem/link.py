@@ -100,8 +100,12 @@ class NRLink:
 
         TS 38.214 prints efficiencies to four decimals, so the limits are widened by that rounding.
         """
-        lowest = np.expand_dims(0.0 if min_rate is None else min_rate, -1) - _core.PRINTED
-        highest = np.expand_dims(np.inf if max_rate is None else max_rate, -1) + _core.PRINTED
+        lowest = (
+            np.expand_dims(0.0 if min_rate is None else min_rate, -1) - _core.EFFICIENCY_ROUNDING
+        )
+        highest = (
+            np.expand_dims(np.inf if max_rate is None else max_rate, -1) + _core.EFFICIENCY_ROUNDING
+        )
         return np.asarray((lowest <= self.efficiency) & (self.efficiency <= highest))
 
     def _allocation_rules(self) -> dict[str, Any]:

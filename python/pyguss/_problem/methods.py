@@ -151,7 +151,7 @@ def _cached_config(method: Method) -> MethodConfig:
     return MethodConfig(settings.method, settings, REFUSED.get(settings.method, ()))
 
 
-def plan(method: Any) -> MethodConfig:
+def config_for(method: Any) -> MethodConfig:
     """The configuration for a method's name or for an object such as `Tabu(moves=10)`."""
     if not isinstance(method, Method):
         raise TypeError(
@@ -169,7 +169,7 @@ def labelled(methods: Any) -> dict[str, Method]:
         listed = checks.listed("methods", methods)
         labels = list(map(str, listed))
     for method in listed:
-        plan(method)
+        config_for(method)
     return dict(zip(checks.distinct("methods", labels), listed, strict=True))
 
 

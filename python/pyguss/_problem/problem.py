@@ -22,15 +22,15 @@ _MAX_LAYERS_PER_CODEWORD = 4
 class Problem:
     """The channel, the power and the options of one call, all validated.
 
-    It is built in two steps. The constructor checks each argument by itself. `pose` then attaches
-    the channel and checks the options against its shape.
+    It is built in two steps. The constructor checks each argument by itself. `set_channel` then
+    attaches the channel and checks the options against its shape.
 
     None stands for an option's default. Arrays are private copies that broadcast to their shape.
     """
 
     H: Channels
     power: float | Floats
-    method: methods.MethodConfig = methods.plan("guss")
+    method: methods.MethodConfig = methods.config_for("guss")
     noise: float | Floats = 1.0
     max_users: int | Integers | None = None
     threads: int | None = None
@@ -58,29 +58,29 @@ class Problem:
     # The number of subcarriers in a slot, if a link, max_scheduled or backlog makes the core
     # schedule them jointly. None if each subband is solved by itself.
     slot_length: int | None = None
-    due: float | None = None  # the deadline as an absolute time, on the clock of _core.now()
+    deadline_at: float | None = None  # an absolute time, on the clock of _core.now()
     cell_axis: int | None = None  # with `serving`: which batch axis runs over the cells
-    home_cells: Integers | None = None  # each user's serving cell; broadcasts to (..., K)
+    serving_cells: Integers | None = None  # each user's serving cell; broadcasts to (..., K)
     given: Any = None  # an existing Solution, which the core uses instead of searching
 
     # Set by Scheduler.
 
     # Each user's outer-loop link adaptation (OLLA) offset, linear. `noise` has already been
     # multiplied by it; the core multiplies the inter-cell interference by it too.
-    margin: float | Floats = 1.0
+    olla_factor: float | Floats = 1.0
     priority: Floats | None = None  # per user; round robin serves the highest first
-    engine: _core.Engine | None = None  # the core's workspace, kept from slot to slot
-    same_channel: bool = False  # H is that of the engine's last call, so need not be read again
+    workspace_cache: _core.WorkspaceCache | None = None  # kept from slot to slot
+    same_channel: bool = False  # H is that of the cache's last call, so need not be read again
 
     _has_options: bool = False
-    _arrays: tuple[str, ...] = ()  # the options that are arrays, whose shapes `pose` checks
+    _arrays: tuple[str, ...] = ()  # the options that are arrays, whose shapes `set_channel` checks
 
     def __init__(self, power: Any, snr_db: Any, options: Mapping[str, Any]) -> None:
         self.power = checks.budget(power, snr_db)
         if options:
-            self.take(options)
+            self.set_options(options)
 
-    def take(self, options: Mapping[str, Any]) -> None:
+    def set_options(self, options: Mapping[str, Any]) -> None:
         """Checks and sets options, given as `select` takes them."""
         self._has_options = True
         for name, value in options.items():
@@ -135,15 +135,15 @@ class Problem:
         for name in self._arrays:
             if type(OPTIONS[name].kind) is PerUser:
                 values = getattr(self, name)
-                shapes.append(checks.fitting(name, values, (*values.shape[:-1], users)).shape)
+                shapes.append(checks.broadcastable(name, values, (*values.shape[:-1], users)).shape)
         self._reject_min_above_max_rate(np.broadcast_shapes(*shapes))
         self._warn_if_no_mcs_fits(stacklevel=4)
 
-    def pose(self, H: Channels) -> Problem:
+    def set_channel(self, H: Channels) -> Problem:
         """Attaches the channel, checks the options against it and each other, and returns self."""
         self.H = H
         if type(self.power) is np.ndarray:
-            checks.fitting("power", self.power, H.batch)
+            checks.broadcastable("power", self.power, H.batch)
         if self._has_options:
             self._prepare_options(H)
         return self
@@ -183,7 +183,7 @@ class Problem:
             name = (
                 "antenna_power" if groups is None else f"antenna_power, for {count} antenna_groups,"
             )
-            self.antenna_power = checks.fitting(name, self.antenna_power, (*H.batch, count))
+            self.antenna_power = checks.broadcastable(name, self.antenna_power, (*H.batch, count))
 
     def _prepare_serving(self, H: Channels) -> None:
         if (axis := H.layout.cell) is None:
@@ -192,23 +192,23 @@ class Problem:
             )
         self.cell_axis = axis
         if isinstance(self.serving, np.ndarray):
-            self.serve_from(self.serving)
+            self.set_serving_cells(self.serving)
 
-    def serve_from(self, cells: Integers) -> None:
+    def set_serving_cells(self, cells: Integers) -> None:
         """Sets each user's serving cell.
 
         `cells` is (drops..., K), where the drops are the batch axes before the cell axis.
         """
         H, axis = self.H, self.cell_axis or 0
         cells = np.atleast_1d(cells)
-        self.home_cells = cells.reshape(
+        self.serving_cells = cells.reshape(
             *cells.shape[:-1], *[1] * (len(H.batch) - axis), cells.shape[-1]
         )
 
     def _prepare_link(self, H: Channels, link: NRLink) -> None:
         if self.max_streams_per_user is None and H.rx > _MAX_LAYERS_PER_CODEWORD:
             self.max_streams_per_user = _MAX_LAYERS_PER_CODEWORD
-        if self.engine is None:  # a Scheduler gives this warning once, in its constructor
+        if self.workspace_cache is None:  # a Scheduler gives this warning once, in its constructor
             self._warn_if_no_mcs_fits(stacklevel=6)
         if link.bundle == 1 or not H.batch:
             return

@@ -49,8 +49,8 @@ def associate(problem: Problem, last: Association | None) -> Association | None:
     """Sets each user's serving cell in `problem`, and returns the state for the next slot."""
     if isinstance(problem.serving, str):
         last = Association.after(last, relative_gains(problem.H.cell_gains()))
-        problem.serve_from(last.serving)
-    if problem.backlog is not None and (cells := problem.home_cells) is not None:
+        problem.set_serving_cells(last.serving)
+    if problem.backlog is not None and (cells := problem.serving_cells) is not None:
         drops = cells.reshape(-1, cells.shape[-1])
         if (drops != drops[0]).any():
             raise ValueError("backlog with serving takes one drop at a time, not a batch of them")

@@ -158,10 +158,10 @@ class OuterLoop(NamedTuple):
 
 def apply_offsets(problem: Problem, offsets_db: Floats) -> None:
     """Raises each user's noise, channel error and interference from other cells by its offset."""
-    problem.margin = 10 ** (offsets_db / 10)
-    problem.noise = problem.noise * problem.margin
+    problem.olla_factor = 10 ** (offsets_db / 10)
+    problem.noise = problem.noise * problem.olla_factor
     if problem.csi_error is not None:
-        problem.csi_error = problem.csi_error * problem.margin
+        problem.csi_error = problem.csi_error * problem.olla_factor
 
 
 def saturated_users(
@@ -209,8 +209,8 @@ def offset_cuts_db(
             noise = noise + problem.csi_error * power
         if (axis := problem.cell_axis) is not None:
             cells: Integers = np.indices(received.shape, sparse=True)[axis]
-            own = received * (cells == problem.home_cells)
-            noise = noise + (received - own).sum(axis=axis, keepdims=True) * problem.margin
+            own = received * (cells == problem.serving_cells)
+            noise = noise + (received - own).sum(axis=axis, keepdims=True) * problem.olla_factor
             received = own
         sinr_db = 10 * np.log10(H.antennas * received / noise)
     allowed = problem.link._mcs_within(problem.min_rate, None)

@@ -94,7 +94,7 @@ class RoundRobin(Policy):
         # Ties between equal waits go by user index, from a first user that rotates over time.
         position = (np.arange(users) - history.slots // users) % users
         problem.priority = history.slots_waited + 1 - position / users
-        problem.method, problem.max_streams_per_user = methods.plan(methods.InTurn()), 1
+        problem.method, problem.max_streams_per_user = methods.config_for(methods.InTurn()), 1
         if problem.max_users is None:
             required = 0 if problem.required is None else problem.required.sum(axis=-1).max()
             problem.max_users = max((problem.H.antennas + 1) // 2, int(required))

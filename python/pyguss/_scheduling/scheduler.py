@@ -112,7 +112,7 @@ class Scheduler:
         self._last_mask: Array | None = None  # the last slot's set, kept for `warm_start`
         self._association: Association | None = None  # for serving="strongest"
         self._has_cells = self._problem.serving is not None  # whether any slot had `serving`
-        self._problem.engine = _core.Engine()
+        self._problem.workspace_cache = _core.WorkspaceCache()
         self._channel: Channels | None = None  # a copy of the last H
         self._axes: str | None = None  # the axes of that H
         self._engine_has_channel = False  # whether the core's caches are those of that H
@@ -174,9 +174,9 @@ class Scheduler:
         ):
             masks = {"eligible": eligible, "required": required}
             numbers = {"noise": noise, "csi_error": csi_error, "weights": weights}
-            problem.take({**masks, **numbers, "backlog": backlog, "serving": serving})
+            problem.set_options({**masks, **numbers, "backlog": backlog, "serving": serving})
             if type(problem.backlog) is np.ndarray:
-                checks.fitting("backlog", problem.backlog, (self._users,))
+                checks.broadcastable("backlog", problem.backlog, (self._users,))
         with self._lock:
             self._set_channel(problem, H)
             if weights is not None:
@@ -241,7 +241,7 @@ class Scheduler:
             if last is None:
                 raise ValueError("the first step needs a channel; only later ones can do without")
             problem.axes = self._axes
-            problem.pose(last)
+            problem.set_channel(last)
             return
         if type(H) is not np.ndarray:
             problem.axes = axes_of(H, problem.axes)
@@ -250,13 +250,16 @@ class Scheduler:
         channels, users = arrange(H, problem.axes), self._users
         if channels.users != users or 0 in channels.batch:
             raise ValueError(
-                f"H has shape {channels.as_given().shape}, read as batch {channels.batch} and "
-                f"{channels.users} users; the scheduler needs a channel of {users} users"
+                f"H has shape {channels.in_callers_order().shape}, read as batch "
+                f"{channels.batch} and {channels.users} users; the scheduler needs a channel of "
+                f"{users} users"
             )
-        problem.pose(channels)
+        problem.set_channel(channels)
         given = channels.array
-        is_gathered = not channels.batch or given.flags.c_contiguous
-        channels.array = given.copy() if is_gathered else _core.gathered(given, channels.rx > 0)
+        is_in_c_order = not channels.batch or given.flags.c_contiguous
+        channels.array = (
+            given.copy() if is_in_c_order else _core.copy_in_c_order(given, channels.rx > 0)
+        )
 
     def report(
         self,
@@ -314,7 +317,7 @@ class Scheduler:
 
     def _checked_mask(self, name: str, users: Users) -> Booleans:
         mask = checks.user_mask(name, checks.users(name, users), self._users)
-        return checks.fitting(name, mask, (self._users,))
+        return checks.broadcastable(name, mask, (self._users,))
 
     def _checked_acks(self, acks: ArrayLike) -> Booleans:
         if self._problem.link is None:
@@ -378,21 +381,21 @@ class Scheduler:
                 "association": self._association and self._association._asdict(),
                 "has_cells": self._has_cells,
                 "axes": self._axes,
-                "channel": self._channel and self._channel.as_given(),
+                "channel": self._channel and self._channel.in_callers_order(),
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         checks.stored_format("Scheduler", state["format"], _PICKLE_FORMAT)
         Scheduler.__init__(self, **stored.arguments(state))
-        posed = None
+        problem = None
         if state.get("channel") is not None:  # format 1 has none
             self._channel, self._axes = arrange(state["channel"], state["axes"]), state["axes"]
-            posed = self._problem.copy()
-            posed.H = self._channel
+            problem = self._problem.copy()
+            problem.H = self._channel
         self._last_mask = state.get("history", state)["last_mask"]
         self._association = stored.association(state)
         self._has_cells |= state.get("has_cells", False)
-        self._ledger = stored.ledger(state, self._ledger.settings, posed)
+        self._ledger = stored.ledger(state, self._ledger.settings, problem)
 
 
 Scheduler.__module__ = "pyguss"

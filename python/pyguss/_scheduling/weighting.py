@@ -26,7 +26,7 @@ def multiply_weights(problem: Problem, fixed: float | Floats) -> None:
     """Multiplies the weights given to `step` by those given to `Scheduler`, and checks them."""
     fixed = OPTIONS["weights"].kind.fit("weights", np.atleast_1d(fixed), problem.H)
     with np.errstate(over="ignore"):
-        problem.take(
+        problem.set_options(
             {"weights": np.multiply(fixed, 1.0 if problem.weights is None else problem.weights)}
         )
 

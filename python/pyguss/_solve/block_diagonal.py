@@ -17,7 +17,7 @@ from pyguss._solve.solution import Solution
 from pyguss._system.resources import require_memory
 from pyguss._types import Array
 
-# Working from Gram matrices squares the condition number, so the cuts come earlier than the core's.
+# Working from Gram matrices squares the condition number, so these limits are stricter than in C++.
 _WEAKEST_MODE = 1e-12  # of the user's strongest
 _RIDGE = 1e-14
 _DEPENDENT = 1e10
@@ -66,7 +66,7 @@ def _water_fill(costs: Array, weights: Array) -> Array:
 
 
 def _greedy(
-    rows: Array, weights: Array, eligible: Array, limit: int, due: float
+    rows: Array, weights: Array, eligible: Array, limit: int, deadline_at: float
 ) -> tuple[list[int], bool]:
     """Users for one subband, and whether time ran out.
 
@@ -77,14 +77,16 @@ def _greedy(
     members: list[int] = []
     best = 0.0
     while (candidates := np.flatnonzero(open_users & (ranks <= limit))).size > 0:
-        if members and _core.now() >= due:
+        if members and _core.now() >= deadline_at:
             return members, True
         sets = np.array([[*members, user] for user in candidates])
         blocks, independent = _cost_blocks(rows[:, sets])
         costs = np.linalg.eigvalsh(blocks)
-        worth = np.broadcast_to(weights[:, sets, None], costs.shape)
+        stream_weights = np.broadcast_to(weights[:, sets, None], costs.shape)
         flat = (*costs.shape[:2], -1)
-        values = worth * _water_fill(costs.reshape(flat), worth.reshape(flat)).reshape(costs.shape)
+        values = stream_weights * _water_fill(
+            costs.reshape(flat), stream_weights.reshape(flat)
+        ).reshape(costs.shape)
         by_user = values.sum(axis=(0, 3))
         valid = independent.all(axis=0) & (by_user > 0).all(axis=-1)
         scores = np.where(valid, by_user.sum(axis=-1), 0.0)
@@ -145,10 +147,10 @@ def _choose(problem: Problem, rows: Array, eligible: Array) -> tuple[Array, Arra
         # A mode counts on all subcarriers or on none, and nobody has more than fit.
         present = np.any(rows[group] != 0, axis=-1).all(axis=0) & (np.arange(modes) < limit)
         usable = rows[group] * present[..., None]
-        left = np.inf if problem.due is None else problem.due - _core.now()
-        due = _core.now() + left * len(usable) / (timed_out.size - done)
+        left = np.inf if problem.deadline_at is None else problem.deadline_at - _core.now()
+        deadline_at = _core.now() + left * len(usable) / (timed_out.size - done)
         allowed = eligible[group].all(axis=0)
-        members, timed_out[group] = _greedy(usable, weights[group], allowed, limit, due)
+        members, timed_out[group] = _greedy(usable, weights[group], allowed, limit, deadline_at)
         if members:
             directions = np.linalg.eigh(_cost_blocks(usable[:, members])[0])[1]
             rotations[group][:, members] = _adjoint(directions)
@@ -162,8 +164,8 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
     streams = (*batch, users * modes)
     given = problem.copy()
     given.H = arrange(rows.reshape(*streams, antennas), None)
-    given.method, given.eligible = methods.plan(methods.Given()), None
-    given.required, given.engine, given.due = chosen.reshape(streams), None, None
+    given.method, given.eligible = methods.config_for(methods.Given()), None
+    given.required, given.workspace_cache, given.deadline_at = chosen.reshape(streams), None, None
     for name in ("noise", "weights", "csi_error"):
         if np.ndim(values := getattr(problem, name)):
             setattr(given, name, np.repeat(problem.by_user(values), modes, axis=-1))
@@ -190,12 +192,12 @@ def _serve(problem: Problem, rows: Array, combiners: Array, chosen: Array) -> So
 def _as_if_alone(problem: Problem) -> Problem:
     """Each cell with its own users, and the others' power, evenly spread, as their noise."""
     alone = problem.copy()
-    alone.serving = alone.home_cells = alone.cell_axis = None
+    alone.serving = alone.serving_cells = alone.cell_axis = None
     alone.precoding = "zf" if problem.precoding == "zf" else "rzf"
     if (axis := problem.cell_axis) is None:
         return alone
     cells = np.arange(problem.H.batch[axis]).reshape(-1, *[1] * (len(problem.H.batch) - axis))
-    own = problem.home_cells == cells
+    own = problem.serving_cells == cells
     problem.H.require_finite((), True if problem.eligible is None else problem.eligible)
     alone.eligible = problem.by_user(own & (True if problem.eligible is None else problem.eligible))
     power = (problem.spendable_power() * alone.eligible.any(axis=-1))[..., None]
@@ -207,11 +209,11 @@ def _as_if_alone(problem: Problem) -> Problem:
 def block_diagonalise(problem: Problem) -> Solution:
     if problem.serving is None and problem.precoding != "wmmse":
         return _in_one_cell(problem)
-    posed = problem.copy()
+    with_beams = problem.copy()
     with np.errstate(over="ignore"):
-        posed.given = _in_one_cell(_as_if_alone(problem))
-    posed.method = methods.plan(methods.Given())
-    return run_core(posed)
+        with_beams.given = _in_one_cell(_as_if_alone(problem))
+    with_beams.method = methods.config_for(methods.Given())
+    return run_core(with_beams)
 
 
 def _in_one_cell(problem: Problem) -> Solution:

@@ -32,7 +32,7 @@ def sum_capacity(
     The other arguments are `select`'s. Users have one antenna each.
     """
     problem = Problem(power, snr_db, {"noise": noise, "threads": threads})
-    channels = problem.pose(arrange(H, axes)).H
+    channels = problem.set_channel(arrange(H, axes)).H
     if channels.rx > 1:
         raise ValueError(f"H has {channels.rx} receive antennas; sum_capacity accepts only 1")
     tolerance = checks.real("tolerance", tolerance, _TOLERANCE)

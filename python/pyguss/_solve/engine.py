@@ -79,7 +79,7 @@ def raise_value_error(
     if cause == _core.REQUIRED:
         required = problem.by_subband(np.logical_or, problem.required)[index]
         if cell is not None:
-            required = required & (problem.by_user(problem.home_cells)[index] == cell)
+            required = required & (problem.by_user(problem.serving_cells)[index] == cell)
         users = np.unique(np.flatnonzero(required) // streams_per_user).tolist()
         floors = "" if problem.min_rate is None else ", or their min_rate needs too much power"
         raise ValueError(

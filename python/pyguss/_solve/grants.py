@@ -117,7 +117,7 @@ def checked_blocks(prbs: Any, subcarriers: int) -> Integers:
     given = checks.to_array("blocks", prbs, "iu", "an integer, or one for each subcarrier")
     bad = (given < 1) | (given > MAX_PRBS)
     checks.reject_entries("blocks", given, bad, f"from 1 to {MAX_PRBS}")
-    checks.fitting("blocks", given, (subcarriers,))
+    checks.broadcastable("blocks", given, (subcarriers,))
     return np.broadcast_to(given.astype(np.int64), subcarriers)
 
 

@@ -84,7 +84,7 @@ def select(
     problem = Problem(power, snr_db, options)
     if type(H) is not np.ndarray:
         problem.axes = axes_of(H, problem.axes)
-    problem.pose(arrange(H, problem.axes))
+    problem.set_channel(arrange(H, problem.axes))
     if problem.axes is not None:
         warn_if_cells_are_ignored(problem)
     return solve(problem)
@@ -114,10 +114,10 @@ def _metadata(problem: Problem) -> ResultMetadata:
 def solve(problem: Problem) -> Selection:
     """Runs the method on a problem that has its channel, and wraps the result."""
     if problem.deadline is not None:
-        problem.due = _core.now() + problem.deadline
-    if problem.serving is not None and problem.home_cells is None:  # serving="strongest"
+        problem.deadline_at = _core.now() + problem.deadline
+    if problem.serving is not None and problem.serving_cells is None:  # serving="strongest"
         gains = problem.H.cell_gains()
-        problem.serve_from(gains.argmax(axis=-2) if gains.size else np.zeros(1, np.int64))
+        problem.set_serving_cells(gains.argmax(axis=-2) if gains.size else np.zeros(1, np.int64))
     solution = block_diagonalise(problem) if problem.method.name == "bd" else run_core(problem)
     if problem.link is None and problem.serving is None and not problem.H.rx:
         return Selection(solution, problem.noise, problem.axes)
@@ -161,9 +161,9 @@ def precode(
     if problem.precoding == "wmmse":
         problem.refuse_for_precoding("a set that the caller chose")
     problem.axes = axes_of(H, problem.axes)
-    channels = problem.pose(arrange(H, problem.axes)).H
+    channels = problem.set_channel(arrange(H, problem.axes)).H
     warn_if_cells_are_ignored(problem)
     mask = checks.user_mask("users", checks.users("users", users), channels.users)
-    mask = checks.fitting("users", mask, (*channels.batch, channels.users))
+    mask = checks.broadcastable("users", mask, (*channels.batch, channels.users))
     problem.required = mask & np.greater(problem.power, 0.0)[..., None]
-    return solve(problem.pose(channels))
+    return solve(problem.set_channel(channels))

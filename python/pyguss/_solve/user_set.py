@@ -33,7 +33,7 @@ class UserSet:
         channels = arrange(H, None)
         if channels.batch:
             raise ValueError(f"H has shape {channels.array.shape}; UserSet takes one K x M matrix")
-        problem = Problem(power, snr_db, {"noise": noise}).pose(channels)
+        problem = Problem(power, snr_db, {"noise": noise}).set_channel(channels)
         most_copies = 8
         require_memory(most_copies * 16.0 * channels.array.size, "a UserSet for H")
         try:

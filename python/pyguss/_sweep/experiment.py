@@ -127,7 +127,7 @@ class Experiment:
             return _Draw(self.source, users, antennas, trials, seed, axes)
         cut = self.source.array[first : first + trials, ..., :antennas]
         cut = cut[..., :users, :, :] if self.source.rx else cut[..., :users, :]
-        return _Stored(self.source.as_given(cut))
+        return _Stored(self.source.in_callers_order(cut))
 
     def _trials_per_task(self, size: int) -> int:
         users, antennas = self.sizes[size]
