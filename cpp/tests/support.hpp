@@ -30,7 +30,9 @@ inline void check(bool holds, const char* condition, const char* file, int line)
   std::abort();
 }
 
-inline bool near(double a, double b) { return std::abs(a - b) <= 1e-9 * (1.0 + std::abs(b)); }
+inline bool near(double a, double b, double tolerance = 1e-9) {
+  return std::abs(a - b) <= tolerance * (1.0 + std::abs(b));
+}
 
 template <class Error, class Action>
 bool throws(const Action& action) {
@@ -121,8 +123,10 @@ struct Slot {
     }
   }
 
-  void run(const guss::Settings& settings, const guss::SlotSettings& ties, const guss::Slot& slot) {
-    guss::Selector(size, settings, ties).schedule(problems.data(), outputs.data(), kCarriers, slot);
+  void run(const guss::Settings& settings, const guss::SlotSettings& slot_settings,
+           const guss::Slot& slot) {
+    guss::Selector(size, settings, slot_settings)
+        .schedule(problems.data(), outputs.data(), kCarriers, slot);
   }
 
   static constexpr Index kCarriers = 7;
@@ -131,6 +135,34 @@ struct Slot {
   std::vector<guss::Result> results;
   std::vector<guss::Problem> problems;
   std::vector<guss::Output> outputs;
+};
+
+// A slot in which each user hears only a transmit antenna of its own, so that no user disturbs
+// another. The power and the noise are 1, so `snrs[subcarrier][user]` is the SNR at full power.
+struct OrthogonalSlot {
+  using Snrs = std::vector<std::vector<double>>;
+
+  explicit OrthogonalSlot(const Snrs& snrs) : problems(snrs.size()) {
+    const auto users = static_cast<Index>(snrs[0].size());
+    size = {users, users, static_cast<Index>(snrs.size())};
+    entries.resize(size.carriers * users * users);
+    for (Index f = 0; f < size.carriers; ++f) {
+      Complex* channel = &entries[f * users * users];
+      for (Index user = 0; user < users; ++user)
+        channel[(user * users) + user] = std::sqrt(snrs[f][user]);
+      problems[f].channel = guss::ChannelView::row_major(channel, users);
+    }
+  }
+
+  void require(Index user, Index subcarrier) {
+    required.at(subcarrier).at(user) = true;
+    problems[subcarrier].required = guss::Values<bool>::array(required[subcarrier].data());
+  }
+
+  guss::Dimensions size;
+  Vector entries;
+  std::vector<guss::Problem> problems;
+  std::array<std::array<bool, 8>, 8> required{};  // by subcarrier and user
 };
 
 // Every option at once, on two subcarriers.

@@ -1,7 +1,7 @@
 // A selector takes its memory at construction, no more than it announces, and none in a call.
 #include <new>
 
-#include "support.hpp"
+#include "../support.hpp"
 
 namespace {
 std::size_t allocated = 0;
@@ -92,7 +92,10 @@ void eigenmodes_and_rzf_do_not_allocate(Index users, Index receivers, Index ante
   CHECK(bytes_taken_by([&] { selector.select(problem, result); }) == 0.0);
 }
 
-void scheduling_a_slot_does_not_allocate(const char* method, Index bundle) {
+void a_slot_with_a_link_does_not_allocate(const char* method, Index bundle,
+                                          guss::Precoding precoding) {
+  guss::Settings search{method};
+  search.precoding = precoding;
   Slot slot(20, 6);
   guss::SlotSettings settings{2};
   settings.max_scheduled = 9;
@@ -100,9 +103,9 @@ void scheduling_a_slot_does_not_allocate(const char* method, Index bundle) {
   settings.ports = 4;
   settings.bundle = bundle;
   settings.contiguous = true;
-  guss::Selector selector(slot.size, {method}, settings);
-  CHECK(bytes_taken_by([&] { guss::Selector(slot.size, {method}, settings); }) <
-        guss::Selector::workspace_bytes(slot.size, {method}, settings));
+  guss::Selector selector(slot.size, search, settings);
+  CHECK(bytes_taken_by([&] { guss::Selector(slot.size, search, settings); }) <
+        guss::Selector::workspace_bytes(slot.size, search, settings));
   guss::Slot limits;
   limits.backlog.constant = 1.5;
   CHECK(bytes_taken_by([&] {
@@ -123,7 +126,9 @@ int main() {
   }
   for (const char* method : {"guss", "guss-fast", "tabu", "exhaustive"}) {
     testing::constrained_calls_do_not_allocate(method);
-    for (const guss::Index bundle : {1, 2})
-      testing::scheduling_a_slot_does_not_allocate(method, bundle);
+    for (const guss::Index bundle : {1, 2}) {
+      for (const auto precoding : {guss::Precoding::kZeroForcing, guss::Precoding::kRegularised})
+        testing::a_slot_with_a_link_does_not_allocate(method, bundle, precoding);
+    }
   }
 }

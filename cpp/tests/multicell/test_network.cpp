@@ -1,5 +1,5 @@
+#include "../support.hpp"
 #include "guss/network.hpp"
-#include "support.hpp"
 
 namespace testing {
 namespace {
@@ -129,10 +129,32 @@ void bad_arguments_throw() {
   CHECK(throws<std::invalid_argument>([&] { drop.schedule(selector); }));
 }
 
+// As in docs/cpp.md.
+void a_callers_own_beam_gets_the_rate_of_its_snr() {
+  const guss::Dimensions size{4, 3};
+  const Channel channel(size.users, size.antennas, 1);
+  const guss::Problem problem = channel.problem(10.0);
+  const Vector beam{1.0, -2.0, 0.5};
+  guss::Result own(size);
+  own.users[0] = 2;
+  std::copy(beam.begin(), beam.end(), own.precoder.begin());
+  own.summary.streams = 1;
+
+  guss::Result result(size);
+  const guss::Output given = own.output();
+  const guss::Output output = result.output();
+  guss::Cells cells;
+  cells.given = &given;
+  guss::NetworkSelector(1, size).schedule(&problem, &output, 1, cells);
+  CHECK(result.summary.streams == 1 && result.precoder == own.precoder);
+  CHECK(near(result.rates[2], std::log2(1.0 + std::norm(inner(channel.row(2), beam)))));
+}
+
 }  // namespace
 }  // namespace testing
 
 int main() {
+  testing::a_callers_own_beam_gets_the_rate_of_its_snr();
   testing::rates_are_true_and_coordination_gains();
   testing::the_same_channel_is_not_read_again();
   testing::reported_rates_are_achieved_under_any_deadline();

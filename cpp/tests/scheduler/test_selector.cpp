@@ -1,7 +1,7 @@
 #include <limits>
 
+#include "../support.hpp"
 #include "guss/capacity.hpp"
-#include "support.hpp"
 
 namespace testing {
 namespace {
@@ -180,10 +180,24 @@ void the_antennas_of_a_group_share_one_power_limit() {
   CHECK(result.precoder[3] == 0.0);
 }
 
+// As in docs/cpp.md.
+void a_callers_own_set_is_served_as_it_is() {
+  const guss::Dimensions size{4, 3};
+  const Channel channel(size.users, size.antennas, 1);
+  guss::Problem problem = channel.problem(100.0);
+  guss::Result result(size);
+  const std::array<bool, 4> chosen{true, false, true, false};
+  problem.required = guss::Values<bool>::array(chosen.data());
+  guss::Selector(size, {"given"}).select(problem, result);
+  CHECK(result.users == std::vector<std::int64_t>({0, 2, -1}));
+  CHECK(near(result.summary.sum_rate, sum_rate(channel, {0, 2}, 100.0)));
+}
+
 }  // namespace
 }  // namespace testing
 
 int main() {
+  testing::a_callers_own_set_is_served_as_it_is();
   testing::the_antennas_of_a_group_share_one_power_limit();
   testing::guss_ends_where_no_single_move_helps();
   testing::the_optimum_is_that_of_enumeration_and_bounds_all_methods();

@@ -2,8 +2,8 @@
 #include <string>
 #include <thread>
 
+#include "../support.hpp"
 #include "guss/parallel.hpp"
-#include "support.hpp"
 
 namespace testing {
 namespace {

@@ -1,5 +1,5 @@
+#include "../support.hpp"
 #include "guss/user_set.hpp"
-#include "support.hpp"
 
 namespace testing {
 namespace {

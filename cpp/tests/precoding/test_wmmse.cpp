@@ -1,5 +1,5 @@
+#include "../support.hpp"
 #include "guss/wmmse.hpp"
-#include "support.hpp"
 
 namespace testing {
 namespace {
