@@ -14,8 +14,8 @@ inline double steady_seconds() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
 
-// Shares the time up to `end` evenly among tasks that run on some threads. What one leaves unused
-// goes to the later ones.
+// Advanced: for several calls under one deadline. It shares the time up to `end` evenly among tasks
+// that run on some threads. What one task leaves unused goes to the later ones.
 class TimeShare {
  public:
   TimeShare(Clock clock, double end, Index tasks, Index threads)

@@ -16,8 +16,8 @@ class Unsolvable : public std::invalid_argument {
     kBadChannel,    // a user's row is not finite, or its SNR is beyond 1,000 dB
     kRequired,      // the required users cannot be served together
     kTooManySets,   // an exhaustive search that would not end
-    kRules,         // the required users break the slot's rules: its users, ports or contiguity
-    kInterference,  // other cells take a required user below its floor
+    kRules,         // the required users break max_scheduled, the ports or contiguity
+    kInterference,  // other cells take a required user below its min_rate
   };
 
   Unsolvable(Cause why, const std::string& message, Index which_user = -1, Index which_carrier = 0)
@@ -25,7 +25,7 @@ class Unsolvable : public std::invalid_argument {
 
   Cause cause;
   Index user;
-  Index carrier;  // among those of the call
+  Index carrier;  // the subcarrier, as an index into the call's problems
 };
 
 // Called now and then during long work; returning true ends it with Cancelled.

@@ -1,4 +1,4 @@
-// Rates that a real transmitter can send.
+// MCS tables, and the effective SINR that selects an MCS.
 #pragma once
 
 #include <cstddef>
@@ -25,7 +25,7 @@ struct Mcs {
   }
 };
 
-// By MCS index. Without any, rates are Shannon's.
+// An MCS table, by MCS index. If it is empty, rates are Shannon's.
 using Link = std::vector<Mcs>;
 
 // Table 5.1.3.1-1, -2, -3 or -4 of 3GPP TS 38.214, with thresholds for 10 % block errors.
@@ -35,9 +35,9 @@ Link nr_link(int table);
 void best_mcs(const Link& link, const double* sinr, std::size_t blocks, std::size_t streams,
               std::int64_t* mcs);
 
-// The bits that a Gray-mapped QAM symbol carries to a decoder of single bits, sampled over the
-// SINR. Streams with a mean of it have the effective SINR at which one stream has that value.
-// Between the samples it is linear in dB, and beyond them constant.
+// The mutual information of bit-interleaved, Gray-mapped QAM, in bits a symbol, sampled over the
+// SINR. Between the samples it is linear in dB, and beyond them constant. The effective SINR of
+// several streams is the SINR at which this curve equals their mean mutual information (MIESM).
 struct MutualInformation {
   static constexpr double kLowestDb = -40.0;
   static constexpr double kStepDb = 0.25;

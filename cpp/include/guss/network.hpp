@@ -1,4 +1,6 @@
-// Cells that hear each other, and the WMMSE precoder for one cell or several.
+// Cells that interfere with each other, and the WMMSE precoder for one cell or several.
+//
+// A plan is what all cells send in a slot: the users, beams, combiners and MCSs.
 //
 // Arrays of problems and outputs are indexed [cell][subcarrier]. A problem has the channel from its
 // cell to all users. A user's options are those in its own cell's problem; only `csi_error` counts
@@ -14,22 +16,23 @@ namespace guss {
 
 // Given with each call.
 struct Cells {
-  Values<std::int64_t> serving{0};  // by user
-  Values<double> margin{1.0};       // by user: a factor on the other cells' interference
-  // The streams that each output has room for. By default Dimensions::capacity(); WMMSE can send
-  // more streams than there are antennas.
+  Values<std::int64_t> serving{0};  // by user: its cell
+  Values<double> margin{1.0};       // by user: its linear OLLA offset, on other cells' interference
+  // Advanced: the streams that each output has room for. By default Dimensions::capacity(); WMMSE
+  // can send more streams than there are antennas.
   Index room = -1;
-  // A plan in place of the search's: its users, precoder, combiner and number of streams.
+  // Your own beams enter here, in place of the search. Of each Output it reads users, precoder,
+  // summary->streams, and the combiner if there is one. SINRs, rates and MCSs are then computed.
   const Output* given = nullptr;
 };
 
-// Each cell searches among its own users, and the results hold what the plan delivers under all
-// cells' interference. With Precoding::kWmmse the cells then coordinate their beams. That honours
+// Each cell searches among its own users, and the results hold the rates under all cells'
+// interference. With Precoding::kWmmse the cells then coordinate their beams. WMMSE honours
 // max_rate, a backlog and a link, and throws std::invalid_argument for other limits and rules. The
 // method "wmmse" is the iteration as published.
 //
-// The first plan is always finished. Slot::deadline ends the work on better ones. It keeps its
-// memory between calls, and builds a cell's anew when that changes its number of users.
+// The first plan is always finished. Slot::deadline ends the work on better ones. The selector
+// keeps its memory between calls, and takes a cell's anew when its number of users changes.
 class NetworkSelector {
  public:
   NetworkSelector(Index cells, const Dimensions& size, const Settings& settings = {},
@@ -51,7 +54,7 @@ class NetworkSelector {
   std::unique_ptr<Rounds> rounds_;
 };
 
-// What a plan delivers on other channels or under other noise.
+// The rates that a plan gets on other channels or under other noise.
 class Evaluator {
  public:
   Evaluator(Index cells, const Dimensions& size, const Link& link = {});

@@ -1,3 +1,5 @@
+// Advanced: the loop that the Python bindings run a batch with. For the threads of one slot, set
+// SlotSettings::threads instead.
 #pragma once
 
 #include <functional>

@@ -20,7 +20,7 @@ inline constexpr Index kMaxReceiveAntennas = 8;
 struct Dimensions {
   Index users = 0;
   Index antennas = 0;
-  Index carriers = 1;  // subcarriers that share one user set
+  Index carriers = 1;  // the most subcarriers in one call
   Index max_users = kMaxAntennas;
   Index receive_antennas = 1;  // of each user
   Index max_streams_per_user = kMaxReceiveAntennas;
@@ -74,8 +74,8 @@ struct Values {
   [[nodiscard]] bool all(T value) const { return data == nullptr && constant == value; }
 };
 
-// One subcarrier. Across a group, a user is eligible if it is on all subcarriers, is required
-// or starts if it does on any, and the smallest max_users holds. With several receive antennas,
+// One subcarrier. In a subband, a user is eligible if it is on all subcarriers, is required or
+// starts if it does on any, and the smallest max_users holds. With several receive antennas,
 // max_users and the rate limits count by stream, and `required` and `start` mean a user's
 // strongest eigenmode.
 struct Problem {
@@ -91,8 +91,8 @@ struct Problem {
   Values<double> max_rate{kUnlimited};
   Values<double> antenna_power{kUnlimited};  // per antenna, or per group of them; it may be 0
   Values<bool> eligible{true};
-  Values<bool> required{false};
-  Values<bool> start{false};
+  Values<bool> required{false};   // must be served; with the method "given", your own set
+  Values<bool> start{false};      // the search begins with these users, and may drop them
   Values<double> csi_error{0.0};  // the variance of each entry's error; its leakage counts as noise
   Values<double> priority{1.0};   // for the method "in-turn": positive, and highest first
   Values<std::int64_t> antenna_groups{kEachAlone};  // per antenna: its group, numbered from 0

@@ -12,6 +12,9 @@ namespace guss {
 
 // Chooses users, precoder and powers. It takes all its memory at construction, so keep it and
 // call it again. Use one per thread.
+//
+// For a user set of your own, mark it in Problem::required and use the method "given". For beams of
+// your own, see Cells::given in network.hpp.
 class Selector {
  public:
   explicit Selector(const Dimensions& size, const Settings& settings = {});
@@ -29,7 +32,7 @@ class Selector {
   void schedule(const Problem* problems, const Output* outputs, Index carriers, const Slot& slot,
                 const Poll& poll = {});
 
-  // An upper estimate of the memory that construction takes.
+  // An upper bound on the memory that construction takes. The first form has default SlotSettings.
   static double workspace_bytes(const Dimensions& size, const Settings& settings);
   static double workspace_bytes(const Dimensions& size, const Settings& settings,
                                 const SlotSettings& slot_settings);

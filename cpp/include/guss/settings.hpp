@@ -12,14 +12,15 @@ namespace guss {
 
 enum class Precoding : std::uint8_t {
   kZeroForcing,
-  kRegularised,  // the same set and powers on regularised beams, where that does better
+  kRegularised,  // RZF: the same set and powers on regularised beams, where that does better
   kWmmse,        // for a NetworkSelector: the best linear precoder that it finds
 };
 
 struct Settings {
   // "guss", "guss-fast", "gus-ns", "zfs", "swf", "sus", "determinant", "decremental",
-  // "correlation", "tabu" or "exhaustive". Two more do not search: "given" serves the required and
-  // start users, and "in-turn" as many as fit in order of Problem::priority.
+  // "correlation", "tabu" or "exhaustive". Two more do not search. "given" serves your own set: the
+  // required users, and those of Problem::start that fit. "in-turn" serves as many as fit, in order
+  // of Problem::priority.
   std::string method = "guss";
   double sus_alpha = 0.0;  // 0: chosen from the size
   double correlation_threshold = 0.7;
@@ -28,9 +29,10 @@ struct Settings {
   double time_limit = std::numeric_limits<double>::infinity();  // seconds, for "exhaustive"
   bool equal_power = false;  // split the power evenly over the chosen users
   Precoding precoding = Precoding::kZeroForcing;
-  std::int64_t fast_passes = 4;  // of "guss-fast" through its members, in search of swaps
+  std::int64_t fast_passes = 4;  // of "guss-fast" over the selected users, in search of swaps
   Clock clock = steady_seconds;
 
+  // For comparisons.
   [[nodiscard]] auto fields() const {
     return std::tie(method, sus_alpha, correlation_threshold, tabu_moves, tabu_seed, time_limit,
                     equal_power, precoding, fast_passes, clock);

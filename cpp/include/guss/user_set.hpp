@@ -8,8 +8,8 @@
 
 namespace guss {
 
-// The paper's state, for building other searches. It copies the channel, each row divided by
-// its noise amplitude, and reads only channel, power and noise of the problem.
+// The zero-forcing state of the GUSS paper, for building other searches. It copies the channel,
+// each row divided by its noise amplitude, and reads only channel, power and noise of the problem.
 // A move that cannot be made throws std::invalid_argument and changes nothing.
 class UserSet {
  public:
