@@ -135,8 +135,9 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
     Workspace& own = workspaces->by_thread[thread];
     if (!own.selector && !own.network) own.build(config);
     for (Index i = 0; i < call.problems(); ++i) {
-      batch.describe(call.item(i), own.problems[i]);
-      own.outputs[i] = outputs[call.item(i)];
+      const Index item = call.item(i);
+      batch.describe(item, own.problems[i]);
+      own.outputs[i] = outputs[item];
     }
     time.run([&](double end) {
       const Slot slot{batch.backlog(call.item(0)), end, same_channel};
