@@ -156,8 +156,7 @@ void a_cap_below_min_rate_lowers_min_rate_only_without_a_link() {
 
 // BufferShares
 
-// A buffer of 6 is 3 bit/s/Hz on each of two PRGs, which is an SNR of 7. On three it is an SNR
-// of 3.
+// A buffer of 6 on two PRGs is 3 bit/s/Hz each, or an SNR of 7. On three PRGs, the SNR is 3.
 void a_buffer_is_shared_equally_among_its_users_prgs() {
   Cell cell(Cell::Snrs(3, {100, 100}));
   cell.backlog[1] = 2.0;
