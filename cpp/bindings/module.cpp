@@ -72,6 +72,7 @@ void define_link(py::module_& module) {
 
 void define(py::module_& module) {
   register_failure(module);
+  module.def("with_leakage", py::vectorize(&with_leakage));
   module.attr("MAX_USERS") = kMaxUsers;
   module.attr("MAX_ANTENNAS") = kMaxAntennas;
   module.attr("SUMMARY") = describe_summary();

@@ -156,7 +156,7 @@ def test_failures_during_acquisition_are_no_outage():
 
 
 @pytest.mark.parametrize(
-    ("acks", "wait"), [([0] * 4, 100), (SETTLED + [0] * 44, 100), ([1] + [0, 0, 1] * 25, 1000)]
+    ("acks", "wait"), [([0] * 4, 100), (SETTLED + [0] * 34, 100), ([1] + [0, 0, 1] * 25, 1000)]
 )
 def test_an_offset_that_leaves_no_mcs_is_halved_after_a_wait(acks, wait):
     scheduler = Scheduler(1, 1.0, link=LINK)
@@ -414,3 +414,17 @@ def test_late_acknowledgements(ack_delay, data_file):
     )
     assert late.cell_throughput > 0.88 * prompt.cell_throughput
     assert 0.07 < late.block_errors < 0.13
+
+
+def test_on_a_fast_channel_the_default_loop_falls_back_on_one_layer_and_a_pickle_keeps_that():
+    H = correlated(4, 2, 1000, correlation=0.9, size=4, seed=0)
+    options = {"snr_db": 34, "link": LINK, "age": 2}
+    free, one = (pyguss.schedule(H, max_users=n, **options)["guss"] for n in (None, 1))
+    assert free.cell_throughput > 0.9 * one.cell_throughput
+
+    scheduler = Scheduler(4, snr_db=34, link=LINK)
+    for known, true in zip(H[:300], H[2:], strict=False):
+        scheduler.report(pyguss.evaluate(true, scheduler.step(known)))
+    restored = pickle.loads(pickle.dumps(scheduler))
+    for known in H[300:320]:
+        assert_array_equal(restored.step(known).rates, scheduler.step(known).rates)

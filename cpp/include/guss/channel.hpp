@@ -9,8 +9,11 @@ namespace guss {
 // gains[channel][user]: the mean squared entry of the user's channel.
 void channel_gains(const Dimensions& size, const ChannelView* channels, Index count, double* gains);
 
-// by_user[user]: the noise that every method assumes, which is noise + csi_error x power.
-void effective_noise(const Dimensions& size, const Problem& problem, double* by_user);
+// An error in the channel estimate, of this variance in each entry, lets that share of the
+// transmitted power leak to the user. The leakage counts as noise.
+inline double with_leakage(double noise, double error_variance, double power) {
+  return noise + (error_variance * power);
+}
 
 // Copies channels to [channel][user][receive antenna][antenna]. They must have one precision and
 // the same strides, and `to` takes that precision.

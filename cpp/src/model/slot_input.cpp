@@ -2,7 +2,6 @@
 
 #include <numeric>
 
-#include "guss/channel.hpp"
 #include "model/antenna_groups.hpp"
 #include "model/validate.hpp"
 
@@ -68,12 +67,6 @@ void SlotInput::load(const Problem* problems, Index subcarriers, const Slot& slo
     if (cells > 1 || !at(0, f).csi_error.all(0.0)) add_leakage(f);
     if (f == 0 || !is_same_view(noise_[f], noise_[f - 1])) validate_noise(noise_[f], size.users);
   }
-}
-
-void effective_noise(const Dimensions& size, const Problem& problem, double* by_user) {
-  SlotInput input(1, size, {});
-  input.load(&problem, 1, {});
-  for (Index user = 0; user < size.users; ++user) by_user[user] = input.noise(0)[user];
 }
 
 }  // namespace guss

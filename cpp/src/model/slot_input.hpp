@@ -2,17 +2,12 @@
 
 #include <vector>
 
+#include "guss/channel.hpp"
 #include "guss/network.hpp"
 #include "model/band.hpp"
 #include "model/buffers.hpp"
 
 namespace guss {
-
-// An error in the channel estimate, of this variance in each entry, lets that share of the
-// transmitted power leak to the user. The leakage counts as noise.
-inline double with_leakage(double noise, double error_variance, double power) {
-  return noise + (error_variance * power);
-}
 
 // The validated arguments of one call, by user, for one cell or several. It borrows the caller's
 // arrays.

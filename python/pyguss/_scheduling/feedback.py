@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._problem import checks
 from pyguss._problem.link import NRLink
 from pyguss._problem.problem import Problem
@@ -161,7 +162,7 @@ class OuterLoop(NamedTuple):
         return OuterLoop._make(np.where(users, *pair) for pair in zip(initial, self, strict=True))
 
 
-def apply_offsets(problem: Problem, offsets_db: Floats) -> None:
+def apply_offsets(problem: Problem, offsets_db: float | Floats) -> None:
     """Raises each user's noise, channel error and interference from other cells by its offset."""
     problem.olla_factor = 10 ** (offsets_db / 10)
     problem.noise = problem.noise * problem.olla_factor
@@ -211,7 +212,7 @@ def offset_cuts_db(
     with np.errstate(all="ignore"):
         received, noise = H.gains() * power, problem.noise
         if problem.csi_error is not None:
-            noise = noise + problem.csi_error * power
+            noise = _core.with_leakage(noise, problem.csi_error, power)
         if (axis := problem.cell_axis) is not None:
             cells: Integers = np.indices(received.shape, sparse=True)[axis]
             own = received * (cells == problem.serving_cells)

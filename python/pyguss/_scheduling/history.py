@@ -46,6 +46,7 @@ class Record(NamedTuple):
     offsets_db: float | Floats = 0.0  # the OLLA offsets that the slot was planned with
     saturated: Booleans | None = None  # see `feedback.saturated_users`
     offset_cuts_db: Floats | None = None  # taken off the offsets after this slot
+    is_single_user: bool = False  # planned with `History.single_user_olla`
     # Set by `Scheduler.report`.
     delivered: Floats | None = None  # the delivered rate; None counts as all that was scheduled
     failed: Booleans | None = None  # users whose transport block was not decoded
@@ -69,6 +70,7 @@ class History(NamedTuple):
     first_slot: Any = 0  # the slot that followed the user's last reset; an int until any reset
     deficits: Floats | None = None  # see `guarantees`; None without guaranteed rates
     olla: OuterLoop | None = None  # None stands for the default loop's initial state
+    single_user_olla: OuterLoop | None = None  # the same for slots of one layer; see `single_user`
 
     @classmethod
     def empty(cls, users: int, textbook: OLLA | None) -> History:
@@ -112,9 +114,11 @@ class History(NamedTuple):
             age = self.slots - self.first_slot
             deficits = guarantees.deficits_after(deficits, shortfall, guaranteed, average, age)
 
-        olla = self.olla
-        if record.failed is not None:
-            olla = _olla_after_report(olla or OuterLoop.initial(len(scheduled)), record, settings)
+        olla, single_user_olla = self.olla, self.single_user_olla
+        if record.failed is not None and record.is_single_user:
+            single_user_olla = _olla_after_report(single_user_olla, record, settings)
+        elif record.failed is not None:
+            olla = _olla_after_report(olla, record, settings)
         if olla is not None and record.offset_cuts_db is not None:
             olla = olla._replace(offsets_db=olla.offsets_db - record.offset_cuts_db)
 
@@ -128,6 +132,7 @@ class History(NamedTuple):
             self.first_slot,
             deficits,
             olla,
+            single_user_olla,
         )
         history: History = tuple.__new__(History, fields)  # three times as fast as History(...)
         return history if record.reset is None else history.with_reset(record.reset, settings)
@@ -152,11 +157,13 @@ class History(NamedTuple):
             cleared(self.first_slot, self.slots),
             cleared(self.deficits),
             self.olla and self.olla.with_reset(users, settings.olla),
+            self.single_user_olla and self.single_user_olla.with_reset(users),
         )
 
 
-def _olla_after_report(olla: OuterLoop, record: Record, settings: Settings) -> OuterLoop:
+def _olla_after_report(olla: OuterLoop | None, record: Record, settings: Settings) -> OuterLoop:
     assert record.failed is not None
+    olla = olla or OuterLoop.initial(len(record.scheduled))
     sent, target = record.scheduled > 0, settings.bler_target
     if record.retransmitted is not None:
         sent &= ~record.retransmitted  # combining decodes these at a lower SINR

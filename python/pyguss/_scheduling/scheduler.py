@@ -13,7 +13,7 @@ from pyguss._problem import checks
 from pyguss._problem.axes import Channels, arrange, axes_of, ndim_of
 from pyguss._problem.options import OPTIONS
 from pyguss._problem.problem import Problem
-from pyguss._scheduling import feedback, stored, weighting
+from pyguss._scheduling import feedback, single_user, stored, weighting
 from pyguss._scheduling.association import Association, associate
 from pyguss._scheduling.feedback import OLLA
 from pyguss._scheduling.history import History, Record, Settings, slot_mean
@@ -113,6 +113,7 @@ class Scheduler:
         self._association: Association | None = None  # for serving="strongest"
         self._has_cells = self._problem.serving is not None  # whether any slot had `serving`
         self._problem.workspace_cache = _core.WorkspaceCache()
+        self._single_user_workspace = _core.WorkspaceCache()
         self._channel: Channels | None = None  # a copy of the last H
         self._axes: str | None = None  # the axes of that H
         self._engine_has_channel = False  # whether the core's caches are those of that H
@@ -202,13 +203,25 @@ class Scheduler:
         inactive = weighting.inactive_users(problem)
         weighting.set_weights(problem, self._policy, history, settings, inactive)
         offsets_db: float | Floats = 0.0
+        without_offsets, is_single_user = problem, False
         if history.olla is not None:
-            offsets_db = history.olla.offsets_db
+            problem, offsets_db = problem.copy(), history.olla.offsets_db
             feedback.apply_offsets(problem, offsets_db)
 
         # Select the users, and compute their precoders and MCSs.
         self._engine_has_channel = False  # stays so if `solve` raises
         selection = solve(problem)
+        if (
+            history.olla is not None
+            and settings.olla is None
+            and single_user.may_be_better(problem, selection, history.olla.offsets_db)
+        ):
+            own_db = (
+                0.0 if history.single_user_olla is None else history.single_user_olla.offsets_db
+            )
+            other = self._solve_with_one_layer(without_offsets, own_db, problem.deadline_at)
+            if single_user.objective(problem, other) > single_user.objective(problem, selection):
+                selection, offsets_db, is_single_user = other, own_db, True
         selection._noise = true_noise  # `evaluate` must use the noise without the offsets
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
@@ -227,13 +240,22 @@ class Scheduler:
                     problem, history.olla, history.slots_waited, settings.bler_target
                 )
         self._ledger.append(
-            Record(rates, problem.backlog, inactive, offsets_db, saturated, cuts_db)
+            Record(rates, problem.backlog, inactive, offsets_db, saturated, cuts_db, is_single_user)
         )
         self._association = association
         can_replace_users = problem.method.swaps  # otherwise the first set would stay for ever
         self._last_mask = selection.mask if self._warm_start and can_replace_users else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection
+
+    def _solve_with_one_layer(
+        self, problem: Problem, offsets_db: float | Floats, deadline_at: float | None
+    ) -> Selection:
+        problem.max_users = 1
+        problem.deadline, problem.deadline_at = None, deadline_at  # what is left of the step's
+        problem.workspace_cache, problem.same_channel = self._single_user_workspace, False
+        feedback.apply_offsets(problem, offsets_db)
+        return solve(problem)
 
     def _set_channel(self, problem: Problem, H: ArrayLike | None) -> None:
         """Gives `problem` a copy of H, which later steps can reuse, or else the last channel."""

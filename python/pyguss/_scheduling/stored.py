@@ -12,11 +12,13 @@ from pyguss._scheduling.history import History, Record, Settings, slot_mean
 from pyguss._scheduling.ledger import Ledger
 from pyguss._types import Floats
 
+_LOOPS = ("olla", "single_user_olla")
+
 
 def pack(ledger: Ledger) -> dict[str, Any]:
-    start = ledger.start
+    start = ledger.start._asdict()
     return {
-        "start": {**start._asdict(), "olla": start.olla and start.olla._asdict()},
+        "start": start | {name: start[name] and start[name]._asdict() for name in _LOOPS},
         "records": [record._asdict() for record in ledger.records],
     }
 
@@ -48,7 +50,9 @@ def ledger(state: dict[str, Any], settings: Settings, problem: Problem | None) -
     if state["format"] == 3:
         return format3.ledger(state["ledger"], settings)
     start, records = state["ledger"]["start"], state["ledger"]["records"]
-    start = History(**{**start, "olla": start["olla"] and OuterLoop(**start["olla"])})
+    start = History(
+        **start | {name: OuterLoop(**start[name]) for name in _LOOPS if start.get(name)}
+    )
     return Ledger(settings, start, (Record(**record) for record in records))
 
 

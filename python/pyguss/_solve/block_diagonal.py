@@ -111,8 +111,10 @@ def _eigenmodes(problem: Problem, channels: Array) -> Array:
 def _normalised(problem: Problem, rows: Array) -> Array:
     """The rows at unit noise and power, with zeros for modes that are not there."""
     power = problem.spendable_power()[..., None]
-    leakage = 0.0 if problem.csi_error is None else problem.csi_error * power
-    rows = rows * (np.sqrt(power) / np.sqrt(problem.noise + leakage))[..., None, None]
+    noise = problem.noise
+    if problem.csi_error is not None:
+        noise = _core.with_leakage(noise, problem.csi_error, power)
+    rows = rows * (np.sqrt(power) / np.sqrt(noise))[..., None, None]
     gains = np.sum(np.abs(rows) ** 2, axis=-1, keepdims=True)
     # A row above the range is left out here, and reported by the core.
     lowest = np.maximum(_WEAKEST_MODE * gains[..., :1, :], _SNR_RANGE[0])
