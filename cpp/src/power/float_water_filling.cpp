@@ -30,20 +30,11 @@ bool FloatWaterFilling::water_fill(float top) {
   float high = 2.0F * top;
   level = std::min(level, top);
   for (int step = 0; step < kMostSteps; ++step) {
-    Few powers = 0.0F;
-    Few slopes = 0.0F;
-    for (Index first = 0; first < size; first += Few::kSize) {
-      const Few own = Few::load(&cost[first]);
-      const Few wanted = (Few::load(&weight[first]) * level) - own;
-      const Few power =
-          min(max(wanted, own * Few::load(&floor[first])), own * Few::load(&cap[first]));
-      powers = powers + power;
-      slopes = slopes + ((power == wanted) & Few::load(&weight[first]));
-    }
-    const float missing = 1.0F - sum(powers);
+    const auto [power, slope] = power_at_level<Few>(*this, level);
+    const float missing = 1.0F - power;
     if (std::abs(missing) < kClose || (missing > 0.0F && level == top)) break;
     (missing > 0.0F ? low : high) = level;
-    const float next = std::min(level + (missing / sum(slopes)), top);
+    const float next = std::min(level + (missing / slope), top);
     level = low < next && next < high
                 ? next
                 : std::min(std::sqrt(std::max(low, high / 16.0F) * high), top);
@@ -54,14 +45,11 @@ bool FloatWaterFilling::water_fill(float top) {
 void FloatWaterFilling::settle() {
   Few powers = 0.0F;
   for (Index first = 0; first < size; first += Few::kSize) {
-    const Few own = Few::load(&cost[first]);
-    const Few weights = Few::load(&weight[first]);
-    const Few snr =
-        min(max((weights * level / own) - 1.0F, Few::load(&floor[first])), Few::load(&cap[first]));
+    const Few snr = snr_at_level<Few>(*this, first, level);
     const Few rate = rough_log(snr + 1.0F);
     rate.store(&nats[first]);
-    (weights * rate).store(&weighted_rate[first]);
-    powers = powers + (snr * own);
+    (Few::load(&weight[first]) * rate).store(&weighted_rate[first]);
+    powers = powers + (snr * Few::load(&cost[first]));
   }
   spent = sum(powers);
 }

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "power/subcarrier.hpp"
-#include "zf/float_zf_state.hpp"
+#include "power/water_filling.hpp"
 
 namespace guss {
 

@@ -31,7 +31,7 @@ void PricedBeams::prepare(SelectedSet& selected) {
   leaning_.clear(size_, 4);
   for (Index position = 0; position < size_; ++position) {
     for (Index i = 0; i < size_; ++i)
-      coordinates_[position].set(i, dot(beams_[position], selected.basis(i), antennas_));
+      coordinates_[position].set(i, dot(beams_[position], selected.basis()[i], antennas_));
   }
 }
 
@@ -39,16 +39,16 @@ bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) 
   for (Index m = 0; m < antennas_; ++m)
     cheapness_[m] = groups.scale(m) > 0.0 ? 1.0 / group_prices[groups.group(m)] : 0.0;
   const auto leaning = leaning_.view();
-  const auto scale_rows = [&](const auto& source) {
+  const auto scale_rows = [&](RowsView<const double> source) {
     for (Index m = 0; m < antennas_; m += Pack::kSize) {
       const Pack root = sqrt(Pack::load(&cheapness_[m]));
-      for (Index i = 0; i < size_; ++i) leaning[i].store(m, source(i).pack(m).scaled(root));
+      for (Index i = 0; i < size_; ++i) leaning[i].store(m, source[i].pack(m).scaled(root));
     }
   };
-  scale_rows([this](Index i) { return selected_->basis(i); });
+  scale_rows(selected_->basis().view());
   inverse_.clear(0, size_);
   gram_of(inverse_, leaning_, size_, antennas_);
-  scale_rows([&leaning](Index i) { return leaning[i]; });
+  scale_rows(leaning);
 
   double largest = 0.0;
   for (Index i = 0; i < size_; ++i) largest = std::max(largest, inverse_[i].re[i]);
@@ -66,24 +66,19 @@ bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) 
   // An antenna that is all but free costs digits, which one step of refinement wins back.
   const auto cheapness = cheapness_.head(antennas_);
   if (((cheapness > 0.0) && (1e4 * cheapness < cheapness.maxCoeff())).any())
-    correct(beams_, [this](Index i) { return duals_[i]; });
+    correct(beams_, duals_);
   return true;
 }
 
-// `along(i)` meets vector i of the basis, and no other.
-template <class Along>
-void PricedBeams::correct(Rows& beams, const Along& along) {
+// `along[i]` meets vector i of the basis, and no other.
+void PricedBeams::correct(Rows& beams, const Rows& along) {
   for (Index position = 0; position < size_; ++position) {
     for (Index i = 0; i < size_; ++i) {
-      const Complex found = dot(beams[position], selected_->basis(i), antennas_);
+      const Complex found = dot(beams[position], selected_->basis()[i], antennas_);
       const Complex wanted = coordinates_[position][i];
-      subtract(beams[position], {found.re - wanted.re, found.im - wanted.im}, along(i), antennas_);
+      subtract(beams[position], {found.re - wanted.re, found.im - wanted.im}, along[i], antennas_);
     }
   }
-}
-
-void PricedBeams::purify(Rows& beams) {
-  correct(beams, [this](Index i) { return selected_->basis(i); });
 }
 
 // Between two antennas it is 2 Re(X conj(Q)): X is the covariance of what is sent, and Q is the

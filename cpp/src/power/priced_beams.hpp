@@ -30,7 +30,7 @@ class PricedBeams {
   bool lean(const AntennaGroups& groups, const double* group_prices);
 
   // Takes what rounding has left of their interference out of such beams.
-  void purify(Rows& beams);
+  void purify(Rows& beams) { correct(beams, selected_->basis()); }
 
   // Adds how fast each group's power falls with each group's price, at these powers of the beams.
   void add_curvature(const AntennaGroups& groups, const double* powers, Columns to);
@@ -43,8 +43,7 @@ class PricedBeams {
   [[nodiscard]] const Rows& beams() const { return beams_; }
 
  private:
-  template <class Along>
-  void correct(Rows& beams, const Along& along);
+  void correct(Rows& beams, const Rows& along);
 
   Index antennas_;
   Index size_ = 0;

@@ -1,7 +1,6 @@
 #include "power/subcarrier.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "model/limits.hpp"
 
@@ -14,26 +13,19 @@ constexpr double kNoCap = kHighestSnr * 1e20;
 // Keeps cost / weight finite.
 constexpr double kLightestWeight = 1e-100;
 
-double snr_for(double rate) { return std::min(sinr_for(rate), kNoCap); }
+double snr_for(double rate) {
+  if (rate == Problem::kUnlimited) return kNoCap;
+  return rate == 0.0 ? 0.0 : std::min(sinr_for(rate), kNoCap);
+}
 
-void load_rate_limits(Subcarrier& subcarrier, const Problem& problem) {
-  const bool varies = problem.min_rate.data != nullptr || problem.max_rate.data != nullptr;
-  double min_rate = 0.0;
-  double max_rate = Problem::kUnlimited;
-  double floor = 0.0;
-  double cap = kNoCap;
-  for (Index user = 0; user < subcarrier.state.channels().users(); ++user) {
-    if (problem.min_rate[user] != min_rate) floor = snr_for(min_rate = problem.min_rate[user]);
-    if (problem.max_rate[user] != max_rate) cap = snr_for(max_rate = problem.max_rate[user]);
-    subcarrier.floor[user] = floor;
-    subcarrier.cap[user] = cap;
-    subcarrier.has_floors |= floor > 0.0;
-    subcarrier.has_caps |= cap < kNoCap;
-    if (varies) continue;
-    subcarrier.floor.setConstant(floor);
-    subcarrier.cap.setConstant(cap);
-    break;
-  }
+// Converts rate limits to SNRs. True if any differs from `no_limit`.
+bool load_snr_limits(const Values<double>& rates, double no_limit, Index users, Reals& snrs) {
+  if (users == 0) return false;
+  snrs.setConstant(snr_for(rates[0]));
+  if (rates.data == nullptr) return snrs[0] != no_limit;
+  for (Index user = 1; user < users; ++user)
+    snrs[user] = rates[user] == rates[user - 1] ? snrs[user - 1] : snr_for(rates[user]);
+  return (snrs != no_limit).any();
 }
 
 }  // namespace
@@ -49,17 +41,12 @@ Subcarrier::Subcarrier(const Dimensions& size, StopCheck& stop_check)
 
 void Subcarrier::load(const Problem& problem, Correlations* correlations) {
   antennas.load(problem);
-  has_own_beams = has_floors = has_caps = false;
-  plain = !antennas.binds();
+  has_own_beams = false;
   state.load(problem, antennas.budget(), correlations);
 
-  if (problem.min_rate.all(0.0) && problem.max_rate.all(Problem::kUnlimited)) {
-    floor.setZero();
-    cap.setConstant(kNoCap);
-  } else {
-    load_rate_limits(*this, problem);
-    plain &= !has_floors && !has_caps;
-  }
+  has_floors = load_snr_limits(problem.min_rate, 0.0, state.channels().users(), floor);
+  has_caps = load_snr_limits(problem.max_rate, kNoCap, state.channels().users(), cap);
+  plain = !antennas.binds() && !has_floors && !has_caps;
 }
 
 void Subcarrier::weigh(const Values<double>& weights, double scale) {

@@ -117,26 +117,13 @@ bool WaterFilling::water_fill_near(double guess) {
   if (guess == 0.0 && fill_to_caps()) return true;
   double level = guess > 0.0 ? 1.0 / guess : 0.0;
   for (int step = 0; step < kMostSteps && level > 0.0; ++step) {
-    Pack powers = 0.0;
-    Pack slopes = 0.0;
-    for (Index first = 0; first < size; first += Pack::kSize) {
-      const Pack own = Pack::load(&cost[first]);
-      const Pack wanted = (Pack::load(&weight[first]) * level) - own;
-      const Pack power =
-          min(max(wanted, own * Pack::load(&floor[first])), own * Pack::load(&cap[first]));
-      powers = powers + (is_before(first, size) & power);
-      slopes = slopes + (is_before(first, size) & (power == wanted) & Pack::load(&weight[first]));
-    }
-    const double missing = 1.0 - sum(powers);
-    const double slope = sum(slopes);
+    const auto [power, slope] = power_at_level<Pack>(*this, level);
+    const double missing = 1.0 - power;
     if (slope == 0.0 || slope * level > kHighestLevel) break;
     level += missing / slope;
     if (std::abs(missing) > 1e-14 * slope * level) continue;
-    for (Index first = 0; first < size; first += Pack::kSize) {
-      const Pack wanted = (Pack::load(&weight[first]) * level / Pack::load(&cost[first])) - 1.0;
-      const Pack limited = min(max(wanted, Pack::load(&floor[first])), Pack::load(&cap[first]));
-      (is_before(first, size) & limited).store(&snr[first]);
-    }
+    for (Index first = 0; first < size; first += Pack::kSize)
+      (is_before(first, size) & snr_at_level<Pack>(*this, first, level)).store(&snr[first]);
     price = 1.0 / level;
     return true;
   }
@@ -146,7 +133,7 @@ bool WaterFilling::water_fill_near(double guess) {
 double WaterFilling::value() const {
   Pack total = 0.0;
   for (Index position = 0; position < size; position += Pack::kSize) {
-    const Pack in_use = Pack::count_from(position) < static_cast<double>(size);
+    const Pack in_use = is_before(position, size);
     total = total +
             (in_use & (Pack::load(&weight[position]) * log_one_plus(Pack::load(&snr[position]))));
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "simd/lanes.hpp"
 
@@ -40,6 +41,31 @@ struct WaterFilling {
   Reals threshold_;  // the level at which a stream rises above its floor
   Indices free_;
 };
+
+// The SNRs that water-filling gives the layers from `first` at this water level. `layers` is a
+// WaterFilling or a FloatWaterFilling.
+template <class V, class Layers>
+EIGEN_ALWAYS_INLINE V snr_at_level(const Layers& layers, Index first, typename V::Scalar level) {
+  const V unclipped = (V::load(&layers.weight[first]) * level / V::load(&layers.cost[first])) - 1;
+  return min(max(unclipped, V::load(&layers.floor[first])), V::load(&layers.cap[first]));
+}
+
+// The power that those layers take in all, and its derivative by the level.
+template <class V, class Layers>
+EIGEN_ALWAYS_INLINE auto power_at_level(const Layers& layers, typename V::Scalar level) {
+  V powers = 0;
+  V slopes = 0;
+  for (Index first = 0; first < layers.size; first += V::kSize) {
+    const V cost = V::load(&layers.cost[first]);
+    const V unclipped = (V::load(&layers.weight[first]) * level) - cost;
+    const V power = min(max(unclipped, cost * V::load(&layers.floor[first])),
+                        cost * V::load(&layers.cap[first]));
+    const V used = is_before<V>(first, layers.size);
+    powers = powers + (used & power);
+    slopes = slopes + (used & (power == unclipped) & V::load(&layers.weight[first]));
+  }
+  return std::pair(sum(powers), sum(slopes));
+}
 
 // The water level. For free power: finite, but high enough for any stream to reach its cap.
 inline double level_at(double price) {

@@ -30,8 +30,8 @@ class Wmmse::Iteration {
     read(network, beams);
     climb(settings, settings.most_iterations);
     // The others settle a little after each drop, and fully after the last.
-    while (drop_excess(network))
-      climb(settings, has_excess(network) ? 2 : settings.most_iterations);
+    for (bool more = false; drop_excess(network, more);)
+      climb(settings, more ? 2 : settings.most_iterations);
     drop_negligible(false);
     step_.keep_budgets(point_);
     step_.receive(point_);
@@ -43,14 +43,121 @@ class Wmmse::Iteration {
  private:
   using Stream = WmmseStep::Stream;
 
-  void read(const Network& network, const Beams& beams);
-  void write(const Network& network, const Beams& beams) const;
-  void climb(const WmmseSettings& settings, Index iterations);
-  bool must_stop(double deadline);
-  void extrapolate(double momentum);
-  void drop_negligible(bool only_fading);
-  [[nodiscard]] bool has_excess(const Network& network) const;
-  bool drop_excess(const Network& network);
+  void read(const Network& network, const Beams& beams) {
+    for (Index row = 0; row < size_.users * size_.streams; ++row) {
+      const Index user = row / size_.streams;
+      const Index cell = network.serving[user];
+      const double scale = network.power[cell] > 0.0 ? 1.0 / std::sqrt(network.power[cell]) : 0.0;
+      for (Index m = 0; m < size_.antennas; ++m) {
+        const std::complex<double> entry = beams.precoder[(row * size_.antennas) + m];
+        point_[row].set(m, {entry.real() * scale, -entry.imag() * scale});
+      }
+    }
+    step_.load(network, point_);
+  }
+
+  void write(const Network& network, const Beams& beams) const {
+    const Index rows = size_.users * size_.streams;
+    const Index receivers = size_.receive_antennas;
+    std::fill_n(beams.precoder, rows * size_.antennas, 0.0);
+    std::fill_n(beams.combiner, rows * receivers, 0.0);
+    std::fill_n(beams.sinr, rows, 0.0);
+    for (const Stream& stream : step_.streams()) {
+      double norm = 0.0;
+      for (Index i = 0; i < receivers; ++i) norm += step_.receiver(stream, i).norm();
+      if (!(norm > 0.0)) continue;
+      for (Index i = 0; i < receivers; ++i) {
+        const Complex entry = step_.receiver(stream, i).scaled(1.0 / std::sqrt(norm));
+        beams.combiner[(stream.row * receivers) + i] = {entry.re, entry.im};
+      }
+      const double scale = std::sqrt(network.power[stream.cell]);
+      for (Index m = 0; m < size_.antennas; ++m) {
+        const Complex entry = point_[stream.row][m];
+        beams.precoder[(stream.row * size_.antennas) + m] = {entry.re * scale, -entry.im * scale};
+      }
+      beams.sinr[stream.row] = stream.sinr;
+    }
+  }
+
+  // Nesterov's momentum, begun anew whenever it overshoots. Leaves the best precoder in `point_`.
+  void climb(const WmmseSettings& settings, Index iterations) {
+    constexpr int kPatience = 3;  // iterations that gain too little
+    step_.keep_budgets(point_);
+    values_.setZero();
+    double record = -1.0;
+    double before = 0.0;
+    double run = 0.0;
+    for (int idle = 0;; --iterations) {
+      const double value = step_.receive(point_);
+      if (std::isnan(value)) break;
+      idle = value > record * (1.0 + settings.tolerance) ? 0 : idle + 1;
+      if (value > record) {
+        record = value;
+        copy(best_, point_);
+      }
+      if (idle == kPatience || iterations <= 0 || must_stop(settings.deadline)) break;
+      run = settings.plain || value < std::exchange(before, value) ? 0.0 : run + 1.0;
+      copy(next_, point_);
+      step_.transmit(next_, settings.plain ? 1e-9 : 0.05);
+      if (!settings.plain) drop_negligible(true);
+      extrapolate(std::max(run - 1.0, 0.0) / (run + 1.0));
+    }
+    if (record >= 0.0) copy(point_, best_);
+    step_.receive(point_);
+  }
+
+  // One more iteration and the last measurements take about as long as two.
+  bool must_stop(double deadline) {
+    if (late_ || deadline == Problem::kUnlimited) return late_;
+    const double now = steady_seconds();
+    return late_ = now + (2.0 * (now - std::exchange(last_look_, now))) >= deadline;
+  }
+
+  void extrapolate(double momentum) {
+    for (const Stream& stream : step_.streams()) {
+      const Row point = point_[stream.row];
+      assign(point, 1.0 + momentum, next_[stream.row], size_.antennas);
+      if (momentum > 0.0) subtract(point, {momentum, 0.0}, last_[stream.row], size_.antennas);
+    }
+    std::swap(next_, last_);
+    step_.keep_budgets(point_);
+  }
+
+  // By their worth at the last receive().
+  void drop_negligible(bool only_fading) {
+    constexpr double kNegligibleWorth = 1e-3;  // of the worthiest stream
+    constexpr double kNegligibleSinr = 1e-2;   // 0.014 bit/s/Hz; neither is tuned
+    double most = 0.0;
+    for (const Stream& stream : step_.streams()) most = std::max(most, stream.value);
+    step_.drop_if([&](const Stream& stream) {
+      const bool fading = stream.value <= std::exchange(values_[stream.row], stream.value);
+      return stream.value <= kNegligibleWorth * most && stream.sinr < kNegligibleSinr &&
+             (fading || !only_fading);
+    });
+  }
+
+  // Takes from each cell the least worthy quarter of its streams above the limit, or all of them if
+  // time is up. False if it took none. `more` tells whether a cell is still above its limit.
+  bool drop_excess(const Network& network, bool& more) {
+    more = false;
+    values_.setOnes();
+    step_.for_each_cell([&](const Stream* begin, const Stream* end) {
+      const Index excess = (end - begin) - std::max<Index>(network.max_streams[begin->cell], 0);
+      if (excess <= 0) return;
+      Index count = late_ ? excess : (excess + 3) / 4;
+      more |= count < excess;
+      const auto last = std::transform(begin, end, ranked_.begin(),
+                                       [](const Stream& stream) { return stream.value; });
+      std::nth_element(ranked_.begin(), ranked_.begin() + count - 1, last);
+      const double highest = ranked_[count - 1];
+      for (auto stream = begin; stream != end && count > 0; ++stream) {
+        if (stream->value > highest) continue;
+        values_[stream->row] = 0.0;
+        --count;
+      }
+    });
+    return step_.drop_if([this](const Stream& stream) { return values_[stream.row] == 0.0; }) > 0;
+  }
 
   void copy(Rows& to, const Rows& from) const {
     for (const Stream& stream : step_.streams())
@@ -69,133 +176,6 @@ class Wmmse::Iteration {
   double last_look_ = 0.0;  // at the clock
   bool late_ = false;
 };
-
-void Wmmse::Iteration::read(const Network& network, const Beams& beams) {
-  for (Index row = 0; row < size_.users * size_.streams; ++row) {
-    const Index user = row / size_.streams;
-    const Index cell = network.serving[user];
-    const double scale = network.power[cell] > 0.0 ? 1.0 / std::sqrt(network.power[cell]) : 0.0;
-    for (Index m = 0; m < size_.antennas; ++m) {
-      const std::complex<double> entry = beams.precoder[(row * size_.antennas) + m];
-      point_[row].set(m, {entry.real() * scale, -entry.imag() * scale});
-    }
-  }
-  step_.load(network, point_);
-}
-
-void Wmmse::Iteration::write(const Network& network, const Beams& beams) const {
-  const Index rows = size_.users * size_.streams;
-  const Index receivers = size_.receive_antennas;
-  std::fill_n(beams.precoder, rows * size_.antennas, 0.0);
-  std::fill_n(beams.combiner, rows * receivers, 0.0);
-  std::fill_n(beams.sinr, rows, 0.0);
-  for (const Stream& stream : step_.streams()) {
-    double norm = 0.0;
-    for (Index i = 0; i < receivers; ++i) norm += step_.receiver(stream, i).norm();
-    if (!(norm > 0.0)) continue;
-    for (Index i = 0; i < receivers; ++i) {
-      const Complex entry = step_.receiver(stream, i).scaled(1.0 / std::sqrt(norm));
-      beams.combiner[(stream.row * receivers) + i] = {entry.re, entry.im};
-    }
-    const double scale = std::sqrt(network.power[stream.cell]);
-    for (Index m = 0; m < size_.antennas; ++m) {
-      const Complex entry = point_[stream.row][m];
-      beams.precoder[(stream.row * size_.antennas) + m] = {entry.re * scale, -entry.im * scale};
-    }
-    beams.sinr[stream.row] = stream.sinr;
-  }
-}
-
-// By their worth at the last receive().
-void Wmmse::Iteration::drop_negligible(bool only_fading) {
-  constexpr double kNegligibleWorth = 1e-3;  // of the worthiest stream
-  constexpr double kNegligibleSinr = 1e-2;   // 0.014 bit/s/Hz; neither is tuned
-  double most = 0.0;
-  for (const Stream& stream : step_.streams()) most = std::max(most, stream.value);
-  step_.drop_if([&](const Stream& stream) {
-    const bool fading = stream.value <= std::exchange(values_[stream.row], stream.value);
-    return stream.value <= kNegligibleWorth * most && stream.sinr < kNegligibleSinr &&
-           (fading || !only_fading);
-  });
-}
-
-void Wmmse::Iteration::extrapolate(double momentum) {
-  for (const Stream& stream : step_.streams()) {
-    const Row point = point_[stream.row];
-    assign(point, 1.0 + momentum, next_[stream.row], size_.antennas);
-    if (momentum > 0.0) subtract(point, {momentum, 0.0}, last_[stream.row], size_.antennas);
-  }
-  std::swap(next_, last_);
-  step_.keep_budgets(point_);
-}
-
-// One more iteration and the last measurements take about as long as two.
-bool Wmmse::Iteration::must_stop(double deadline) {
-  if (late_ || deadline == Problem::kUnlimited) return late_;
-  const double now = steady_seconds();
-  return late_ = now + (2.0 * (now - std::exchange(last_look_, now))) >= deadline;
-}
-
-// Nesterov's momentum, begun anew whenever it overshoots. Leaves the best precoder in `point_`.
-void Wmmse::Iteration::climb(const WmmseSettings& settings, Index iterations) {
-  constexpr int kPatience = 3;  // iterations that gain too little
-  step_.keep_budgets(point_);
-  values_.setZero();
-  double record = -1.0;
-  double before = 0.0;
-  double run = 0.0;
-  for (int idle = 0;; --iterations) {
-    const double value = step_.receive(point_);
-    if (std::isnan(value)) break;
-    idle = value > record * (1.0 + settings.tolerance) ? 0 : idle + 1;
-    if (value > record) {
-      record = value;
-      copy(best_, point_);
-    }
-    if (idle == kPatience || iterations <= 0 || must_stop(settings.deadline)) break;
-    run = settings.plain || value < std::exchange(before, value) ? 0.0 : run + 1.0;
-    copy(next_, point_);
-    step_.transmit(next_, settings.plain ? 1e-9 : 0.05);
-    if (!settings.plain) drop_negligible(true);
-    extrapolate(std::max(run - 1.0, 0.0) / (run + 1.0));
-  }
-  if (record >= 0.0) copy(point_, best_);
-  step_.receive(point_);
-}
-
-bool Wmmse::Iteration::has_excess(const Network& network) const {
-  Index cell = -1;
-  Index count = 0;
-  return std::any_of(step_.streams().begin(), step_.streams().end(), [&](const Stream& stream) {
-    count = std::exchange(cell, stream.cell) == stream.cell ? count + 1 : 1;
-    return count > network.max_streams[cell];
-  });
-}
-
-// Takes from each cell the least worthy quarter of its streams above the limit, or all of them if
-// time is up.
-bool Wmmse::Iteration::drop_excess(const Network& network) {
-  if (!has_excess(network)) return false;
-  const std::vector<Stream>& streams = step_.streams();
-  values_.setOnes();
-  for (auto begin = streams.begin(), end = begin; begin != streams.end(); begin = end) {
-    end = std::find_if(begin, streams.end(),
-                       [&](const Stream& other) { return other.cell != begin->cell; });
-    const Index excess = (end - begin) - std::max<Index>(network.max_streams[begin->cell], 0);
-    if (excess <= 0) continue;
-    Index count = late_ ? excess : (excess + 3) / 4;
-    const auto last = std::transform(begin, end, ranked_.begin(),
-                                     [](const Stream& stream) { return stream.value; });
-    std::nth_element(ranked_.begin(), ranked_.begin() + count - 1, last);
-    const double highest = ranked_[count - 1];
-    for (auto stream = begin; stream != end && count > 0; ++stream) {
-      if (stream->value > highest) continue;
-      values_[stream->row] = 0.0;
-      --count;
-    }
-  }
-  return step_.drop_if([this](const Stream& stream) { return values_[stream.row] == 0.0; }) > 0;
-}
 
 Wmmse::Wmmse(const NetworkSize& size)
     : iteration_(std::make_unique<Iteration>(validated_network(size))) {}

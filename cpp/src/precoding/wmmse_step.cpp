@@ -57,13 +57,9 @@ void WmmseStep::tighten() {
     users += std::exchange(last, stream.row / size_.streams) != stream.row / size_.streams ? 1 : 0;
   if (8 * padded<Pack>(users) > 7 * lanes_) return;
   lanes_ = padded<Pack>(users);
-  lay_out();
-}
-
-void WmmseStep::lay_out() {
   channels_.clear(0, size_.cells * size_.antennas);
   Index lane = -1;
-  Index last = -1;
+  last = -1;
   for (Stream& stream : streams_) {
     const Index user = stream.row / size_.streams;
     if (std::exchange(last, user) != user) {
@@ -260,16 +256,16 @@ double WmmseStep::solve_at(double price, const Stream* begin, const Stream* end,
 
 // The price of power is found by Newton's method on one over the root of the power, which is
 // nearly linear in it. A lone cell needs no search (Christensen, Agarwal, de Carvalho and Cioffi).
-void WmmseStep::transmit_from(Index cell, const Stream* begin, const Stream* end, Rows& precoder,
+void WmmseStep::transmit_from(const Stream* begin, const Stream* end, Rows& precoder,
                               double tolerance) {
   constexpr int kMostSteps = 40;  // only a bound
   const Index antennas = size_.antennas;
-  weigh_channels(cell);
+  weigh_channels(begin->cell);
   double trace = 0.0;
   for (Index m = 0; m < antennas; ++m) trace += gram_[m].re[m];
   if (!(trace > 0.0)) return;
   const double least = 1e-13 * trace;  // keeps the matrix regular
-  double& price = prices_[cell];
+  double& price = prices_[begin->cell];
   if (size_.cells == 1 || price == 0.0) price = receiver_noise_ / static_cast<double>(size_.cells);
   for (int step = 0; step < kMostSteps; ++step) {
     price = std::max(price, least);
@@ -291,26 +287,20 @@ void WmmseStep::transmit_from(Index cell, const Stream* begin, const Stream* end
 }
 
 void WmmseStep::transmit(Rows& precoder, double tolerance) {
-  const Stream* const last = streams_.data() + streams_.size();
-  for (const Stream *begin = streams_.data(), *end = begin; begin != last; begin = end) {
-    while (end != last && end->cell == begin->cell) ++end;
-    transmit_from(begin->cell, begin, end, precoder, tolerance);
-  }
+  for_each_cell([&](auto begin, auto end) { transmit_from(begin, end, precoder, tolerance); });
   keep_budgets(precoder);
 }
 
 void WmmseStep::keep_budgets(Rows& precoder) {
-  for (auto begin = streams_.begin(), end = begin; begin != streams_.end(); begin = end) {
+  for_each_cell([&](const Stream* begin, const Stream* end) {
     double power = 0.0;
-    for (; end != streams_.end() && end->cell == begin->cell; ++end) {
-      power += dot(precoder[end->row], precoder[end->row], size_.antennas).re;
-    }
-    if (power <= (size_.cells == 1 ? 0.0 : 1.0)) continue;
+    for (const Stream* stream = begin; stream != end; ++stream)
+      power += dot(precoder[stream->row], precoder[stream->row], size_.antennas).re;
+    if (power <= (size_.cells == 1 ? 0.0 : 1.0)) return;
     const double scale = (1.0 - 1e-15) / std::sqrt(power);
-    std::for_each(begin, end, [&](const Stream& stream) {
-      assign(precoder[stream.row], scale, precoder[stream.row], size_.antennas);
-    });
-  }
+    for (const Stream* stream = begin; stream != end; ++stream)
+      assign(precoder[stream->row], scale, precoder[stream->row], size_.antennas);
+  });
 }
 
 }  // namespace guss

@@ -53,20 +53,28 @@ class WmmseStep {
   // Turns down the cells that are above their budget; a lone cell always spends it.
   void keep_budgets(Rows& precoder);
 
+  // Calls body(begin, end) with the layers of each cell that has any.
+  template <class Body>
+  void for_each_cell(const Body& body) const {
+    const Stream* const last = streams_.data() + streams_.size();
+    for (const Stream *begin = streams_.data(), *end = begin; begin != last; begin = end) {
+      while (end != last && end->cell == begin->cell) ++end;
+      body(begin, end);
+    }
+  }
+
   [[nodiscard]] const std::vector<Stream>& streams() const { return streams_; }  // by cell
   [[nodiscard]] Complex receiver(const Stream& stream, Index antenna) const;
 
  private:
   void tighten();
-  void lay_out();
   void copy_channel(Index cell, Index user, Index lane);
   void hear(const Stream& stream, const Rows& precoder);
   void add_up_interference(const Rows& precoder);
   void find_receiver(Stream& stream);
   void weigh_channels(Index cell);
   double solve_at(double price, const Stream* begin, const Stream* end, Rows& precoder);
-  void transmit_from(Index cell, const Stream* begin, const Stream* end, Rows& precoder,
-                     double tolerance);
+  void transmit_from(const Stream* begin, const Stream* end, Rows& precoder, double tolerance);
   [[nodiscard]] Index mode(const Stream& stream) const { return stream.row % size_.streams; }
 
   NetworkSize size_;

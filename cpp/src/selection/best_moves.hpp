@@ -70,8 +70,7 @@ class BestMoves {
   }
 
   // A promising move was turned down only for leaving a member without power.
-  void refuse_for_idling() { refused_for_idling_ = true; }
-  [[nodiscard]] bool refused_for_idling() const { return refused_for_idling_; }
+  bool refused_for_idling = false;
 
   [[nodiscard]] Move winner() const { return size_ > 0 ? moves_[0] : Move{}; }
   [[nodiscard]] const Move* begin() const { return moves_; }
@@ -103,7 +102,6 @@ class BestMoves {
   const Index* frozen_until_ = nullptr;
   Index now_ = 0;
   double exception_ = 0.0;
-  bool refused_for_idling_ = false;
 };
 
 }  // namespace guss

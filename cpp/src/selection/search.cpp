@@ -38,23 +38,12 @@ void Search::begin(const SubbandInput& problems, const Needs& needs) {
   moves_left_ = kMovesPerMember * (subband.size() + subband.room() + 1);
 }
 
-void Search::choose_scorer() {
-  scorer_ = suits_sum_rate_scorer() ? static_cast<Scorer*>(&sum_rate_) : &general_;
-}
-
-// Asked for while the set is empty, a remaining set follows the first members as they join.
-void Search::prepare_scans() {
-  for (Subcarrier& subcarrier : subband) {
-    if (is_plain()) {
-      subcarrier.state.screening();
-    } else {
-      subcarrier.state.remaining();
-    }
-  }
-}
-
 void Search::take_required() {
-  if (needs_.scans) prepare_scans();
+  // Created while the set is empty, a remaining set is updated as the members join.
+  for (Subcarrier& subcarrier : subband) {
+    if (needs_.scans && is_plain()) subcarrier.state.screening();
+    if (needs_.scans && !is_plain()) subcarrier.state.remaining();
+  }
   for (Index user = 0; user < subband.users(); ++user) {
     if (!subband.is_required(user)) continue;
     const bool audible =
@@ -76,19 +65,17 @@ void Search::take_start() {
   choose_scorer();
 }
 
-bool Search::is_plain() const {
-  return !needs_.idle_members && subband.subcarriers() == 1 && subband.begin()->plain &&
-         !subband.has_required();
-}
-
-bool Search::suits_sum_rate_scorer() {
-  if (!is_plain()) return false;
+// SumRateScorer is faster, but loses its accuracy at a low SNR.
+void Search::choose_scorer() {
+  scorer_ = &general_;
+  if (!is_plain()) return;
   const ChannelState& state = subband[0].state;
-  if (subband.size() == 0) {
-    const Eigen::Map<const Reals> norms(state.channels().norms(), subband.users());
-    return (norms * subband.open().head(subband.users()) >= SumRateScorer::kLeastSnr).any();
-  }
-  return state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
+  const Eigen::Map<const Reals> norms(state.channels().norms(), subband.users());
+  const bool is_accurate =
+      subband.size() == 0
+          ? (norms * subband.open().head(subband.users()) >= SumRateScorer::kLeastSnr).any()
+          : state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
+  if (is_accurate) scorer_ = &sum_rate_;
 }
 
 // The optional member whose floor takes the most power.
@@ -123,12 +110,7 @@ void Search::settle() {
 
 void Search::finish() {
   if (!needs_.scores && !subband.antenna_limited() && subband.water_fill()) {
-    const auto is_ill_conditioned = [](const Subcarrier& on) {
-      return on.state.selected().is_ill_conditioned();
-    };
-    if (subband.idle_member() == kNone &&
-        std::none_of(subband.begin(), subband.end(), is_ill_conditioned))
-      return;
+    if (subband.idle_member() == kNone && !subband.is_ill_conditioned()) return;
     for (Subcarrier& subcarrier : subband) subcarrier.state.coast();
     drop_idle();
     for (Subcarrier& subcarrier : subband) subcarrier.state.refresh();
@@ -164,7 +146,7 @@ Move Search::best_gain(void (Scorer::*scan)(BestMoves&)) {
   general_.allow_idle(needs_.idle_members || warm_);
   (scorer_->*scan)(best_moves);
   general_.allow_idle(needs_.idle_members);
-  if (!warm_ || !best_moves.refused_for_idling()) return best_moves.winner();
+  if (!warm_ || !best_moves.refused_for_idling) return best_moves.winner();
   scorer_ = &general_;
   return best_gain(scan);
 }
@@ -187,10 +169,6 @@ bool Search::improve(void (Scorer::*scan)(BestMoves&)) {
   }
   return false;
 }
-
-bool Search::add_if_it_helps() { return subband.room() > 0 && improve(&Scorer::scan_adds); }
-bool Search::delete_if_it_helps() { return improve(&Scorer::scan_deletes); }
-bool Search::swap_if_it_helps() { return improve(&Scorer::scan_swaps); }
 
 void Search::scan_all_moves(BestMoves& best_moves) {
   if (subband.room() > 0) scorer_->scan_adds(best_moves);

@@ -33,16 +33,15 @@ class Search {
   void finish();  // the same, when no search follows
 
   // Each makes the best move of its kind if that helps, and says whether it did.
-  bool add_if_it_helps();
-  bool delete_if_it_helps();
-  bool swap_if_it_helps();
+  bool add_if_it_helps() { return subband.room() > 0 && improve(&Scorer::scan_adds); }
+  bool delete_if_it_helps() { return improve(&Scorer::scan_deletes); }
+  bool swap_if_it_helps() { return improve(&Scorer::scan_swaps); }
 
   void scan_all_moves(BestMoves& best_moves);
   void allow_idle(bool allowed) { general_.allow_idle(allowed || needs_.idle_members); }
 
   // False if the newcomer turns out not to fit; it is then barred, and the set unchanged.
   bool make(const Move& move);
-  bool add(Index user) { return make({kNone, user}); }
 
   // However late it is, somebody is served.
   bool must_stop() { return subband.size() > 0 && subband.late(); }
@@ -61,10 +60,8 @@ class Search {
   void drop_idle();
   void take_required();
   void choose_scorer();
-  void prepare_scans();
   [[nodiscard]] Index neediest_member() const;
-  [[nodiscard]] bool is_plain() const;
-  bool suits_sum_rate_scorer();
+  [[nodiscard]] bool is_plain() const { return !needs_.idle_members && subband.is_plain(); }
 
   SumRateScorer sum_rate_;
   GeneralScorer general_;

@@ -1,7 +1,6 @@
 #include "selection/subband.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace guss {
 namespace {
@@ -95,13 +94,11 @@ void Subband::assign_roles(const Problem* problems) {
 
 bool Subband::try_add(Index user) {
   if (room() <= 0) return false;
-  bool no_floors = true;
   for (Subcarrier& subcarrier : *this) {
     if (!subcarrier.state.stage(user)) return false;
-    no_floors &= !subcarrier.has_floors;
   }
   commit(user);
-  if (no_floors || floors_fit()) return true;
+  if (floors_fit()) return true;
   remove(user);
   return false;
 }
@@ -198,12 +195,14 @@ bool Subband::allocate(double least) {
     if (!fits) return false;
     to_spare -= before - subcarrier.served.value();
   }
-  const auto is_ill_conditioned = [](const Subcarrier& on) {
-    return on.state.selected().is_ill_conditioned();
-  };
-  if (std::none_of(begin(), end(), is_ill_conditioned))
-    allocated_at_ = moves_;  // or they may be polished
+  // Ill-conditioned beams may still be refined, which changes the allocation.
+  if (!is_ill_conditioned()) allocated_at_ = moves_;
   return true;
+}
+
+bool Subband::is_ill_conditioned() const {
+  return std::any_of(begin(), end(),
+                     [](const Subcarrier& on) { return on.state.selected().is_ill_conditioned(); });
 }
 
 double Subband::value() const {

@@ -68,6 +68,9 @@ class Subband {
   [[nodiscard]] bool starts(Index user) const { return (roles_[user] & kStarts) != 0; }
   [[nodiscard]] bool has_roles() const { return all_roles_ != 0; }
   [[nodiscard]] bool has_required() const { return (all_roles_ & kRequired) != 0; }
+  // One subcarrier, equal weights, and no limits or required users: the paper's problem.
+  [[nodiscard]] bool is_plain() const { return active_ == 1 && begin()->plain && !has_required(); }
+  [[nodiscard]] bool is_ill_conditioned() const;  // on any subcarrier
   [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
   [[nodiscard]] bool is_proved() const { return proved_; }  // every allocation since the load
   [[nodiscard]] double weight_scale() const { return weight_scale_; }  // what a weight of 1 is

@@ -1,9 +1,6 @@
 #include "selection/sum_rate_scorer.hpp"
 
 #include <algorithm>
-#include <cmath>
-
-#include "model/limits.hpp"
 
 namespace guss {
 
@@ -25,21 +22,14 @@ double SumRateScorer::level() const {
 }
 
 double SumRateScorer::score() {
-  constexpr double kRoomForOneMore = 1e200;
   const double mu = level();
-  double logarithm = 0.0;
-  double product = 1.0;
-  for (Index position = 0; position < subband_.size(); ++position) {
-    product *= mu * state_.selected().gains()[position];
-    if (product > kRoomForOneMore) {
-      logarithm += std::log(product);
-      product = 1.0;
-    }
-  }
-  return logarithm + std::log(product);
+  const double* gains = state_.selected().gains();
+  Pack total = 0.0;
+  for (Index first = 0; first < subband_.size(); first += Pack::kSize)
+    total =
+        total + log(where(is_before(first, subband_.size()), Pack::load(gains + first) * mu, 1.0));
+  return sum(total);
 }
-
-double SumRateScorer::metric_of(double gain) const { return std::expm1(gain); }
 
 void SumRateScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   if (!state_.costs_after(out, in, costs_.data())) return;
@@ -63,7 +53,7 @@ void SumRateScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   const double mu = level();
   const double new_mu = (1.0 + newcomer_cost + sum(totals)) / static_cast<double>(after);
   if (!(new_mu > largest(highest))) {
-    best_moves.refuse_for_idling();
+    best_moves.refused_for_idling = true;
     return;
   }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "selection/scorer.hpp"
 #include "selection/swap_screen.hpp"
 
@@ -20,7 +22,7 @@ class SumRateScorer final : public Scorer {
   void scan_deletes(BestMoves& best_moves) override;
   void scan_swaps(BestMoves& best_moves) override;
   double score() override;
-  [[nodiscard]] double metric_of(double gain) const override;
+  [[nodiscard]] double metric_of(double gain) const override { return std::expm1(gain); }
 
  private:
   void confirm(Index out, Index in, BestMoves& best_moves) override;

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/limits.hpp"
-
 namespace guss {
 
 SwapScreen::SwapScreen(const Dimensions& size)
@@ -93,13 +91,7 @@ void SwapScreen::sieve_next_block(const ScreeningSet& screening, const Reals& op
     best = max(best, (c[out].norm() * leavers_[out].share) - (own_cost * least_gains_[out]));
   }
   const Singles passes = -residual_error_ <= (best + Singles::load(screening.residuals() + first));
-  const auto passed = (passes & Singles::load_narrowed(&open[first])).values();
-  Index waiting = waiting_;
-  for (Index lane = 0; lane < Singles::kSize; ++lane) {
-    queue_[waiting] = first + lane;
-    waiting += passed[lane] > 0.0F ? 1 : 0;
-  }
-  waiting_ = waiting;
+  enqueue(passes & (0.0F < Singles::load_narrowed(&open[first])), first, queue_.data(), waiting_);
 }
 
 bool SwapScreen::gather(const ScreeningSet& screening, const Reals& open) {

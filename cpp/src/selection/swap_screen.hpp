@@ -1,12 +1,29 @@
 #pragma once
 
 #include <array>
+#include <limits>
 #include <vector>
 
-#include "selection/single_precision.hpp"
 #include "zf/channel_state.hpp"
 
 namespace guss {
+
+inline constexpr float kLargestFloat = 1e37F;
+
+// An error e in a coordinate changes a member's cost by at most the share e / sqrt(r), and
+// 1 / sqrt(r) <= 2 + 1 / (8 r). Raising the level by that share makes up for it in every factor.
+template <class V>
+EIGEN_ALWAYS_INLINE V allowance(float error, const V& inverse_residual) {
+  return (inverse_residual * (0.125F * error)) + (1.0F + (2.0F * error));
+}
+
+// Where single precision overflowed, nothing is ruled out.
+template <class V>
+EIGEN_ALWAYS_INLINE V metric_bound(const V& valid, const V& ratio) {
+  constexpr float kInfinity = std::numeric_limits<float>::infinity();
+  constexpr float kAlmostOne = 1.0F - 2e-7F;  // so that the subtraction cannot round downwards
+  return where(valid, where(ratio < kLargestFloat, ratio - kAlmostOne, kInfinity), V(-kInfinity));
+}
 
 // Upper bounds on the ratio that a swap multiplies 2^R by, for SumRateScorer. Swaps are most of
 // the work of a search, so they pass two sieves: a test of the newcomer's residual alone, then
@@ -38,7 +55,7 @@ class SwapScreen {
   [[nodiscard]] double bound(Index lane) const { return bounds_[lane]; }  // for that position
 
  private:
-  using Few = Wide<float, 1>;  // few newcomers pass the first sieve, so they go in short blocks
+  // Few candidates pass the first test, so they are handled in short blocks.
   static constexpr Index kLanes = Few::kSize;
 
   // What the kernel needs of a leaving member.

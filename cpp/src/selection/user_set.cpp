@@ -118,13 +118,9 @@ std::vector<std::complex<double>> UserSet::g() const {
   std::vector<std::complex<double>> result(count * antennas);
   for (Index first = 0; first < count; first += kBlock) {
     const auto block = state_->channel.g(first);
-    for (Index m = 0; m < antennas; ++m) {
-      const Split<Lanes> entries = block[m];
-      const auto re = entries.re.values();
-      const auto im = entries.im.values();
-      for (Index user = first; user < std::min(first + kBlock, count); ++user) {
-        result[(user * antennas) + m] = {re[user - first], im[user - first]};
-      }
+    for (Index user = first; user < std::min(first + kBlock, count); ++user) {
+      const LaneView<Lanes> g{block.values + (user - first)};
+      for (Index m = 0; m < antennas; ++m) result[(user * antennas) + m] = {g[m].re, g[m].im};
     }
   }
   for (const Index user : users()) std::fill_n(&result[user * antennas], antennas, 0.0);

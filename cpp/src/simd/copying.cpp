@@ -8,20 +8,6 @@
 namespace guss {
 namespace {
 
-template <class Real, class Step>
-double sum_of_squares(const char* row, Step step, Index antennas) {
-  Lanes sums = 0.0;
-  Index m = 0;
-  for (; m + kBlock <= antennas; m += kBlock)
-    sums = sums + entries_at<Real>([&](Index lane) { return row + ((m + lane) * step); }).norm();
-  double total = sum(sums);
-  for (; m < antennas; ++m) {
-    const Split<Real> entry = entry_at<Real>(row + (m * step));
-    total += Complex{entry.re, entry.im}.norm();
-  }
-  return total;
-}
-
 // One row of some channels. Where they lie side by side in memory, as in Sionna's arrays, the first
 // `squared` go a square at a time.
 template <class Entry>
@@ -87,16 +73,15 @@ void channel_gains(const Dimensions& size, const ChannelView* channels, Index co
       static_cast<double>(std::max<Index>(size.receive_antennas * size.antennas, 1));
   for (Index user = 0; user < size.users; ++user) {
     for (Index i = 0; i < count; ++i) {
-      const ChannelView& channel = channels[i];
       double total = 0.0;
-      in_precision_of(channel, [&](auto zero) {
-        in_steps_of<decltype(zero)>(channel, [&](auto step) {
-          for (Index n = 0; n < size.receive_antennas; ++n) {
-            total += sum_of_squares<decltype(zero)>(
-                row_of(channel, user) + (n * channel.receive_stride), step, size.antennas);
-          }
-        });
-      });
+      for (Index n = 0; n < size.receive_antennas; ++n) {
+        Lanes blocks = 0.0;
+        read_row_in_blocks(
+            channels[i], user, n, size.antennas,
+            [&](Index, const Split<Lanes>& block) { blocks = blocks + block.norm(); },
+            [&](Index, const Complex& entry) { total += entry.norm(); });
+        total += sum(blocks);
+      }
       gains[(i * size.users) + user] = total / entries;
     }
   }

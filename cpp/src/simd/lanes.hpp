@@ -165,6 +165,7 @@ class Wide {
 
 using Pack = Wide<double, 1>;    // along one user's antennas, or along the members
 using Lanes = Wide<double, 2>;   // a block of users; two packets hide the latency of an FMA
+using Few = Wide<float, 1>;      // along the members, in single precision
 using Singles = Wide<float, 2>;  // a block of twice as many users, in single precision
 
 inline constexpr Index kBlock = Lanes::kSize;
@@ -176,12 +177,27 @@ constexpr Index padded(Index size) {
 }
 
 // Masks for the pack of positions from `first`.
-EIGEN_ALWAYS_INLINE Pack is_position(Index first, Index position) {
-  return Pack::count_from(first) == static_cast<double>(position);
+template <class V = Pack>
+EIGEN_ALWAYS_INLINE V is_position(Index first, Index position) {
+  return V::count_from(first) == static_cast<typename V::Scalar>(position);
 }
 
-EIGEN_ALWAYS_INLINE Pack is_before(Index first, Index size) {
-  return Pack::count_from(first) < static_cast<double>(size);
+template <class V = Pack>
+EIGEN_ALWAYS_INLINE V is_before(Index first, Index size) {
+  return V::count_from(first) < static_cast<typename V::Scalar>(size);
+}
+
+// Appends first + lane to `queue` for each lane that the mask selects.
+template <class V>
+EIGEN_ALWAYS_INLINE void enqueue(const V& mask, Index first, Index* queue, Index& length) {
+  if (!any(mask)) return;
+  const auto selected = (mask & V(1)).values();
+  Index end = length;
+  for (Index lane = 0; lane < V::kSize; ++lane) {
+    queue[end] = first + lane;
+    end += selected[lane] > 0 ? 1 : 0;
+  }
+  length = end;
 }
 
 // Complex numbers with their parts apart. Sums are bracketed so that each product fuses.

@@ -38,6 +38,11 @@ struct RowView {
   operator RowView<const double>() const { return {re, im}; }
 };
 
+// An array of real parts followed by as many imaginary parts.
+inline RowView<float> parts_of(Floats& values) {
+  return {values.data(), values.data() + (values.size() / 2)};
+}
+
 using Row = RowView<double>;
 using ConstRow = RowView<const double>;
 

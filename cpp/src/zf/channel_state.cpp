@@ -45,7 +45,7 @@ void ChannelState::begin_screening() {
 bool ChannelState::stage(Index user) {
   if (user == staged_) return staged_fits_;
   stop_check_->count_work(selected_.size() * channels_.antennas());
-  const Row channel = selected_.staged_channel();
+  const Row channel = selected_.channel_to_write(selected_.size());
   channels_.read(user, channel);
   if (has_remaining_) {
     copy_coordinates(user);
@@ -78,7 +78,7 @@ bool ChannelState::fill(const Index* users, Index count) {
   stop_check_->count_work(count * count * channels_.antennas());
   staged_ = kNone;
   for (Index position = 0; position < count; ++position)
-    channels_.read(users[position], selected_.new_channel(position));
+    channels_.read(users[position], selected_.channel_to_write(position));
   return selected_.fill(users, count);
 }
 

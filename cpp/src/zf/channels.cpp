@@ -16,18 +16,6 @@ Channels::Channels(Index users, Index antennas)
       rows_(users, antennas),
       norms_(Reals::Zero(padded(users))) {}
 
-// Lanes past the last user are scaled to zero.
-void Channels::copy_block(const ChannelView& channel, Index first, const Lanes& scale) {
-  const auto block = rows_.block(first);
-  Lanes norm = 0.0;
-  read_block(channel, first, users_, antennas_, [&](Index m, const Split<Lanes>& raw) {
-    const Split<Lanes> entries = raw.scaled(scale);
-    block.store(m, entries);
-    norm = norm + entries.norm();
-  });
-  norm.store(&norms_[first]);
-}
-
 void Channels::load(const Problem& problem, double power) {
   const ChannelView& channel = problem.channel;
   const Values<double>& noise = problem.noise;
@@ -45,9 +33,16 @@ void Channels::load(const Problem& problem, double power) {
       }
       scale = amplitude / sqrt(Lanes::load(noises.data()));
     }
-    const Lanes is_user = Lanes::count_from(first) < static_cast<double>(users_);
-    copy_block(channel, first, is_user & scale);
-    const Lanes norm = Lanes::load(&norms_[first]);
+    const Lanes is_user = is_before<Lanes>(first, users_);
+    const Lanes user_scale = is_user & scale;  // zero in the lanes past the last user
+    const auto block = rows_.block(first);
+    Lanes norm = 0.0;
+    read_block(channel, first, users_, antennas_, [&](Index m, const Split<Lanes>& raw) {
+      const Split<Lanes> entries = raw.scaled(user_scale);
+      block.store(m, entries);
+      norm = norm + entries.norm();
+    });
+    norm.store(&norms_[first]);
     if (any(less_or_nan(kHighestSnr, norm)) || any(is_user & (norm < kLowestSnr))) {
       handle_extreme_rows(first, problem);
     }
@@ -83,21 +78,10 @@ void Channels::read(Index user, Row row) const {
   const double scale = source_->noise.data == nullptr
                            ? common_scale_
                            : std::sqrt(power_) / std::sqrt(source_->noise[user]);
-  const char* entries = row_of(channel, user);
-  in_precision_of(channel, [&](auto zero) {
-    using Real = decltype(zero);
-    const auto copy = [&](auto step) {
-      Index m = 0;
-      for (; m + kBlock <= antennas; m += kBlock)
-        row.store(
-            m, entries_at<Real>([&](Index i) { return entries + ((m + i) * step); }).scaled(scale));
-      for (; m < antennas; ++m) {
-        const Split<Real> entry = entry_at<Real>(entries + (m * step));
-        row.set(m, {entry.re * scale, entry.im * scale});
-      }
-    };
-    in_steps_of<Real>(channel, copy);
-  });
+  read_row_in_blocks(
+      channel, user, 0, antennas,
+      [&](Index m, const Split<Lanes>& entries) { row.store(m, entries.scaled(scale)); },
+      [&](Index m, const Complex& entry) { row.set(m, entry.scaled(scale)); });
 }
 
 void Channels::handle_extreme_rows(Index first, const Problem& problem) {

@@ -32,7 +32,6 @@ class Channels {
   [[nodiscard]] double strongest() const { return strongest_; }
 
  private:
-  void copy_block(const ChannelView& channel, Index first, const Lanes& scale);
   void handle_extreme_rows(Index first, const Problem& problem);
 
   Index users_;

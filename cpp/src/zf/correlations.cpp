@@ -11,6 +11,7 @@ namespace {
 using Pairs = Wide<float, 4>;  // a block of users' entries, real and imaginary parts in turn
 
 constexpr Index kWidth = Singles::kSize;
+constexpr Index kMostCachedUsers = 256;  // with more users, few columns are asked for twice
 
 Singles sum_of_parts(const Pairs& pairs) {
   const auto parts = pairs.values();
@@ -29,11 +30,6 @@ Pairs for_both_parts(const Singles& singles) {
 
 }  // namespace
 
-Index Correlations::columns_kept(Index users) {
-  constexpr Index kMostUsers = 256;  // beyond it, few columns are asked for twice
-  return users <= kMostUsers ? users : 1;
-}
-
 Correlations::Correlations(Index users, Index antennas)
     : users_(users),
       antennas_(antennas),
@@ -42,7 +38,7 @@ Correlations::Correlations(Index users, Index antennas)
       turned_(2 * antennas),
       scales_(stride_),
       norms_(stride_),
-      columns_(2 * stride_ * columns_kept(users)),
+      columns_(2 * stride_ * (users <= kMostCachedUsers ? users : 1)),
       known_(users) {}
 
 // Lanes past the last user repeat its row.
@@ -133,7 +129,7 @@ bool Correlations::load(const ChannelView& channel, float* scratch) {
 }
 
 RowView<const float> Correlations::column(Index user) {
-  const bool kept = columns_kept(users_) > 1;
+  const bool kept = users_ <= kMostCachedUsers;
   float* re = &columns_[kept ? 2 * stride_ * user : 0];
   float* im = re + stride_;
   if (known_[user]) return {re, im};
@@ -156,7 +152,7 @@ RowView<const float> Correlations::column(Index user) {
     // In a batch the next channel follows. Reading it a little at a time hides the memory's delay.
     for (Index line = 0; line < 4 && fetched_ != kNoFetch; ++line, fetched_ += 64)
       prefetch(start_, fetched_);
-    std::array<ShortSums, 4> sums;
+    std::array<Int16DotProducts, 4> sums;
     const auto add = [&](Index m) {
       const Index at = 2 * kWidth * m;
       sums[0].add(block + at, row + at);
@@ -170,7 +166,7 @@ RowView<const float> Correlations::column(Index user) {
     }
     for (; m < antennas; ++m) add(m);
     std::array<float, 2 * kWidth> parts;
-    for (Index i = 0; i < 4; ++i) sums[i].store(&parts[i * ShortSums::kSize]);
+    for (Index i = 0; i < 4; ++i) sums[i].store(&parts[i * Int16DotProducts::kSize]);
     const Singles scale = Singles::load(&scales_[first]) * scales_[user];
     (Singles::load(parts.data()) * scale).store(re + first);
     (Singles::load(&parts[kWidth]) * scale).store(im + first);

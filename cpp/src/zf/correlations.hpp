@@ -34,7 +34,6 @@ class Correlations {
 
   static constexpr Index kNoFetch = std::numeric_limits<Index>::min();
 
-  static Index columns_kept(Index users);
   void gather(const ChannelView& channel, Index first, float* block) const;
   bool round_block(Index first, const float* block);
 

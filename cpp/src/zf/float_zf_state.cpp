@@ -42,7 +42,7 @@ void FloatZfState::refresh() {
 // A pack of a user's lane, with zeros past the last member.
 EIGEN_ALWAYS_INLINE Split<Few> FloatZfState::along_positions(Index user, Index first) const {
   const Split<Few> entries = table_.lane(user).pack<Few>(first);
-  const Few is_member = Few::count_from(first) < static_cast<float>(size_);
+  const Few is_member = is_before<Few>(first, size_);
   return {is_member & entries.re, is_member & entries.im};
 }
 
@@ -51,12 +51,12 @@ void FloatZfState::add(Index user) {
   const RowView<const float> column = correlations_->column(user);
   const Index size = size_;
   const float cost = 1.0F / residuals_[user];
-  const RowView<float> coordinates = parts(shift_);
-  const RowView<float> overlaps = parts(overlaps_);
+  const RowView<float> coordinates = parts_of(shift_);
+  const RowView<float> overlaps = parts_of(overlaps_);
   for (Index first = 0; first <= size; first += Few::kSize) {
     const Split<Few> c = along_positions(user, first);
     coordinates.store(first, c);
-    const Few is_new = Few::count_from(first) == static_cast<float>(size);
+    const Few is_new = is_position<Few>(first, size);
     where(is_new, cost, Few::load(&costs_[first]) + (c.norm() * cost)).store(&costs_[first]);
   }
   for (Index position = 0; position < size; ++position) {
@@ -72,7 +72,7 @@ void FloatZfState::add(Index user) {
   }
   for (Index first = 0; first < users_; first += Singles::kSize) {
     const auto c = table_.block(first);
-    const Singles is_newcomer = Singles::count_from(first) == static_cast<float>(user);
+    const Singles is_newcomer = is_position<Singles>(first, user);
     const Singles outside = where(is_newcomer, 0.0F, Singles::load(&outside_[first]));
     outside.store(&outside_[first]);
     const Split<Singles> inside = dot(c, overlaps, size);
@@ -93,7 +93,7 @@ void FloatZfState::suppose_gone(Index position) {
   if (position < 0) return;
   const float cost = costs_[position];
   const float gain = gain_of_gone_ = 1.0F / cost;
-  const RowView<float> q = parts(shift_);
+  const RowView<float> q = parts_of(shift_);
   for (Index first = 0; first <= size_; first += Few::kSize) {
     const Few positions = Few::count_from(first);
     const Few leaves = positions == static_cast<float>(position);
@@ -110,10 +110,10 @@ void FloatZfState::remove(Index position) {
   const Index user = members_[position];
   const Index last = --size_;
   ++removals_;
-  const RowView<float> q = parts(shift_);
+  const RowView<float> q = parts_of(shift_);
   for (Index first = 0; first < users_; first += Singles::kSize) {
     const auto c = table_.block(first);
-    const Singles is_leaver = Singles::count_from(first) == static_cast<float>(user);
+    const Singles is_leaver = is_position<Singles>(first, user);
     const Split<Singles> along = c[position];
     subtract(c, Split<Singles>{along.re + (is_leaver & 1.0F), along.im}, q, last + 1);
     c.store(position, c[last]);

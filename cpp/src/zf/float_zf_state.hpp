@@ -4,8 +4,6 @@
 
 namespace guss {
 
-using Few = Wide<float, 1>;  // along the members
-
 // Both sets in one single-precision table, for channels of unit length, with nothing as long as a
 // channel in it. An outsider's lane holds its coordinates c, and a member's lane minus its row of
 // A. Held like that, one rank-one update follows a move for all of them.
@@ -59,10 +57,6 @@ class FloatZfState {
   }
 
  private:
-  static RowView<float> parts(Floats& values) {
-    return {values.data(), values.data() + (values.size() / 2)};
-  }
-
   [[nodiscard]] Split<Few> along_positions(Index user, Index first) const;
 
   Index users_;

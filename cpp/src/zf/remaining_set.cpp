@@ -68,7 +68,7 @@ BlockView<Lanes> RemainingSet::g(const Channels& channels, SelectedSet& selected
   const auto rest = g_.block(0);
   for (Index m = 0; m < channels.antennas(); ++m) rest.store(m, channels.rows().block(first)[m]);
   for (Index position = 0; position < selected.size(); ++position) {
-    subtract_along(rest, selected.basis(position), 1.0, channels.antennas());
+    subtract_along(rest, selected.basis()[position], 1.0, channels.antennas());
   }
   return rest;
 }

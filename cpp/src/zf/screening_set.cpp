@@ -19,10 +19,6 @@ float error_of_sums(Index antennas, Index sums) {
   return static_cast<float>(kRounding * (16.0 + (share * static_cast<double>(antennas))));
 }
 
-RowView<float> parts_of(Floats& values) {
-  return {values.data(), values.data() + (values.size() / 2)};
-}
-
 void narrow(RowView<float> target, Index i, const Split<Pack>& value) {
   value.re.store_as(target.re + i);
   value.im.store_as(target.im + i);

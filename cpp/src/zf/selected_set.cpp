@@ -153,7 +153,7 @@ void SelectedSet::commit(Index user) {
   for (Index position = 0; position < last; ++position)
     gram[position].set(last, conj(border[position]));
   for (Index position = 0; position <= last; position += Pack::kSize) {
-    const Pack is_member = Pack::count_from(position) < static_cast<double>(last);
+    const Pack is_member = is_before(position, last);
     const Pack is_newcomer = Pack::count_from(position) <= static_cast<double>(last);
     const Pack raised = Pack::load(&costs_[position]) + (coordinates.pack(position).norm() * cost);
     where(is_member, raised, is_newcomer & cost).store(&costs_[position]);

@@ -17,7 +17,7 @@ class SelectedSet {
 
   // Adding takes two steps, so that all subcarriers can agree first. Write the newcomer's channel
   // and coordinates, call stage(), and if it returns true, commit().
-  Row staged_channel() { return channels_[size_]; }
+  Row channel_to_write(Index position) { return channels_[position]; }
   Row staged_coordinates() { return scratch_[kCoordinates]; }
   [[nodiscard]] ConstRow staged_coordinates() const { return scratch_[kCoordinates]; }
   void find_staged_coordinates();  // from the staged channel, in O(nM)
@@ -25,9 +25,9 @@ class SelectedSet {
   void commit(Index user);
   [[nodiscard]] double staged_residual() const { return staged_residual_; }
 
-  // Fills an empty set at once, from the channels written to new_channel(0) and on. That is faster
-  // than adding, but less careful: false, with the set empty, unless they are well conditioned.
-  Row new_channel(Index position) { return channels_[position]; }
+  // Fills an empty set at once, from the channels written to channel_to_write(0) and on. That is
+  // faster than adding, but less careful: false, with the set empty, unless they are well
+  // conditioned.
   bool fill(const Index* users, Index count);
 
   // The last member moves into the freed position. Returns the error, in roundings, that
@@ -40,7 +40,7 @@ class SelectedSet {
   // the next move. Projecting with the beams loses accuracy as the square of the condition number
   // and with this basis does not, but few channels need it, so it is built only when asked for.
   void update_basis();
-  [[nodiscard]] ConstRow basis(Index position) const { return basis_[position]; }
+  [[nodiscard]] const Rows& basis() const { return basis_; }
 
   // True where rounding in the beams could show in the rates: at a very high SNR, or for nearly
   // dependent members. Such beams are polished before the powers are found, and their rates
@@ -64,9 +64,8 @@ class SelectedSet {
   [[nodiscard]] ConstRow channel(Index position) const { return channels_[position]; }
   [[nodiscard]] ConstRow beam(Index position) const { return beams_[position]; }
   [[nodiscard]] RowsView<const double> beams() const { return beams_.view(); }
-  [[nodiscard]] ConstRow gram(Index position) const {
-    return gram_[position];
-  }  // off the diagonal only
+  // A row of A. Only its entries off the diagonal are valid.
+  [[nodiscard]] ConstRow gram(Index position) const { return gram_[position]; }
   [[nodiscard]] const double* costs() const { return costs_.data(); }
   [[nodiscard]] const double* gains() const { return gains_.data(); }
   [[nodiscard]] const double* norms() const { return norms_.data(); }

@@ -76,13 +76,11 @@ class FloatSubband {
   [[nodiscard]] Index favourite(float least) const { return highest_above(metrics, users_, least); }
 
   // The entries of an array by user for a pack of positions, with zeros past the last member.
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const Floats& values, Index first) const {
-    return of_members(values.data(), first);
-  }
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const float* values, Index first) const {
+  template <class Array>
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const Array& values, Index first) const {
     std::array<float, Few::kSize> picked;
     for (Index i = 0; i < Few::kSize; ++i) picked[i] = values[member(first + i)];
-    return (Few::count_from(first) < static_cast<float>(size())) & Few::load(picked.data());
+    return (is_before<Few>(first, size())) & Few::load(picked.data());
   }
 
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does

@@ -70,34 +70,24 @@ PricedRanking::Estimate<float> PricedRanking::estimate_member(Index position) {
   return estimate;
 }
 
-namespace {
-
-void remove_padding(PricedRanking::Estimate<float>& estimate, float left) {
-  if (estimate.nats <= left) return;
-  const float padding = estimate.weighted_rate * padding_share(estimate.nats, left);
-  estimate = {estimate.metric - padding, estimate.weighted_rate - padding, left};
-}
-
-PricedRanking::Estimate<float> scaled(const PricedRanking::Estimate<float>& estimate, float scale) {
+// Takes off the rate that the user has no data for, and applies `scale`.
+PricedRanking::Estimate<float> PricedRanking::finished(Estimate<float> estimate, Index user,
+                                                       float scale) const {
+  if (buffers_.remaining != nullptr && estimate.nats > buffers_.remaining[user]) {
+    const float left = buffers_.remaining[user];
+    const float padding = estimate.weighted_rate * padding_share(estimate.nats, left);
+    estimate = {estimate.metric - padding, estimate.weighted_rate - padding, left};
+  }
   if (!(estimate.weighted_rate > 0.0F)) return {FloatSubband::kInfeasible, 0.0F, 1.0F};
   return {estimate.metric * scale, estimate.weighted_rate * scale, estimate.nats};
 }
 
-}  // namespace
-
 void PricedRanking::estimate_layers(Index out, float scale, const Estimate<float*>& estimates) {
-  study();
-  base_ = 0.0F;
-  for (Index f = 0; f < set_.subcarriers(); ++f) base_ += expose(f, out);
-  if (out == kNone) {
-    scan_estimates<false>(scale, estimates);
-    return;
-  }
+  prepare_scan(out);
+  if (out == kNone) return scan_estimates<false>(scale, estimates);
   scan_estimates<true>(scale, estimates);
   const Index user = set_.member(out);
-  Estimate<float> own = estimate_member(out);
-  if (buffers_.remaining != nullptr) remove_padding(own, buffers_.remaining[user]);
-  own = scaled(own, scale);
+  const Estimate<float> own = finished(estimate_member(out), user, scale);
   estimates.metric[user] = own.metric;
   estimates.weighted_rate[user] = own.weighted_rate;
   estimates.nats[user] = own.nats;
@@ -110,9 +100,7 @@ void PricedRanking::water_fill_estimate(Index out, Index in, float scale,
     estimate.metric = std::clamp(metric * scale, -std::numeric_limits<float>::max(), 0.0F);
     return;
   }
-  estimate = {metric, tried_.weighted_rate, tried_.nats};
-  if (buffers_.remaining != nullptr) remove_padding(estimate, buffers_.remaining[in]);
-  estimate = scaled(estimate, scale);
+  estimate = finished({metric, tried_.weighted_rate, tried_.nats}, in, scale);
 }
 
 void PricedRanking::uncapped_rates(float* by_position) {

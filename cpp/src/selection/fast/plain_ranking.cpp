@@ -107,7 +107,7 @@ float PlainRanking::score() {
   study();
   Few total = 0.0F;
   for (Index first = 0; first < set_.size(); first += Few::kSize) {
-    const Few is_member = Few::count_from(first) < static_cast<float>(set_.size());
+    const Few is_member = is_before<Few>(first, set_.size());
     total =
         total + (is_member & rough_log(max(1.0F / (Few::load(&costs_[first]) * per_level_), 1.0F)));
   }

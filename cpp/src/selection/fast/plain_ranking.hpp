@@ -19,7 +19,7 @@ class PlainRanking {
 
   // This objective needs no price to begin with, and has no floors.
   static Index hold_price(Index /*most_members*/) { return 0; }
-  static bool release_price() { return false; }
+  static void release_price() {}
   static bool floors_fit() { return true; }
 
  private:

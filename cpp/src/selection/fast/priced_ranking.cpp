@@ -1,7 +1,6 @@
 #include "selection/fast/priced_ranking.hpp"
 
 #include <cmath>
-#include <utility>
 
 namespace guss {
 namespace {
@@ -36,22 +35,18 @@ void PricedRanking::load(Subband& subband) {
     const Subcarrier& subcarrier = subband[f];
     has_floors_ |= subcarrier.has_floors;
     Terms& terms = terms_[f];
-    Lanes too_light = 0.0;
     for (Index first = 0; first < subband.users(); first += kBlock) {
       const Lanes strength =
           max(Lanes::load(subcarrier.state.channels().norms() + first), kFaintest);
       strength.store_as(&terms.strengths[first]);
       (1.0 / strength).store_as(&terms.users.cost[first]);
-      const Lanes weight = Lanes::load(&subcarrier.weight[first]);
+      Lanes weight = Lanes::load(&subcarrier.weight[first]);
+      // Weights too small for single precision are compressed, which keeps their order.
+      if (const Lanes tiny = (0.0 < weight) & (weight < kLightestWeight); any(tiny))
+        weight = where(tiny, kLightestWeight / (log(kLightestWeight / weight) + 1.0), weight);
       weight.store_as(&terms.users.weight[first]);
-      too_light = max(too_light, (weight < kLightestWeight) & weight);
       min(Lanes::load(&subcarrier.floor[first]), kHighestLimit).store_as(&terms.users.floor[first]);
       min(Lanes::load(&subcarrier.cap[first]), kHighestLimit).store_as(&terms.users.cap[first]);
-    }
-    for (Index user = 0; any(0.0 < too_light) && user < subband.users(); ++user) {
-      const double shortfall = kLightestWeight / subcarrier.weight[user];
-      if (subcarrier.weight[user] > 0.0 && shortfall > 1.0)
-        terms.users.weight[user] = kLightestWeight / static_cast<float>(1.0 + std::log(shortfall));
     }
     terms.members.level = 1.0F;
     terms.top_level = terms.ceiling = kHighestLevel;
@@ -126,17 +121,15 @@ Index PricedRanking::hold_price(Index most_members) {
   return count;
 }
 
-bool PricedRanking::release_price() {
+void PricedRanking::release_price() {
   studied_ = -1;
-  return std::exchange(held_, false);
+  held_ = false;
 }
 
 void PricedRanking::use_price_as_floor(bool wanted) {
-  const bool was_held = release_price();
-  for (Index f = 0; f < set_.subcarriers(); ++f) {
-    Terms& terms = terms_[f];
-    terms.top_level = terms.ceiling = wanted && was_held ? terms.members.level : kHighestLevel;
-  }
+  for (Terms& terms : terms_)
+    terms.top_level = terms.ceiling = wanted && held_ ? terms.members.level : kHighestLevel;
+  release_price();
 }
 
 void PricedRanking::study() {
@@ -214,11 +207,17 @@ float PricedRanking::expose(Index subcarrier, Index out) {
   return out == kNone ? 0.0F : sum(change) + (members.spent * price);
 }
 
+void PricedRanking::prepare_scan(Index out) {
+  study();
+  base_ = 0.0F;
+  for (Index f = 0; f < set_.subcarriers(); ++f) base_ += expose(f, out);
+}
+
 template <bool IsSwap>
-void PricedRanking::scan(float base, float least) {
+void PricedRanking::scan(float least) {
   const Index subcarriers = set_.subcarriers();
   for (Index first = 0; first < set_.users(); first += Singles::kSize) {
-    Singles metric = base;
+    Singles metric = base_;
     Singles valid = set_.open(first);
     for (Index f = 0; f < subcarriers; ++f) {
       const Terms& terms = terms_[f];
@@ -333,19 +332,17 @@ float PricedRanking::score() {
 }
 
 Move PricedRanking::best_move(Index out) {
-  study();
-  float base = 0.0F;
-  for (Index f = 0; f < set_.subcarriers(); ++f) base += expose(f, out);
+  prepare_scan(out);
   Move best;
   float record = 0.0F;
   if (out == kNone) {
-    scan<false>(base, record);
+    scan<false>(record);
   } else {
-    if (const float gain = base > 0.0F ? gain_of(out, kNone) : 0.0F; gain > 0.0F) {
+    if (const float gain = base_ > 0.0F ? gain_of(out, kNone) : 0.0F; gain > 0.0F) {
       record = gain;
       best = {out, kNone, gain};
     }
-    scan<true>(base, record);
+    scan<true>(record);
   }
   for (int trial = 0; trial < kMostTrials; ++trial) {
     const Index user = set_.favourite(record);

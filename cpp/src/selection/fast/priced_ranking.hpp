@@ -41,7 +41,7 @@ class PricedRanking {
   // Power is cheap while the set is small, which lets in users who later prove too dear. So the
   // first adds are ranked at an estimate of the final price. Returns how many it is meant for.
   Index hold_price(Index most_members);
-  bool release_price();  // true if one was held
+  void release_price();
 
   bool floors_fit();
 
@@ -89,14 +89,16 @@ class PricedRanking {
 
   void study();
   bool floors_allow(Index user);
+  void prepare_scan(Index out);
   float expose(Index subcarrier, Index out);
   template <bool IsSwap>
-  void scan(float base, float least);
+  void scan(float least);
   template <bool IsSwap>
   [[nodiscard]] Singles zf_loss(Index subcarrier, Index first) const;
   template <bool IsSwap>
   void scan_estimates(float scale, const Estimate<float*>& estimates);
   Estimate<float> estimate_member(Index position);
+  [[nodiscard]] Estimate<float> finished(Estimate<float> estimate, Index user, float scale) const;
   void describe_trial(Index subcarrier, Index out, Index in);
   float gain_of(Index out, Index in);
   float choose_likely_members(Index count, float share);

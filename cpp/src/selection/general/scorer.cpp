@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "selection/general/blocks.hpp"
-
 namespace guss {
 
 GeneralScorer::GeneralScorer(const Dimensions& size, Subband& subband)

@@ -32,6 +32,10 @@ class GeneralScorer final : public Scorer {
   [[nodiscard]] double metric_of(double gain) const override { return gain; }
 
  private:
+  // Demand's rounding is relative to the SNR or about the square of one rounding, whichever is
+  // more.
+  static constexpr double kBoundSlack = 1e-28;
+
   // By position, what bounds the harm that a newcomer does to a member.
   struct Exposures {
     Reals cost, reach, most_rise, least_slope, most_slope;
@@ -57,7 +61,6 @@ class GeneralScorer final : public Scorer {
   void confirm(Index out, Index in, BestMoves& best_moves) override;
   void study();
   double delete_bound(Index out);
-  void open_bounds(Index out);
   void scan_newcomers(Index out, BestMoves& best_moves);
   void sieve_newcomers(Index out, BestMoves& best_moves);
   void add_surpluses(Index subcarrier, Index out);

@@ -5,7 +5,6 @@
 // current one by newcomer j and others score at most: the members' surpluses once j has joined,
 // plus j's, plus the largest that the others would have alone.
 #include <algorithm>
-#include <cmath>
 #include <functional>
 #include <tuple>
 #include <vector>
@@ -42,7 +41,41 @@ class Exhaustive {
         best_(size.capacity()),
         trial_(size.capacity()) {}
 
-  void operator()(Search& search);
+  void operator()(Search& search) {
+    Subband& subband = search.subband;
+    Index count = 0;
+    Index room = subband.room();
+    for (Index user = 0; user < subband.users(); ++user) {
+      const bool optional_member = subband.position(user) != kNone && !subband.is_required(user);
+      if (optional_member || subband.open()[user] > 0.0) branches_[count++].user = user;
+      room += optional_member ? 1 : 0;
+    }
+    if (!subband.has_deadline() && count_sets(static_cast<double>(count), room) > kMostSets) {
+      throw Unsolvable(Unsolvable::Cause::kTooManySets,
+                       "too many sets for an exhaustive search: set a time_limit or use \"tabu\"");
+    }
+
+    tabu_.run(search);
+    if (subband.late()) return;
+    search.settle();
+    record_ = subband.value();
+    spent_ = subband.spent();
+    subband.save(best_);
+    std::sort(best_.users.data(), best_.users.data() + best_.size);
+    for (Index f = 0; f < subband.subcarriers(); ++f) prices_[f] = subband[f].served.price;
+
+    subband[0].state.drop_screening();
+    for (const Index user : best_) {
+      if (!subband.is_required(user)) subband.remove(user);
+    }
+    constexpr Index kMostTies = 200;  // only a bound; the objective does not depend on it
+    ties_left_ = kMostTies;
+    search.stats.visited = 1;
+    record_if_best(subband);
+    visit(search, branches_.data(), count);
+    subband.move_to(best_);
+    search.is_optimal = !subband.was_late();
+  }
 
  private:
   struct Branch {
@@ -52,13 +85,137 @@ class Exhaustive {
     double bound;   // on all sets with it and later branches
   };
 
-  void visit(Search& search, Branch* branches, Index count);
-  void record_if_best(Subband& subband);
-  void weigh_block(Subband& subband, Index first);
-  Index weigh(Subband& subband, Branch* branches, Index count);
-  void bound(Branch* branches, Index count, Index room);
-  bool could_win(const Subband& subband, const Branch* branch, Index later);
-  bool trial_precedes_best();
+  void visit(Search& search, Branch* branches, Index count) {
+    Subband& subband = search.subband;
+    if (subband.room() == 0 || count == 0) return;
+    count = weigh(subband, branches, count);
+    std::sort(branches, branches + count, [](const Branch& a, const Branch& b) {
+      return std::tie(b.own, a.user) < std::tie(a.own, b.user);
+    });
+    bound(branches, count, subband.room());
+
+    Branch* children = branches + subband.users();
+    for (Index i = 0; i < count; ++i) {
+      const Index later = count - i - 1;
+      if (!could_win(subband, branches + i, later)) continue;
+      if (subband.late()) return;
+      if (!subband.try_add(branches[i].user)) continue;
+      ++search.stats.visited;
+      if (branches[i].joined >= record_ * (1.0 - kTie)) record_if_best(subband);
+      if (subband.room() > 0) std::copy_n(branches + i + 1, later, children);
+      visit(search, children, later);
+      subband.remove(branches[i].user);
+    }
+  }
+
+  void record_if_best(Subband& subband) {
+    const double value = subband.value_if_valid(record_ * (1.0 - 1e-8));
+    if (value < record_ * (1.0 - kTie)) return;
+    subband.save(trial_);
+    const double spent = subband.spent();
+    // A smaller set that ties on less power has only left out somebody too light to count.
+    const bool cheaper = spends_less(spent, spent_);
+    const bool precedes = trial_precedes_best() && !cheaper && !spends_less(spent_, spent);
+    if (precedes || (cheaper && trial_.size >= best_.size) || value > record_ * (1.0 + kTie)) {
+      best_ = trial_;
+      spent_ = spent;
+      record_ = std::max(record_, value);
+    }
+  }
+
+  void weigh_block(Subband& subband, Index first) {
+    Lanes own = 0.0;
+    Lanes members = 0.0;
+    for (Index f = 0; f < subband.subcarriers(); ++f) {
+      Subcarrier& subcarrier = subband[f];
+      const RemainingSet& remaining = subcarrier.state.remaining();
+      const Lanes residual = max(Lanes::load(remaining.residuals() + first), kSilentGain);
+      own = own + surplus(residual, Lanes::load(&subcarrier.weight[first]),
+                          Lanes::load(&subcarrier.floor[first]),
+                          Lanes::load(&subcarrier.cap[first]), prices_[f]);
+      members = members + prices_[f];
+      const auto c = remaining.coordinates().block(first);
+      for (Index position = 0; position < subband.size(); ++position) {
+        const Index user = subband.member(position);
+        const Lanes gain = residual / ((residual * subcarrier.state.selected().costs()[position]) +
+                                       c[position].norm());
+        members =
+            members + surplus<Lanes>(max(gain, kSilentGain), subcarrier.weight[user],
+                                     subcarrier.floor[user], subcarrier.cap[user], prices_[f]);
+      }
+    }
+    own.store(&own_[first]);
+    (members + own).store(&joined_[first]);
+  }
+
+  // Fills in the surpluses, drops dependent users and returns how many are left.
+  Index weigh(Subband& subband, Branch* branches, Index count) {
+    subband.count_work(count * subband.subcarriers() * (subband.size() + 1) * kBlock);
+    std::sort(branches, branches + count,
+              [](const Branch& a, const Branch& b) { return a.user < b.user; });
+    Index kept = 0;
+    Index weighed_until = 0;
+    for (Index i = 0; i < count; ++i) {
+      const Index user = branches[i].user;
+      const bool dependent =
+          std::any_of(subband.begin(), subband.end(), [user](Subcarrier& subcarrier) {
+            ChannelState& state = subcarrier.state;
+            return state.remaining().residuals()[user] <
+                   kDependent * state.channels().norms()[user];
+          });
+      if (dependent) continue;
+      if (user >= weighed_until) {
+        weighed_until = padded(user + 1);
+        weigh_block(subband, weighed_until - kBlock);
+      }
+      branches[kept++] = {user, own_[user], joined_[user], 0.0};
+    }
+    return kept;
+  }
+
+  // Each branch may take room - 1 more users from those after it.
+  void bound(Branch* branches, Index count, Index room) {
+    const auto smallest_first = std::greater<>();
+    auto heap_end = heap_.begin();
+    double others = 0.0;
+    for (Index i = count - 1; i >= 0; --i) {
+      branches[i].bound = branches[i].joined + others;
+      if (branches[i].own <= 0.0 || room == 1) continue;
+      others += branches[i].own;
+      *heap_end++ = branches[i].own;
+      std::push_heap(heap_.begin(), heap_end, smallest_first);
+      if (heap_end - heap_.begin() == room) {
+        std::pop_heap(heap_.begin(), heap_end, smallest_first);
+        others -= *--heap_end;
+      }
+    }
+  }
+
+  // A branch that can only tie is worth a visit if the lowest users in it would win the tie. Where
+  // caps leave power unspent, any might be cheaper. They can be countless, so only some are tried.
+  bool could_win(const Subband& subband, const Branch* branch, Index later) {
+    if (branch->bound > record_ * (1.0 + kTie)) return true;
+    if (branch->bound < record_ * (1.0 - kTie) || subband.size() >= best_.size) return false;
+    if (spends_less(spent_, static_cast<double>(subband.subcarriers()))) return --ties_left_ >= 0;
+    subband.save(trial_);
+    trial_.users[trial_.size++] = branch->user;
+    for (Index taken = kNone; trial_.size < best_.size;) {
+      Index lowest = subband.users();
+      for (Index i = 1; i <= later; ++i) {
+        if (branch[i].user > taken) lowest = std::min(lowest, branch[i].user);
+      }
+      if (lowest == subband.users()) break;
+      trial_.users[trial_.size++] = taken = lowest;
+    }
+    return trial_precedes_best();
+  }
+
+  // Among ties of equal power the smaller set wins, then the one with the lowest users.
+  bool trial_precedes_best() {
+    std::sort(trial_.users.data(), trial_.users.data() + trial_.size);
+    if (trial_.size != best_.size) return trial_.size < best_.size;
+    return std::lexicographical_compare(trial_.begin(), trial_.end(), best_.begin(), best_.end());
+  }
 
   Method tabu_;
   std::vector<Branch> branches_;
@@ -72,172 +229,6 @@ class Exhaustive {
   Index ties_left_ = 0;
   double spent_ = 0.0;  // by the best set
 };
-
-// Among ties of equal power the smaller set wins, then the one with the lowest users.
-bool Exhaustive::trial_precedes_best() {
-  std::sort(trial_.users.data(), trial_.users.data() + trial_.size);
-  if (trial_.size != best_.size) return trial_.size < best_.size;
-  return std::lexicographical_compare(trial_.begin(), trial_.end(), best_.begin(), best_.end());
-}
-
-void Exhaustive::record_if_best(Subband& subband) {
-  const double value = subband.value_if_valid(record_ * (1.0 - 1e-8));
-  if (value < record_ * (1.0 - kTie)) return;
-  subband.save(trial_);
-  const double spent = subband.spent();
-  // A smaller set that ties on less power has only left out somebody too light to count.
-  const bool cheaper = spends_less(spent, spent_);
-  const bool precedes = trial_precedes_best() && !cheaper && !spends_less(spent_, spent);
-  if (precedes || (cheaper && trial_.size >= best_.size) || value > record_ * (1.0 + kTie)) {
-    best_ = trial_;
-    spent_ = spent;
-    record_ = std::max(record_, value);
-  }
-}
-
-void Exhaustive::weigh_block(Subband& subband, Index first) {
-  Lanes own = 0.0;
-  Lanes members = 0.0;
-  for (Index f = 0; f < subband.subcarriers(); ++f) {
-    Subcarrier& subcarrier = subband[f];
-    const RemainingSet& remaining = subcarrier.state.remaining();
-    const Lanes residual = max(Lanes::load(remaining.residuals() + first), kSilentGain);
-    own = own + surplus(residual, Lanes::load(&subcarrier.weight[first]),
-                        Lanes::load(&subcarrier.floor[first]), Lanes::load(&subcarrier.cap[first]),
-                        prices_[f]);
-    members = members + prices_[f];
-    const auto c = remaining.coordinates().block(first);
-    for (Index position = 0; position < subband.size(); ++position) {
-      const Index user = subband.member(position);
-      const Lanes gain = residual / ((residual * subcarrier.state.selected().costs()[position]) +
-                                     c[position].norm());
-      members = members + surplus<Lanes>(max(gain, kSilentGain), subcarrier.weight[user],
-                                         subcarrier.floor[user], subcarrier.cap[user], prices_[f]);
-    }
-  }
-  own.store(&own_[first]);
-  (members + own).store(&joined_[first]);
-}
-
-// Fills in the surpluses, drops dependent users and returns how many are left.
-Index Exhaustive::weigh(Subband& subband, Branch* branches, Index count) {
-  subband.count_work(count * subband.subcarriers() * (subband.size() + 1) * kBlock);
-  std::sort(branches, branches + count,
-            [](const Branch& a, const Branch& b) { return a.user < b.user; });
-  Index kept = 0;
-  Index weighed_until = 0;
-  for (Index i = 0; i < count; ++i) {
-    const Index user = branches[i].user;
-    const bool dependent =
-        std::any_of(subband.begin(), subband.end(), [user](Subcarrier& subcarrier) {
-          ChannelState& state = subcarrier.state;
-          return state.remaining().residuals()[user] < kDependent * state.channels().norms()[user];
-        });
-    if (dependent) continue;
-    if (user >= weighed_until) {
-      weighed_until = padded(user + 1);
-      weigh_block(subband, weighed_until - kBlock);
-    }
-    branches[kept++] = {user, own_[user], joined_[user], 0.0};
-  }
-  return kept;
-}
-
-// Each branch may take room - 1 more users from those after it.
-void Exhaustive::bound(Branch* branches, Index count, Index room) {
-  const auto smallest_first = std::greater<>();
-  auto heap_end = heap_.begin();
-  double others = 0.0;
-  for (Index i = count - 1; i >= 0; --i) {
-    branches[i].bound = branches[i].joined + others;
-    if (branches[i].own <= 0.0 || room == 1) continue;
-    others += branches[i].own;
-    *heap_end++ = branches[i].own;
-    std::push_heap(heap_.begin(), heap_end, smallest_first);
-    if (heap_end - heap_.begin() == room) {
-      std::pop_heap(heap_.begin(), heap_end, smallest_first);
-      others -= *--heap_end;
-    }
-  }
-}
-
-// A branch that can only tie is worth a visit if the lowest users in it would win the tie. Where
-// caps leave power unspent, any might be cheaper. They can be countless, so only some are tried.
-bool Exhaustive::could_win(const Subband& subband, const Branch* branch, Index later) {
-  if (branch->bound > record_ * (1.0 + kTie)) return true;
-  if (branch->bound < record_ * (1.0 - kTie) || subband.size() >= best_.size) return false;
-  if (spends_less(spent_, static_cast<double>(subband.subcarriers()))) return --ties_left_ >= 0;
-  subband.save(trial_);
-  trial_.users[trial_.size++] = branch->user;
-  for (Index taken = kNone; trial_.size < best_.size;) {
-    Index lowest = subband.users();
-    for (Index i = 1; i <= later; ++i) {
-      if (branch[i].user > taken) lowest = std::min(lowest, branch[i].user);
-    }
-    if (lowest == subband.users()) break;
-    trial_.users[trial_.size++] = taken = lowest;
-  }
-  return trial_precedes_best();
-}
-
-void Exhaustive::visit(Search& search, Branch* branches, Index count) {
-  Subband& subband = search.subband;
-  if (subband.room() == 0 || count == 0) return;
-  count = weigh(subband, branches, count);
-  std::sort(branches, branches + count, [](const Branch& a, const Branch& b) {
-    return std::tie(b.own, a.user) < std::tie(a.own, b.user);
-  });
-  bound(branches, count, subband.room());
-
-  Branch* children = branches + subband.users();
-  for (Index i = 0; i < count; ++i) {
-    const Index later = count - i - 1;
-    if (!could_win(subband, branches + i, later)) continue;
-    if (subband.late()) return;
-    if (!subband.try_add(branches[i].user)) continue;
-    ++search.stats.visited;
-    if (branches[i].joined >= record_ * (1.0 - kTie)) record_if_best(subband);
-    if (subband.room() > 0) std::copy_n(branches + i + 1, later, children);
-    visit(search, children, later);
-    subband.remove(branches[i].user);
-  }
-}
-
-void Exhaustive::operator()(Search& search) {
-  Subband& subband = search.subband;
-  Index count = 0;
-  Index room = subband.room();
-  for (Index user = 0; user < subband.users(); ++user) {
-    const bool optional_member = subband.position(user) != kNone && !subband.is_required(user);
-    if (optional_member || subband.open()[user] > 0.0) branches_[count++].user = user;
-    room += optional_member ? 1 : 0;
-  }
-  if (!subband.has_deadline() && count_sets(static_cast<double>(count), room) > kMostSets) {
-    throw Unsolvable(Unsolvable::Cause::kTooManySets,
-                     "too many sets for an exhaustive search: set a time_limit or use \"tabu\"");
-  }
-
-  tabu_.run(search);
-  if (subband.late()) return;
-  search.settle();
-  record_ = subband.value();
-  spent_ = subband.spent();
-  subband.save(best_);
-  std::sort(best_.users.data(), best_.users.data() + best_.size);
-  for (Index f = 0; f < subband.subcarriers(); ++f) prices_[f] = subband[f].served.price;
-
-  subband[0].state.drop_screening();
-  for (const Index user : best_) {
-    if (!subband.is_required(user)) subband.remove(user);
-  }
-  constexpr Index kMostTies = 200;  // only a bound; the objective does not depend on it
-  ties_left_ = kMostTies;
-  search.stats.visited = 1;
-  record_if_best(subband);
-  visit(search, branches_.data(), count);
-  subband.move_to(best_);
-  search.is_optimal = !subband.was_late();
-}
 
 }  // namespace
 

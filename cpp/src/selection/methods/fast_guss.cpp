@@ -47,19 +47,141 @@ class FastGuss {
         round_(size.capacity()),
         passes_(passes) {}
 
-  void run(Search& search);
+  void run(Search& search) {
+    const bool drafted =
+        suits_single_precision(search) &&
+        (search.subband.is_plain() ? draw_up(search, plain_) : draw_up(search, priced_));
+    if (!drafted || !hand_over(search)) {
+      search.take_start();
+      (passes_ > 0 ? run_guss : run_zfs)(search);
+    }
+    if (passes_ > 0) refine_for_antenna_limits(search);
+  }
 
  private:
+  // False if the required users are too alike for it.
   template <class Ranking>
-  bool draw_up(Search& search, Ranking& ranking);
+  bool draw_up(Search& search, Ranking& ranking) {
+    Subband& subband = search.subband;
+    set_.load(subband, search.input.correlations);
+    ranking.load(subband);
+    for (Index position = 0; position < subband.size(); ++position) {
+      if (!set_.can_resolve(subband.member(position))) return false;
+      set_.add(subband.member(position));
+    }
+    for (Index user = 0; subband.has_roles() && user < subband.users() && set_.room() > 0; ++user) {
+      if (subband.starts(user) && set_.is_open(user) && set_.can_resolve(user) &&
+          !must_stop(search)) {
+        set_.add(user);
+      }
+    }
+    while (set_.size() > subband.size() && !ranking.floors_fit()) set_.remove(set_.size() - 1);
+    const Index likely = ranking.hold_price(set_.room());
+    // Under caps the held price lets in too many, whom only a pass would delete.
+    if (likely > 0) grow(search, ranking, passes_ > 0 ? kMaxAntennas : likely);
+    ranking.release_price();
+    grow(search, ranking);
+    exchange(search, ranking);
+    return true;
+  }
+
   template <class Ranking>
-  bool grow(Search& search, Ranking& ranking, Index most = kMaxAntennas);
+  bool grow(Search& search, Ranking& ranking, Index most = kMaxAntennas) {
+    const Index before = set_.size();
+    while (set_.room() > 0 && set_.size() < most && !must_stop(search)) {
+      const Move move = ranking.best_move(kNone);
+      if (!move.exists()) break;
+      set_.add(move.in);
+      ++search.stats.adds;
+    }
+    return set_.size() > before;
+  }
+
+  // Makes each member's best swap or delete at once, and returns the gain. Those who joined first
+  // come first, since they were chosen with the least known.
   template <class Ranking>
-  double pass(Search& search, Ranking& ranking);
+  double pass(Search& search, Ranking& ranking) {
+    const UserList& members = set_.members();
+    Index* const order = round_.users.data();
+    const bool is_first = round_.size == 0;
+    round_.size = std::remove(order, order + round_.size, kNone) - order;
+    for (const Index user : members) {
+      if (round_.size == members.size) break;
+      if (is_first || std::find(round_.begin(), round_.end(), user) == round_.end())
+        order[round_.size++] = user;
+    }
+    // Where `max_users` leaves half the antennas spare, later members are seldom swapped. Giving up
+    // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves 12 %
+    // of the time. From a start set, in a subband or in a fuller set it loses 1 to 2 %.
+    const bool has_spare_antennas =
+        set_.room() == 0 && 2 * members.size <= search.subband[0].state.channels().antennas();
+    const bool stops_early = std::is_same_v<Ranking, PricedRanking> && passes_ <= kUsualPasses &&
+                             has_spare_antennas && set_.subcarriers() == 1 &&
+                             !search.subband.has_roles();
+    const Index patience = stops_early ? std::max<Index>(7, 7 * members.size / 16) : members.size;
+    double gain = 0.0;
+    for (Index turn = 0;
+         turn < round_.size && settled_ < std::min(patience, set_.size()) && !must_stop(search);
+         ++turn) {
+      ++settled_;
+      if (search.subband.is_required(order[turn])) continue;
+      const Move move = ranking.best_move(set_.position(order[turn]));
+      if (!move.exists()) continue;
+      set_.remove(move.out);
+      if (move.in != kNone) set_.add(move.in);
+      ++(move.in == kNone ? search.stats.deletes : search.stats.swaps);
+      order[turn] = move.in;
+      settled_ = move.in == kNone ? 0 : 1;
+      gain += move.metric;
+    }
+    return gain;
+  }
+
   template <class Ranking>
-  void exchange(Search& search, Ranking& ranking);
-  bool hand_over(Search& search);
-  bool overlooked_somebody(Subband& subband);
+  void exchange(Search& search, Ranking& ranking) {
+    constexpr double kWorthAnother = 0.004;  // of a subcarrier's score
+    round_.size = settled_ = 0;
+    for (Index done = 0; done < passes_; ++done) {
+      const double gain = pass(search, ranking);
+      if (gain == 0.0) return;
+      if (grow(search, ranking)) {
+        settled_ = 0;
+      } else if (gain * static_cast<double>(set_.subcarriers()) < kWorthAnother * ranking.score()) {
+        return;
+      }
+    }
+  }
+
+  // False unless the exact state bears the draft out.
+  bool hand_over(Search& search) {
+    constexpr double kSameCost = 5e-2;  // not tuned; beyond it the exact search takes over
+    Subband& subband = search.subband;
+    bool agrees = subband.try_add_all(set_.members());
+    for (Index f = 0; f < subband.subcarriers() && agrees; ++f) {
+      const SelectedSet& selected = subband[f].state.selected();
+      for (Index position = 0; position < set_.size(); ++position) {
+        const Index exact = subband.position(set_.member(position));
+        const double cost = selected.costs()[exact] * selected.norms()[exact];
+        agrees &= cost == 0.0 || std::abs(set_[f].costs()[position] - cost) < kSameCost * cost;
+      }
+    }
+    return agrees && subband.size() > 0 && !overlooked_somebody(subband);
+  }
+
+  // A user that the draft could not resolve may still be worth serving, at a high SNR.
+  bool overlooked_somebody(Subband& subband) {
+    const Index antennas = subband[0].state.channels().antennas();
+    if (set_.room() == 0 || set_.size() == antennas) return false;
+    for (Index f = 0; f < subband.subcarriers(); ++f) {
+      const double* norms = subband[f].state.channels().norms();
+      for (Index user = 0; user < subband.users(); ++user) {
+        const bool unresolved = !(set_[f].residual(user) > FloatSubband::kLeastResidual);
+        if (norms[user] * FloatSubband::kLeastResidual > 1.0 && unresolved && set_.is_open(user))
+          return true;
+      }
+    }
+    return false;
+  }
 
   bool must_stop(Search& search) {
     search.subband.count_work(set_.subcarriers() * set_.users() * (set_.size() + kBlock));
@@ -73,142 +195,6 @@ class FastGuss {
   Index settled_ = 0;  // members looked at since the last move
   Index passes_;
 };
-
-template <class Ranking>
-bool FastGuss::grow(Search& search, Ranking& ranking, Index most) {
-  const Index before = set_.size();
-  while (set_.room() > 0 && set_.size() < most && !must_stop(search)) {
-    const Move move = ranking.best_move(kNone);
-    if (!move.exists()) break;
-    set_.add(move.in);
-    ++search.stats.adds;
-  }
-  return set_.size() > before;
-}
-
-// Makes each member's best swap or delete at once, and returns the gain. Those who joined first
-// come first, since they were chosen with the least known.
-template <class Ranking>
-double FastGuss::pass(Search& search, Ranking& ranking) {
-  const UserList& members = set_.members();
-  Index* const order = round_.users.data();
-  const bool is_first = round_.size == 0;
-  round_.size = std::remove(order, order + round_.size, kNone) - order;
-  for (const Index user : members) {
-    if (round_.size == members.size) break;
-    if (is_first || std::find(round_.begin(), round_.end(), user) == round_.end())
-      order[round_.size++] = user;
-  }
-  // Where `max_users` leaves half the antennas spare, later members are seldom swapped. Giving up
-  // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves 12 %
-  // of the time. From a start set, in a subband or in a fuller set it loses 1 to 2 %.
-  const bool has_spare_antennas =
-      set_.room() == 0 && 2 * members.size <= search.subband[0].state.channels().antennas();
-  const bool stops_early = std::is_same_v<Ranking, PricedRanking> && passes_ <= kUsualPasses &&
-                           has_spare_antennas && set_.subcarriers() == 1 &&
-                           !search.subband.has_roles();
-  const Index patience = stops_early ? std::max<Index>(7, 7 * members.size / 16) : members.size;
-  double gain = 0.0;
-  for (Index turn = 0;
-       turn < round_.size && settled_ < std::min(patience, set_.size()) && !must_stop(search);
-       ++turn) {
-    ++settled_;
-    if (search.subband.is_required(order[turn])) continue;
-    const Move move = ranking.best_move(set_.position(order[turn]));
-    if (!move.exists()) continue;
-    set_.remove(move.out);
-    if (move.in != kNone) set_.add(move.in);
-    ++(move.in == kNone ? search.stats.deletes : search.stats.swaps);
-    order[turn] = move.in;
-    settled_ = move.in == kNone ? 0 : 1;
-    gain += move.metric;
-  }
-  return gain;
-}
-
-template <class Ranking>
-void FastGuss::exchange(Search& search, Ranking& ranking) {
-  constexpr double kWorthAnother = 0.004;  // of a subcarrier's score
-  round_.size = settled_ = 0;
-  for (Index done = 0; done < passes_; ++done) {
-    const double gain = pass(search, ranking);
-    if (gain == 0.0) return;
-    if (grow(search, ranking)) {
-      settled_ = 0;
-    } else if (gain * static_cast<double>(set_.subcarriers()) < kWorthAnother * ranking.score()) {
-      return;
-    }
-  }
-}
-
-// False if the required users are too alike for it.
-template <class Ranking>
-bool FastGuss::draw_up(Search& search, Ranking& ranking) {
-  Subband& subband = search.subband;
-  set_.load(subband, search.input.correlations);
-  ranking.load(subband);
-  for (Index position = 0; position < subband.size(); ++position) {
-    if (!set_.can_resolve(subband.member(position))) return false;
-    set_.add(subband.member(position));
-  }
-  for (Index user = 0; subband.has_roles() && user < subband.users() && set_.room() > 0; ++user) {
-    if (subband.starts(user) && set_.is_open(user) && set_.can_resolve(user) &&
-        !must_stop(search)) {
-      set_.add(user);
-    }
-  }
-  while (set_.size() > subband.size() && !ranking.floors_fit()) set_.remove(set_.size() - 1);
-  const Index likely = ranking.hold_price(set_.room());
-  // Under caps the held price lets in too many, whom only a pass would delete.
-  if (likely > 0) grow(search, ranking, passes_ > 0 ? kMaxAntennas : likely);
-  ranking.release_price();
-  grow(search, ranking);
-  exchange(search, ranking);
-  return true;
-}
-
-// A user that the draft could not resolve may still be worth serving, at a high SNR.
-bool FastGuss::overlooked_somebody(Subband& subband) {
-  const Index antennas = subband[0].state.channels().antennas();
-  if (set_.room() == 0 || set_.size() == antennas) return false;
-  for (Index f = 0; f < subband.subcarriers(); ++f) {
-    const double* norms = subband[f].state.channels().norms();
-    for (Index user = 0; user < subband.users(); ++user) {
-      const bool unresolved = !(set_[f].residual(user) > FloatSubband::kLeastResidual);
-      if (norms[user] * FloatSubband::kLeastResidual > 1.0 && unresolved && set_.is_open(user))
-        return true;
-    }
-  }
-  return false;
-}
-
-// False unless the exact state bears the draft out.
-bool FastGuss::hand_over(Search& search) {
-  constexpr double kSameCost = 5e-2;  // not tuned; beyond it the exact search takes over
-  Subband& subband = search.subband;
-  bool agrees = subband.try_add_all(set_.members());
-  for (Index f = 0; f < subband.subcarriers() && agrees; ++f) {
-    const SelectedSet& selected = subband[f].state.selected();
-    for (Index position = 0; position < set_.size(); ++position) {
-      const Index exact = subband.position(set_.member(position));
-      const double cost = selected.costs()[exact] * selected.norms()[exact];
-      agrees &= cost == 0.0 || std::abs(set_[f].costs()[position] - cost) < kSameCost * cost;
-    }
-  }
-  return agrees && subband.size() > 0 && !overlooked_somebody(subband);
-}
-
-void FastGuss::run(Search& search) {
-  Subband& subband = search.subband;
-  const bool plain = subband.subcarriers() == 1 && subband[0].plain && !subband.has_required();
-  const bool drafted = suits_single_precision(search) &&
-                       (plain ? draw_up(search, plain_) : draw_up(search, priced_));
-  if (!drafted || !hand_over(search)) {
-    search.take_start();
-    (passes_ > 0 ? run_guss : run_zfs)(search);
-  }
-  if (passes_ > 0) refine_for_antenna_limits(search);
-}
 
 }  // namespace
 

@@ -1,8 +1,6 @@
 // For the methods that rank users by geometry and not by rate.
 #pragma once
 
-#include <algorithm>
-
 #include "model/limits.hpp"
 #include "selection/method.hpp"
 
@@ -25,7 +23,7 @@ bool add_highest(Search& search, const Rank& rank) {
       }
     }
     if (best == kNone) break;
-    if (search.add(best)) return true;
+    if (search.make({kNone, best})) return true;
   }
   return false;
 }

@@ -15,13 +15,84 @@ class Tabu {
         moves_(settings.tabu_moves),
         seed_(settings.tabu_seed) {}
 
-  void operator()(Search& search);
+  void operator()(Search& search) {
+    Subband& subband = search.subband;
+    run_guss(search);
+    refine_for_antenna_limits(search);
+    if (subband.late()) return;
+    if (!subband.antenna_limited()) return walk(search);
+    // The walk does not see antenna limits, so its best set may steer to a worse one than GUSS's.
+    subband.save(guss_choice_);
+    const double guss_value = subband.value_if_valid();
+    walk(search);
+    refine_for_antenna_limits(search);
+    if (subband.value_if_valid() <= guss_value) subband.move_to(guss_choice_);
+  }
 
  private:
-  void walk(Search& search);
-  void kick(Search& search, Index step);
-  void freeze(const Move& move, Index step);
-  Index draw(Index choices);
+  void walk(Search& search) {
+    constexpr Index kPatience = 100;  // moves without a record before a kick
+    Scorer& scorer = search.scorer();
+    random_ = seed_;
+    frozen_until_.setZero();
+    search.subband.save(best_);
+    double record = scorer.score();
+    double score = record;
+    Index fruitless = 0;
+    bool climbing = false;  // the last move set a record, so the next may as well
+    for (Index step = 0; (step < moves_ || climbing) && !search.subband.late(); ++step) {
+      search.subband.count_work(search.subband.users() + kBlock);
+      const double to_beat = record * (1.0 + kTie);
+      bool saved_power = false;  // on the record set, which makes this one the record
+      if (++fruitless > kPatience) {
+        fruitless = 0;
+        kick(search, step);
+      } else {
+        BestMoves best_moves(-Problem::kUnlimited);
+        best_moves.freeze(frozen_until_.data(), step, scorer.metric_of(to_beat - score));
+        search.scan_all_moves(best_moves);
+        const Move move = best_moves.winner();
+        if (move.exists() && search.make(move)) {
+          freeze(move, step);
+          saved_power = climbing && move.thrifty;
+        }
+      }
+      score = scorer.score();
+      climbing = score > to_beat || saved_power;
+      if (climbing) {
+        record = std::max(record, score);
+        fruitless = 0;
+        search.subband.save(best_);
+      }
+    }
+    search.subband.move_to(best_);
+  }
+
+  // Drops about half of the members, to reach sets that single moves do not.
+  void kick(Search& search, Index step) {
+    Subband& subband = search.subband;
+    for (Index position = subband.size() - 1; position >= 0; --position) {
+      const Index user = subband.member(position);
+      if (subband.is_required(user) || draw(2) == 0) continue;
+      search.make({user, kNone});
+      freeze({user, kNone}, step + subband.size());
+    }
+    search.settle();
+  }
+
+  // A leaver stays out for 2 to 5 moves, a newcomer in for 1 or 2: members are few, so holding them
+  // longer leaves too little to move. Fixed tenures would let the walk cycle.
+  void freeze(const Move& move, Index step) {
+    if (move.out != kNone) frozen_until_[move.out] = step + 1 + 2 + draw(4);
+    if (move.in != kNone) frozen_until_[move.in] = step + 1 + 1 + draw(2);
+  }
+
+  // Knuth's 64-bit linear congruential generator. The standard library's distributions differ
+  // between platforms, and its good engines are slow to seed for every channel.
+  Index draw(Index choices) {
+    random_ = (random_ * 6364136223846793005U) + 1442695040888963407U;
+    return static_cast<Index>(((random_ >> 32U) * static_cast<std::uint64_t>(choices)) >> 32U);
+  }
 
   UserList best_;
   UserList guss_choice_;
@@ -30,84 +101,6 @@ class Tabu {
   std::uint64_t seed_;
   std::uint64_t random_ = 0;
 };
-
-// Knuth's 64-bit linear congruential generator. The standard library's distributions differ
-// between platforms, and its good engines are slow to seed for every channel.
-Index Tabu::draw(Index choices) {
-  random_ = (random_ * 6364136223846793005U) + 1442695040888963407U;
-  return static_cast<Index>(((random_ >> 32U) * static_cast<std::uint64_t>(choices)) >> 32U);
-}
-
-// A leaver stays out for 2 to 5 moves, a newcomer in for 1 or 2: members are few, so holding them
-// longer leaves too little to move. Fixed tenures would let the walk cycle.
-void Tabu::freeze(const Move& move, Index step) {
-  if (move.out != kNone) frozen_until_[move.out] = step + 1 + 2 + draw(4);
-  if (move.in != kNone) frozen_until_[move.in] = step + 1 + 1 + draw(2);
-}
-
-// Drops about half of the members, to reach sets that single moves do not.
-void Tabu::kick(Search& search, Index step) {
-  Subband& subband = search.subband;
-  for (Index position = subband.size() - 1; position >= 0; --position) {
-    const Index user = subband.member(position);
-    if (subband.is_required(user) || draw(2) == 0) continue;
-    search.make({user, kNone});
-    freeze({user, kNone}, step + subband.size());
-  }
-  search.settle();
-}
-
-void Tabu::walk(Search& search) {
-  constexpr Index kPatience = 100;  // moves without a record before a kick
-  Scorer& scorer = search.scorer();
-  random_ = seed_;
-  frozen_until_.setZero();
-  search.subband.save(best_);
-  double record = scorer.score();
-  double score = record;
-  Index fruitless = 0;
-  bool climbing = false;  // the last move set a record, so the next may as well
-  for (Index step = 0; (step < moves_ || climbing) && !search.subband.late(); ++step) {
-    search.subband.count_work(search.subband.users() + kBlock);
-    const double to_beat = record * (1.0 + kTie);
-    bool saved_power = false;  // on the record set, which makes this one the record
-    if (++fruitless > kPatience) {
-      fruitless = 0;
-      kick(search, step);
-    } else {
-      BestMoves best_moves(-Problem::kUnlimited);
-      best_moves.freeze(frozen_until_.data(), step, scorer.metric_of(to_beat - score));
-      search.scan_all_moves(best_moves);
-      const Move move = best_moves.winner();
-      if (move.exists() && search.make(move)) {
-        freeze(move, step);
-        saved_power = climbing && move.thrifty;
-      }
-    }
-    score = scorer.score();
-    climbing = score > to_beat || saved_power;
-    if (climbing) {
-      record = std::max(record, score);
-      fruitless = 0;
-      search.subband.save(best_);
-    }
-  }
-  search.subband.move_to(best_);
-}
-
-void Tabu::operator()(Search& search) {
-  Subband& subband = search.subband;
-  run_guss(search);
-  refine_for_antenna_limits(search);
-  if (subband.late()) return;
-  if (!subband.antenna_limited()) return walk(search);
-  // The walk does not see antenna limits, so its best set may steer to a worse one than GUSS's.
-  subband.save(guss_choice_);
-  const double guss_value = subband.value_if_valid();
-  walk(search);
-  refine_for_antenna_limits(search);
-  if (subband.value_if_valid() <= guss_value) subband.move_to(guss_choice_);
-}
 
 }  // namespace
 
