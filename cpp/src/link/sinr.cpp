@@ -73,7 +73,7 @@ void SubcarrierSinr::read_rows(const ChannelView& channel, Index first,
     }
     const Split<Lanes> weights{Lanes::load(re.data()), Lanes::load(im.data())};
     const Index step = channel.antenna_stride;
-    in_precision_of(channel, [&](auto zero) {
+    with_precision(channel, [&](auto zero) {
       const auto entries = [&](Index m) {
         const auto [real, imag] =
             entries_at<decltype(zero)>([&](Index lane) { return rows[lane] + (m * step); });

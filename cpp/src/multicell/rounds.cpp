@@ -230,7 +230,7 @@ void NetworkSelector::Rounds::improve(bool searches, const Poll& poll) {
 void NetworkSelector::Rounds::schedule(const Problem* problems, const Output* outputs,
                                        Index subcarriers, const Cells& cells, const Slot& slot,
                                        const Poll& poll) {
-  const DismissOnExit threads(pool_, keep_awake_);
+  const JoinOnExit threads(pool_, keep_awake_);
   searches_.begin(subcarriers, slot.same_channel);
   input_.load(problems, subcarriers, slot, cells);
   const Index count = input_.cells * subcarriers;

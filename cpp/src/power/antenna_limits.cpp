@@ -15,7 +15,7 @@ constexpr double kGapProved = 1e-6;
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;     // the usual share of a step; not tuned
-constexpr int kBoldSteps = 30;            // after these, powers and prices take steps of one length
+constexpr int kSeparateSteps = 30;        // after these, powers and prices take steps of one length
 constexpr int kMostNewtonSteps = 200;     // only a bound
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
@@ -29,7 +29,7 @@ AntennaLimits::AntennaLimits(const Dimensions& size)
       system_(size.capacity(), size.antennas + 1),
       loads_(padded<Pack>(size.capacity() + 1) * (size.antennas + 1)) {
   for (Reals* values :
-       {&floors_, &reach_, &u_, &s_, &costs_, &wanted_, &best_y_, &powers_, &stiffness_})
+       {&floors_, &ranges_, &u_, &s_, &costs_, &dual_y_, &best_y_, &powers_, &hessian_})
     values->resize(size.capacity());
   for (Reals* values : {&floor_loads_, &free_loads_, &scratch_}) values->resize(size.antennas + 1);
   for (Reals* values : {&slack_, &multiplier_, &slack_step_, &multiplier_step_})
@@ -37,17 +37,17 @@ AntennaLimits::AntennaLimits(const Dimensions& size)
 }
 
 // False if no stream can rise above its floor.
-bool AntennaLimits::scale_problem(const WaterFilling& streams) {
+bool AntennaLimits::scale_problem(const WaterFilling& layers) {
   unit_ = 0.0;
   for (Index i = 0; i < size_; ++i) {
-    const double cost = streams.cost[i];
-    const double room = std::min(streams.cap[i] - streams.floor[i], 1.0 / cost);
-    const bool rises = streams.weight[i] > 0.0 && room > 0.0;
-    floors_[i] = streams.floor[i] * cost;
-    reach_[i] = rises ? room * cost : 0.0;
-    u_[i] = rises ? streams.weight[i] : 0.0;
-    s_[i] = rises ? room / (1.0 + streams.floor[i]) : 1.0;
-    best_y_[i] = rises ? std::clamp((streams.snr[i] - streams.floor[i]) / room, 0.0, 1.0) : 0.0;
+    const double cost = layers.cost[i];
+    const double room = std::min(layers.cap[i] - layers.floor[i], 1.0 / cost);
+    const bool rises = layers.weight[i] > 0.0 && room > 0.0;
+    floors_[i] = layers.floor[i] * cost;
+    ranges_[i] = rises ? room * cost : 0.0;
+    u_[i] = rises ? layers.weight[i] : 0.0;
+    s_[i] = rises ? room / (1.0 + layers.floor[i]) : 1.0;
+    best_y_[i] = rises ? std::clamp((layers.snr[i] - layers.floor[i]) / room, 0.0, 1.0) : 0.0;
     unit_ = std::max(unit_, u_[i] * std::log1p(s_[i]));
   }
   if (unit_ > 0.0) u_.head(size_) /= unit_;
@@ -57,12 +57,12 @@ bool AntennaLimits::scale_problem(const WaterFilling& streams) {
 void AntennaLimits::measure_loads(const AntennaGroups& groups, const Rows& beams) {
   const Columns to = loads();
   const auto rows = beams.view();
-  loads_.head(to.stride * rows_).setZero();
+  loads_.head(to.stride * limits_).setZero();
   for (Index m = 0; m < groups.antennas(); ++m) {
     double* const own = to[groups.group(m)];
     for (Index i = 0; i < size_; ++i) own[i] += rows[i][m].norm();
   }
-  double* const total = to[rows_ - 1];
+  double* const total = to[limits_ - 1];
   for (Index group = 0; group < groups.count(); ++group) {
     for (Index first = 0; first < size_; first += Pack::kSize) {
       const Pack spent = Pack::load(to[group] + first);
@@ -74,15 +74,15 @@ void AntennaLimits::measure_loads(const AntennaGroups& groups, const Rows& beams
 
 void AntennaLimits::add_up_loads(const double* y) {
   const Columns from = loads();
-  for (Index row = 0; row < rows_; ++row) {
+  for (Index limit = 0; limit < limits_; ++limit) {
     double floors = 0.0;
     double above = 0.0;
     for (Index i = 0; i < size_; ++i) {
-      floors += from[row][i] * floors_[i];
-      above += from[row][i] * (reach_[i] * y[i]);
+      floors += from[limit][i] * floors_[i];
+      above += from[limit][i] * (ranges_[i] * y[i]);
     }
-    floor_loads_[row] = floors;
-    free_loads_[row] = above;
+    floor_loads_[limit] = floors;
+    free_loads_[limit] = above;
   }
 }
 
@@ -95,7 +95,7 @@ double AntennaLimits::value_of(const double* y, double factor) const {
 
 // The factor on y that just keeps every limit; negative if the floors break one.
 double AntennaLimits::room_to_scale() const {
-  return ((1.0 - floor_loads_.head(rows_)) / free_loads_.head(rows_).max(1e-300)).minCoeff();
+  return ((1.0 - floor_loads_.head(limits_)) / free_loads_.head(limits_).max(1e-300)).minCoeff();
 }
 
 void AntennaLimits::record_if_best(Subcarrier& subcarrier, const double* y) {
@@ -105,47 +105,47 @@ void AntennaLimits::record_if_best(Subcarrier& subcarrier, const double* y) {
   if (!(value > best_)) return;
   best_ = value;
   for (Index i = 0; i < size_; ++i) best_y_[i] = std::min(y[i] * factor, 1.0);
-  subcarrier.has_own_beams = leant_;
-  for (Index i = 0; i < size_ && leant_; ++i)
+  subcarrier.has_own_beams = beams_changed_;
+  for (Index i = 0; i < size_ && beams_changed_; ++i)
     assign(subcarrier.own_beams[i], 1.0, beams_.beams()[i], subcarrier.antennas.antennas());
 }
 
 // From the water-filling. Where the beams are free, a load falls about as the square of its price,
 // so each price starts at the root of its load.
-void AntennaLimits::begin_inside(const AntennaGroups& groups) {
+void AntennaLimits::choose_start(const AntennaGroups& groups) {
   constexpr double kInside = 0.9;  // not tuned
   auto y = shares();
-  auto prices = multiplier_.head(rows_);
+  auto prices = multiplier_.head(limits_);
   add_up_loads(y.data());
-  const auto row_loads = (floor_loads_ + free_loads_).head(rows_);
-  y *= kInside / std::max(y.maxCoeff(), free_ ? 1.0 : row_loads.maxCoeff());
-  slack_.segment(rows_ + size_, size_) = 1.0 - y;
+  const auto limit_loads = (floor_loads_ + free_loads_).head(limits_);
+  y *= kInside / std::max(y.maxCoeff(), free_ ? 1.0 : limit_loads.maxCoeff());
+  slack_.segment(limits_ + size_, size_) = 1.0 - y;
   const auto growth = s_.head(size_) * y;
   const double weighted_rate = std::max((u_.head(size_) * growth / (1.0 + growth)).sum(), 1e-3);
-  const Index all = rows_ + (2 * size_);
+  const Index all = limits_ + (2 * size_);
   const double target = (free_ ? 0.3 : 1.0) * weighted_rate / static_cast<double>(all);
   if (free_) {
     for (Index group = 0; group < groups.count(); ++group)
-      prices[group] = groups.size(group) * std::sqrt(std::max(row_loads[group], 1e-4));
+      prices[group] = groups.size(group) * std::sqrt(std::max(limit_loads[group], 1e-4));
     prices.head(groups.count()) *= weighted_rate / prices.head(groups.count()).sum();
-    prices[rows_ - 1] =
-        weighted_rate * std::max(row_loads[rows_ - 1], 0.1) / static_cast<double>(groups.count());
-    slack_.head(rows_) = target / prices;
+    prices[limits_ - 1] = weighted_rate * std::max(limit_loads[limits_ - 1], 0.1) /
+                          static_cast<double>(groups.count());
+    slack_.head(limits_) = target / prices;
   } else {
     add_up_loads(y.data());
-    slack_.head(rows_) = (1.0 - row_loads).max(0.1);
+    slack_.head(limits_) = (1.0 - limit_loads).max(0.1);
   }
   multiplier_.head(all) = target / slack_.head(all);
   centring_ = kMostCentring;
 }
 
-bool AntennaLimits::follow_prices(const AntennaGroups& groups) {
+bool AntennaLimits::update_beams(const AntennaGroups& groups) {
   for (Index group = 0; group < groups.count(); ++group) {
     scratch_[group] = (multiplier_[group] * groups.own_load(group)) +
-                      (multiplier_[rows_ - 1] * groups.total_load(group));
+                      (multiplier_[limits_ - 1] * groups.total_load(group));
   }
-  if (!beams_.lean(groups, scratch_.data())) return false;
-  leant_ = true;
+  if (!beams_.update(groups, scratch_.data())) return false;
+  beams_changed_ = true;
   measure_loads(groups, beams_.beams());
   return true;
 }
@@ -154,22 +154,22 @@ double AntennaLimits::dual_bound() {
   const Columns from = loads();
   costs_.head(size_).setZero();
   double bound = 0.0;
-  for (Index row = 0; row < rows_; ++row) {
-    for (Index i = 0; i < size_; ++i) costs_[i] += from[row][i] * multiplier_[row];
-    bound += multiplier_[row] * (1.0 - floor_loads_[row]);
+  for (Index limit = 0; limit < limits_; ++limit) {
+    for (Index i = 0; i < size_; ++i) costs_[i] += from[limit][i] * multiplier_[limit];
+    bound += multiplier_[limit] * (1.0 - floor_loads_[limit]);
   }
   for (Index i = 0; i < size_; ++i) {
-    costs_[i] *= reach_[i];
-    wanted_[i] = u_[i] > 0.0 ? std::clamp((u_[i] / costs_[i]) - (1.0 / s_[i]), 0.0, 1.0) : 0.0;
-    bound -= costs_[i] * wanted_[i];
+    costs_[i] *= ranges_[i];
+    dual_y_[i] = u_[i] > 0.0 ? std::clamp((u_[i] / costs_[i]) - (1.0 / s_[i]), 0.0, 1.0) : 0.0;
+    bound -= costs_[i] * dual_y_[i];
   }
-  return bound + value_of(wanted_.data(), 1.0);
+  return bound + value_of(dual_y_.data(), 1.0);
 }
 
 // How the rows' loads fall with their prices: in full, or as if no group's price moved another's.
 void AntennaLimits::add_curvature(const AntennaGroups& groups) {
   const Index count = groups.count();
-  powers_.head(size_) = floors_.head(size_) + (reach_.head(size_) * shares());
+  powers_.head(size_) = floors_.head(size_) + (ranges_.head(size_) * shares());
   if (!coupled_) {
     // The full matrix is below the lone curvatures, so steps on more than half of those are stable.
     const double kept = std::max(
@@ -178,7 +178,7 @@ void AntennaLimits::add_curvature(const AntennaGroups& groups) {
       double power = 0.0;
       for (Index i = 0; i < size_; ++i) power += powers_[i] * beams_.beams()[i][m].norm();
       const Index group = groups.group(m);
-      const double curvature = kept * beams_.lone_curvature(m, power);
+      const double curvature = kept * beams_.diagonal_curvature(m, power);
       system_.own_coupling()[group] += curvature * groups.own_load(group) * groups.own_load(group);
       system_.last_coupling()[group] +=
           curvature * groups.own_load(group) * groups.total_load(group);
@@ -200,112 +200,113 @@ void AntennaLimits::add_curvature(const AntennaGroups& groups) {
   }
 }
 
-void AntennaLimits::newton_step(const AntennaGroups& groups, double gap, bool bold) {
-  const Index all = rows_ + (2 * size_);
+void AntennaLimits::newton_step(const AntennaGroups& groups, double gap, bool separate_steps) {
+  const Index all = limits_ + (2 * size_);
   // Far ahead of the gap, the barrier would swamp the objective's curvature, and the steps stall.
-  const double least = (bold ? 1e-3 : kMostCentring) * gap / static_cast<double>(all);
+  const double least = (separate_steps ? 1e-3 : kMostCentring) * gap / static_cast<double>(all);
   const double target =
       std::max(centring_ * (slack_.head(all) * multiplier_.head(all)).mean(), least);
-  system_.begin(size_, rows_, coupled_);
-  scratch_.head(rows_) = slack_.head(rows_) / multiplier_.head(rows_);
+  system_.begin(size_, limits_, coupled_);
+  scratch_.head(limits_) = slack_.head(limits_) / multiplier_.head(limits_);
   if (free_) add_curvature(groups);
   const Columns from = loads();
   const Columns to = system_.loads();
-  for (Index row = 0; row < rows_; ++row) {
-    std::fill(to[row] + size_, to[row + 1], 0.0);
-    for (Index i = 0; i < size_; ++i) to[row][i] = from[row][i] * reach_[i];
-    to[row][size_] = 1.0 - floor_loads_[row] - free_loads_[row] - (target / multiplier_[row]);
+  for (Index limit = 0; limit < limits_; ++limit) {
+    std::fill(to[limit] + size_, to[limit + 1], 0.0);
+    for (Index i = 0; i < size_; ++i) to[limit][i] = from[limit][i] * ranges_[i];
+    to[limit][size_] =
+        1.0 - floor_loads_[limit] - free_loads_[limit] - (target / multiplier_[limit]);
   }
   for (Index i = 0; i < size_; ++i) {
-    const Index low = rows_ + i;
+    const Index low = limits_ + i;
     const Index high = low + size_;
     const double slope = s_[i] / (1.0 + (s_[i] * slack_[low]));
     const double below = 1.0 / slack_[low];
     const double above = 1.0 / slack_[high];
-    stiffness_[i] =
+    hessian_[i] =
         (u_[i] * slope * slope) + (multiplier_[low] * below) + (multiplier_[high] * above);
     slack_step_[low] = (u_[i] * slope) - costs_[i] + (target * (below - above));
   }
-  system_.solve(scratch_.data(), stiffness_.data(), &slack_step_[rows_], multiplier_step_.data());
+  system_.solve(scratch_.data(), hessian_.data(), &slack_step_[limits_], multiplier_step_.data());
 
-  slack_step_.head(rows_) =
-      ((target - (slack_ * multiplier_step_)) / multiplier_ - slack_).head(rows_);
-  slack_step_.segment(rows_ + size_, size_) = -slack_step_.segment(rows_, size_);
-  multiplier_step_.segment(rows_, 2 * size_) =
-      ((target - (multiplier_ * slack_step_)) / slack_ - multiplier_).segment(rows_, 2 * size_);
+  slack_step_.head(limits_) =
+      ((target - (slack_ * multiplier_step_)) / multiplier_ - slack_).head(limits_);
+  slack_step_.segment(limits_ + size_, size_) = -slack_step_.segment(limits_, size_);
+  multiplier_step_.segment(limits_, 2 * size_) =
+      ((target - (multiplier_ * slack_step_)) / slack_ - multiplier_).segment(limits_, 2 * size_);
   const double primal = longest_step(slack_, slack_step_, all);
   const double dual = longest_step(multiplier_, multiplier_step_, all);
   const double length = std::min(primal, dual);
-  slack_.head(all) += (bold ? primal : length) * slack_step_.head(all);
-  multiplier_.head(all) += (bold ? dual : length) * multiplier_step_.head(all);
+  slack_.head(all) += (separate_steps ? primal : length) * slack_step_.head(all);
+  multiplier_.head(all) += (separate_steps ? dual : length) * multiplier_step_.head(all);
   centring_ = length > 0.9 ? kLeastCentring : kMostCentring;
 }
 
 bool AntennaLimits::write(Subcarrier& subcarrier, double gap) {
-  WaterFilling& streams = subcarrier.served;
+  WaterFilling& layers = subcarrier.served;
   // An interior point never reaches zero; the prices tell who belongs there.
   const double negligible = std::clamp(100.0 * gap, 1e-9, 1e-5) * best_;
   for (Index i = 0; i < size_; ++i) {
-    if (wanted_[i] == 0.0 && u_[i] * std::log1p(s_[i] * best_y_[i]) < negligible) best_y_[i] = 0.0;
+    if (dual_y_[i] == 0.0 && u_[i] * std::log1p(s_[i] * best_y_[i]) < negligible) best_y_[i] = 0.0;
   }
   double factor = 1.0;
   if (subcarrier.has_own_beams) {
-    beams_.purify(subcarrier.own_beams);
+    beams_.remove_interference(subcarrier.own_beams);
     measure_loads(subcarrier.antennas, subcarrier.own_beams);
     add_up_loads(best_y_.data());
     factor = room_to_scale();
   }
   for (Index i = 0; i < size_; ++i) {
-    const double above = reach_[i] * std::min(best_y_[i] * factor, 1.0) / streams.cost[i];
-    streams.snr[i] = std::min(streams.floor[i] + above, streams.cap[i]);
+    const double above = ranges_[i] * std::min(best_y_[i] * factor, 1.0) / layers.cost[i];
+    layers.snr[i] = std::min(layers.floor[i] + above, layers.cap[i]);
   }
   return factor >= 0.0;
 }
 
 bool AntennaLimits::fit(Subcarrier& subcarrier, double least, StopCheck& stop_check) {
-  const WaterFilling& streams = subcarrier.served;
+  const WaterFilling& layers = subcarrier.served;
   const AntennaGroups& groups = subcarrier.antennas;
   SelectedSet& selected = subcarrier.state.selected();
-  size_ = streams.size;
-  rows_ = groups.count() + 1;
+  size_ = layers.size;
+  limits_ = groups.count() + 1;
   proved_ = true;
-  leant_ = false;
+  beams_changed_ = false;
   if (size_ == 0) return true;
   beams_.begin(selected);
   measure_loads(groups, beams_.beams());
-  const bool can_rise = scale_problem(streams);
+  const bool can_rise = scale_problem(layers);
   add_up_loads(best_y_.data());
   if (room_to_scale() >= 1.0) return true;
 
-  const auto heard = std::count_if(selected.norms(), selected.norms() + size_,
-                                   [](double norm) { return norm > 0.0; });
-  free_ = heard < groups.live_antennas();
-  coupled_ = free_ && rows_ <= PriceSystem::kMostCoupled;
+  const auto nonzero = std::count_if(selected.norms(), selected.norms() + size_,
+                                     [](double norm) { return norm > 0.0; });
+  free_ = nonzero < groups.live_antennas();
+  coupled_ = free_ && limits_ <= PriceSystem::kMostCoupled;
   double floors = 0.0;
   for (Index i = 0; subcarrier.has_floors && i < size_; ++i)
-    floors += streams.weight[i] * std::log1p(streams.floor[i]);
+    floors += layers.weight[i] * std::log1p(layers.floor[i]);
   shares() = best_y_.head(size_);
   best_ = -1.0;
   record_if_best(subcarrier, shares().data());
   shares() += 0.1 / static_cast<double>(size_);
-  wanted_.setOnes();
-  begin_inside(groups);
+  dual_y_.setOnes();
+  choose_start(groups);
 
-  const Index effort = free_ ? work(size_, groups.antennas()) : rows_ * size_ * size_;
+  const Index effort = free_ ? work(size_, groups.antennas()) : limits_ * size_ * size_;
   double ceiling = Problem::kUnlimited;  // the lowest yet, since rounding shakes the last prices
   for (int step = 0; step < kMostNewtonSteps; ++step) {
     stop_check.count_work(effort);
     if (best_ >= 0.0 && (step + 1) * effort > 2 * StopCheck::kWorkPerPoll && stop_check.late())
       break;
     if (free_ && step == 0) beams_.prepare(selected);
-    if (free_ && !follow_prices(groups)) break;
+    if (free_ && !update_beams(groups)) break;
     record_if_best(subcarrier, shares().data());
     const double bound = dual_bound();
     if (std::isnan(bound)) break;
     ceiling = std::min(ceiling, bound);
     if (ceiling < 0.0 || (ceiling * unit_) + floors < least) return false;
     if (best_ >= (can_rise ? ceiling * (1.0 - (free_ ? kGapWithBeams : kGapOfPowers)) : 0.0)) break;
-    newton_step(groups, ceiling - std::max(best_, 0.0), step < kBoldSteps && coupled_ == free_);
+    newton_step(groups, ceiling - std::max(best_, 0.0), step < kSeparateSteps && coupled_ == free_);
   }
   proved_ = best_ >= 0.0 &&
             (!can_rise || (ceiling - best_) * unit_ <= kGapProved * ((best_ * unit_) + floors));

@@ -23,33 +23,33 @@ class AntennaLimits {
   [[nodiscard]] bool is_proved() const { return proved_; }
 
   // Of a fit, roughly, in multiplications for each step.
-  static Index work(Index streams, Index antennas) {
-    return streams * antennas * (streams + antennas);
+  static Index work(Index layers, Index antennas) {
+    return layers * antennas * (layers + antennas);
   }
 
  private:
   Columns loads() { return {loads_.data(), padded<Pack>(size_ + 1)}; }
-  auto shares() { return slack_.segment(rows_, size_); }  // y
+  auto shares() { return slack_.segment(limits_, size_); }  // y
 
-  bool scale_problem(const WaterFilling& streams);
+  bool scale_problem(const WaterFilling& layers);
   void measure_loads(const AntennaGroups& groups, const Rows& beams);
   void add_up_loads(const double* y);
   [[nodiscard]] double value_of(const double* y, double factor) const;
   [[nodiscard]] double room_to_scale() const;
   void record_if_best(Subcarrier& subcarrier, const double* y);
-  void begin_inside(const AntennaGroups& groups);
-  bool follow_prices(const AntennaGroups& groups);
+  void choose_start(const AntennaGroups& groups);
+  bool update_beams(const AntennaGroups& groups);
   double dual_bound();
   void add_curvature(const AntennaGroups& groups);
-  void newton_step(const AntennaGroups& groups, double gap, bool bold);
+  void newton_step(const AntennaGroups& groups, double gap, bool separate_steps);
   bool write(Subcarrier& subcarrier, double gap);
 
   PricedBeams beams_;
   PriceSystem system_;
   Index size_ = 0;
-  Index rows_ = 0;     // one for each group, then the total
+  Index limits_ = 0;   // one for each group, then the total
   bool free_ = false;  // the beams have a choice, since there are more antennas than streams
-  bool leant_ = false;
+  bool beams_changed_ = false;
   bool coupled_ = false;
   bool proved_ = true;
   double unit_ = 1.0;  // of the scaled objective, in nats
@@ -58,14 +58,14 @@ class AntennaLimits {
   Reals loads_;  // by row and stream, for each share of the budget
   // By stream. Powers are shares of the budget, along the pseudo-inverse.
   Reals floors_;
-  Reals reach_;  // the power above the floor that y = 1 stands for
+  Reals ranges_;  // the power above the floor that y = 1 stands for
   Reals u_;
   Reals s_;
   Reals costs_;   // of y, at the prices
-  Reals wanted_;  // the y that is best at those
+  Reals dual_y_;  // the y that is best at those
   Reals best_y_;
   Reals powers_;
-  Reals stiffness_;
+  Reals hessian_;
   // By row.
   Reals floor_loads_;
   Reals free_loads_;

@@ -50,26 +50,26 @@ class DualUplink {
   }
 
   void step() {
-    Index taker = 0;
-    Index giver = 0;
-    slopes_.maxCoeff(&taker);
-    (powers_ > 0.0).select(slopes_, Problem::kUnlimited).minCoeff(&giver);
+    Index highest = 0;
+    Index lowest = 0;
+    slopes_.maxCoeff(&highest);
+    (powers_ > 0.0).select(slopes_, Problem::kUnlimited).minCoeff(&lowest);
     Complex overlap{0.0, 0.0};
     for (Index m = 0; m < antennas_; ++m) {
-      overlap = overlap.plus_conj(whitened_.lane(taker)[m], whitened_.lane(giver)[m]);
+      overlap = overlap.plus_conj(whitened_.lane(highest)[m], whitened_.lane(lowest)[m]);
     }
     // det(Z) is multiplied by 1 + amount * lead - amount^2 * curvature.
-    const double lead = slopes_[taker] - slopes_[giver];
-    const double curvature = (slopes_[taker] * slopes_[giver]) - overlap.norm();
+    const double lead = slopes_[highest] - slopes_[lowest];
+    const double curvature = (slopes_[highest] * slopes_[lowest]) - overlap.norm();
     const double amount =
-        lead >= 2.0 * curvature * powers_[giver] ? powers_[giver] : lead / (2.0 * curvature);
-    powers_[taker] += amount;
-    powers_[giver] -= amount;
-    whiten(taker, amount);
-    if (1.0 - (amount * slopes_[giver]) < kCancelled) {
+        lead >= 2.0 * curvature * powers_[lowest] ? powers_[lowest] : lead / (2.0 * curvature);
+    powers_[highest] += amount;
+    powers_[lowest] -= amount;
+    whiten(highest, amount);
+    if (1.0 - (amount * slopes_[lowest]) < kCancelled) {
       restart();
     } else {
-      whiten(giver, -amount);
+      whiten(lowest, -amount);
     }
   }
 

@@ -4,8 +4,8 @@
 
 namespace guss {
 
-FloatWaterFilling::FloatWaterFilling(Index streams)
-    : cost(Floats::Ones(padded<Singles>(streams + 1))),
+FloatWaterFilling::FloatWaterFilling(Index layers)
+    : cost(Floats::Ones(padded<LanesF>(layers + 1))),
       weight(Floats::Zero(cost.size())),
       floor(weight),
       cap(weight),
@@ -14,11 +14,7 @@ FloatWaterFilling::FloatWaterFilling(Index streams)
 
 bool FloatWaterFilling::floors_fit() const {
   constexpr float kSurelyFits = 1.0F - 1e-4F;
-  Few needed = 0.0F;
-  for (Index first = 0; first < size; first += Few::kSize) {
-    needed = needed + (Few::load(&cost[first]) * Few::load(&floor[first]));
-  }
-  return sum(needed) < kSurelyFits;
+  return power_at_level<PackF>(*this, 0.0F).first < kSurelyFits;
 }
 
 // Newton's method on the power spent, which is piecewise linear in the level, within a bracket.
@@ -30,7 +26,7 @@ bool FloatWaterFilling::water_fill(float top) {
   float high = 2.0F * top;
   level = std::min(level, top);
   for (int step = 0; step < kMostSteps; ++step) {
-    const auto [power, slope] = power_at_level<Few>(*this, level);
+    const auto [power, slope] = power_at_level<PackF>(*this, level);
     const float missing = 1.0F - power;
     if (std::abs(missing) < kClose || (missing > 0.0F && level == top)) break;
     (missing > 0.0F ? low : high) = level;
@@ -42,14 +38,14 @@ bool FloatWaterFilling::water_fill(float top) {
   return true;
 }
 
-void FloatWaterFilling::settle() {
-  Few powers = 0.0F;
-  for (Index first = 0; first < size; first += Few::kSize) {
-    const Few snr = snr_at_level<Few>(*this, first, level);
-    const Few rate = rough_log(snr + 1.0F);
+void FloatWaterFilling::update_rates() {
+  PackF powers = 0.0F;
+  for (Index first = 0; first < size; first += PackF::kSize) {
+    const PackF snr = snr_at_level<PackF>(*this, first, level);
+    const PackF rate = fast_log(snr + 1.0F);
     rate.store(&nats[first]);
-    (Few::load(&weight[first]) * rate).store(&weighted_rate[first]);
-    powers = powers + (snr * Few::load(&cost[first]));
+    (PackF::load(&weight[first]) * rate).store(&weighted_rate[first]);
+    powers = powers + (snr * PackF::load(&cost[first]));
   }
   spent = sum(powers);
 }

@@ -4,16 +4,17 @@
 
 namespace guss {
 
-// Streams and Demand in single precision: what each stream takes at a water level, and is worth.
+// Streams and LayerAtPrice in single precision: what each stream takes at a water level, and is
+// worth.
 struct FloatWaterFilling {
-  explicit FloatWaterFilling(Index streams);
+  explicit FloatWaterFilling(Index layers);
 
   // Finds the level at which the budget is spent, but none above `top`, starting from the last one.
   // False if the floors do not fit.
   bool water_fill(float top);
 
   // Sets `nats`, `worth` and `spent` for the level as it is.
-  void settle();
+  void update_rates();
 
   [[nodiscard]] bool floors_fit() const;
 
@@ -31,10 +32,10 @@ struct FloatWaterFilling {
 
 // The weighted rate that a stream of this gain would take, less the price of its power.
 template <class V>
-EIGEN_ALWAYS_INLINE V rough_surplus(const V& gain, const V& cost, const V& weight, const V& floor,
+EIGEN_ALWAYS_INLINE V float_surplus(const V& gain, const V& cost, const V& weight, const V& floor,
                                     const V& cap, float level) {
   const V snr = min(max((weight * gain * level) - 1.0F, floor), min(cap, gain));
-  return (weight * rough_log(snr + 1.0F)) - (snr * cost * (1.0F / level));
+  return (weight * fast_log(snr + 1.0F)) - (snr * cost * (1.0F / level));
 }
 
 }  // namespace guss

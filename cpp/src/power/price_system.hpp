@@ -15,22 +15,20 @@ class PriceSystem {
  public:
   static constexpr Index kMostCoupled = 257;  // prices
 
-  PriceSystem(Index most_streams, Index most_prices);
+  PriceSystem(Index most_layers, Index most_prices);
 
   // Clears the coupling.
-  void begin(Index streams, Index prices, bool coupled);
+  void begin(Index layers, Index prices, bool coupled);
   Columns coupling() { return {coupling_.data(), padded<Pack>(prices_)}; }
   double* own_coupling() { return arrow_.data(); }  // unless coupled: that diagonal
   double* last_coupling() { return arrow_.data() + prices_; }
-  Columns loads() { return {loads_.data(), padded<Pack>(streams_ + 1)}; }  // by price: L, then q
+  Columns loads() { return {loads_.data(), padded<Pack>(layers_ + 1)}; }  // by price: L, then q
 
   // Replaces r by dy. Spoils the matrices.
   void solve(const double* k_diagonal, const double* s, double* r, double* dp);
 
  private:
-  void factor_prices(const double* k_diagonal);
-
-  Index streams_ = 0;
+  Index layers_ = 0;
   Index prices_ = 0;
   bool coupled_ = false;
   Reals coupling_;

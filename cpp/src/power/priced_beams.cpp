@@ -8,9 +8,9 @@ namespace guss {
 
 PricedBeams::PricedBeams(const Dimensions& size)
     : antennas_(size.antennas),
-      cheapness_(Reals::Zero(padded(size.antennas))),
+      inverse_prices_(Reals::Zero(padded(size.antennas))),
       beams_(size.capacity(), size.antennas, Rows::kUntouched),
-      leaning_(size.capacity() + 4, size.antennas, Rows::kUntouched),
+      weighted_basis_(size.capacity() + 4, size.antennas, Rows::kUntouched),
       duals_(size.capacity(), size.antennas, Rows::kUntouched),
       coordinates_(size.capacity(), size.capacity(), Rows::kUntouched),
       inverse_(size.capacity(), size.capacity(), Rows::kUntouched),
@@ -28,27 +28,27 @@ void PricedBeams::begin(const SelectedSet& selected) {
 
 void PricedBeams::prepare(SelectedSet& selected) {
   selected.update_basis();
-  leaning_.clear(size_, 4);
+  weighted_basis_.clear(size_, 4);
   for (Index position = 0; position < size_; ++position) {
     for (Index i = 0; i < size_; ++i)
       coordinates_[position].set(i, dot(beams_[position], selected.basis()[i], antennas_));
   }
 }
 
-bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) {
+bool PricedBeams::update(const AntennaGroups& groups, const double* group_prices) {
   for (Index m = 0; m < antennas_; ++m)
-    cheapness_[m] = groups.scale(m) > 0.0 ? 1.0 / group_prices[groups.group(m)] : 0.0;
-  const auto leaning = leaning_.view();
+    inverse_prices_[m] = groups.scale(m) > 0.0 ? 1.0 / group_prices[groups.group(m)] : 0.0;
+  const auto weighted_basis = weighted_basis_.view();
   const auto scale_rows = [&](RowsView<const double> source) {
     for (Index m = 0; m < antennas_; m += Pack::kSize) {
-      const Pack root = sqrt(Pack::load(&cheapness_[m]));
-      for (Index i = 0; i < size_; ++i) leaning[i].store(m, source[i].pack(m).scaled(root));
+      const Pack root = sqrt(Pack::load(&inverse_prices_[m]));
+      for (Index i = 0; i < size_; ++i) weighted_basis[i].store(m, source[i].pack(m).scaled(root));
     }
   };
   scale_rows(selected_->basis().view());
   inverse_.clear(0, size_);
-  gram_of(inverse_, leaning_, size_, antennas_);
-  scale_rows(leaning);
+  gram_of(inverse_, weighted_basis_, size_, antennas_);
+  scale_rows(weighted_basis);
 
   double largest = 0.0;
   for (Index i = 0; i < size_; ++i) largest = std::max(largest, inverse_[i].re[i]);
@@ -59,13 +59,13 @@ bool PricedBeams::lean(const AntennaGroups& groups, const double* group_prices) 
   if (!invert_and_negate(inverse_, size_, 1e-14, scratch_)) return false;
   for (Index i = 0; i < size_; ++i) {
     assign(inverse_[i], -1.0 / largest, inverse_[i], size_);
-    combine(duals_[i], inverse_[i], leaning, size_, antennas_);
+    combine(duals_[i], inverse_[i], weighted_basis, size_, antennas_);
   }
   for (Index i = 0; i < size_; ++i)
     combine(beams_[i], coordinates_[i], duals_.view(), size_, antennas_);
   // An antenna that is all but free costs digits, which one step of refinement wins back.
-  const auto cheapness = cheapness_.head(antennas_);
-  if (((cheapness > 0.0) && (1e4 * cheapness < cheapness.maxCoeff())).any())
+  const auto inverse_prices = inverse_prices_.head(antennas_);
+  if (((inverse_prices > 0.0) && (1e4 * inverse_prices < inverse_prices.maxCoeff())).any())
     correct(beams_, duals_);
   return true;
 }
@@ -86,19 +86,19 @@ void PricedBeams::correct(Rows& beams, const Rows& along) {
 void PricedBeams::add_curvature(const AntennaGroups& groups, const double* powers, Columns to) {
   const Row factors = scratch_[0];
   const Row sent = scratch_[1];
-  const Row heard = scratch_[2];
+  const Row projected = scratch_[2];
   for (Index m = 0; m < antennas_; ++m) {
     for (Index i = 0; i < size_; ++i) factors.set(i, conj(beams_[i][m]).scaled(powers[i]));
     combine(sent, factors, beams_.view(), size_, m + 1);
-    for (Index i = 0; i < size_; ++i) factors.set(i, conj(leaning_[i][m]));
-    combine(heard, factors, duals_.view(), size_, m + 1);
+    for (Index i = 0; i < size_; ++i) factors.set(i, conj(weighted_basis_[i][m]));
+    combine(projected, factors, duals_.view(), size_, m + 1);
     const Index own = groups.group(m);
     for (Index other = 0; other < m; ++other) {
-      const double entry = -2.0 * sent[other].times_conj(heard[other]).re;
+      const double entry = -2.0 * sent[other].times_conj(projected[other]).re;
       to[own][groups.group(other)] += entry;
       to[groups.group(other)][own] += entry;
     }
-    to[own][own] += 2.0 * sent.re[m] * (cheapness_[m] - heard.re[m]);
+    to[own][own] += 2.0 * sent.re[m] * (inverse_prices_[m] - projected.re[m]);
   }
 }
 

@@ -27,17 +27,17 @@ class PricedBeams {
   void prepare(SelectedSet& selected);
 
   // After prepare(). False, with the beams as they were, if rounding defeats it.
-  bool lean(const AntennaGroups& groups, const double* group_prices);
+  bool update(const AntennaGroups& groups, const double* group_prices);
 
   // Takes what rounding has left of their interference out of such beams.
-  void purify(Rows& beams) { correct(beams, selected_->basis()); }
+  void remove_interference(Rows& beams) { correct(beams, selected_->basis()); }
 
   // Adds how fast each group's power falls with each group's price, at these powers of the beams.
   void add_curvature(const AntennaGroups& groups, const double* powers, Columns to);
 
   // What a group's own entry of that would be if the beams leant on it alone.
-  [[nodiscard]] double lone_curvature(Index antenna, double power) const {
-    return 2.0 * power * cheapness_[antenna];
+  [[nodiscard]] double diagonal_curvature(Index antenna, double power) const {
+    return 2.0 * power * inverse_prices_[antenna];
   }
 
   [[nodiscard]] const Rows& beams() const { return beams_; }
@@ -48,11 +48,11 @@ class PricedBeams {
   Index antennas_;
   Index size_ = 0;
   const SelectedSet* selected_ = nullptr;
-  Reals cheapness_;  // by antenna: one over its price
+  Reals inverse_prices_;  // by antenna: one over its price
   Rows beams_;
-  Rows leaning_;      // the basis times that
-  Rows duals_;        // the combinations of those that each meet one vector of the basis
-  Rows coordinates_;  // of the beams in the basis
+  Rows weighted_basis_;  // the basis times that
+  Rows duals_;           // the combinations of those that each meet one vector of the basis
+  Rows coordinates_;     // of the beams in the basis
   Rows inverse_;
   Rows scratch_;
 };

@@ -49,7 +49,7 @@ void Subcarrier::load(const Problem& problem, Correlations* correlations) {
   plain = !antennas.binds() && !has_floors && !has_caps;
 }
 
-void Subcarrier::weigh(const Values<double>& weights, double scale) {
+void Subcarrier::load_weights(const Values<double>& weights, double scale) {
   const double* norms = state.channels().norms();
   if (scale > 0.0 && weights.all(scale)) {
     for (Index first = 0; first < weight.size(); first += kBlock) {
@@ -69,12 +69,12 @@ void Subcarrier::weigh(const Values<double>& weights, double scale) {
   plain &= !any(least < 1.0);
 }
 
-void Subcarrier::describe_members(WaterFilling& streams) const {
+void Subcarrier::describe_members(WaterFilling& layers) const {
   const SelectedSet& selected = state.selected();
-  streams.size = selected.size();
+  layers.size = selected.size();
   for (Index position = 0; position < selected.size(); ++position) {
-    streams.cost[position] = selected.costs()[position];
-    describe(selected.user(position), position, streams);
+    layers.cost[position] = selected.costs()[position];
+    describe(selected.user(position), position, layers);
   }
 }
 

@@ -12,17 +12,17 @@ struct Subcarrier {
 
   // All but the weights, which follow once `scale`, the largest in the group, is known.
   void load(const Problem& problem, Correlations* correlations);
-  void weigh(const Values<double>& weights, double scale);
+  void load_weights(const Values<double>& weights, double scale);
 
   // Puts a user's weight and limits into a position.
-  void describe(Index user, Index position, WaterFilling& streams) const {
-    streams.weight[position] = weight[user];
-    streams.floor[position] = floor[user];
-    streams.cap[position] = cap[user];
+  void describe(Index user, Index position, WaterFilling& layers) const {
+    layers.weight[position] = weight[user];
+    layers.floor[position] = floor[user];
+    layers.cap[position] = cap[user];
   }
 
   // The allocation problem of the members, unsolved.
-  void describe_members(WaterFilling& streams) const;
+  void describe_members(WaterFilling& layers) const;
 
   ChannelState state;
   Reals weight;            // by user; zero for a silent one

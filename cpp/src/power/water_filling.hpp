@@ -77,10 +77,10 @@ inline double level_at(double price) {
 // sum of weight rate - price spent bounds the objective from above, and at the water-filling
 // price it equals it. That turns the score of a set into a sum of independent terms.
 template <class V>
-struct Demand {
+struct LayerAtPrice {
   // `gain` is one over the cost.
-  EIGEN_ALWAYS_INLINE Demand(const V& gain, const V& weight, const V& floor, const V& cap,
-                             double price) {
+  EIGEN_ALWAYS_INLINE LayerAtPrice(const V& gain, const V& weight, const V& floor, const V& cap,
+                                   double price) {
     const V snr = min(max((weight * gain * level_at(price)) - 1.0, floor), cap);
     rate = log_one_plus(snr);
     spent = snr / gain;
@@ -94,8 +94,8 @@ struct Demand {
 template <class V>
 EIGEN_ALWAYS_INLINE V surplus(const V& gain, const V& weight, const V& floor, const V& cap,
                               double price) {
-  const Demand<V> demand(gain, weight, floor, min(cap, gain), price);
-  return (weight * demand.rate) - (demand.spent * price);
+  const LayerAtPrice<V> layer(gain, weight, floor, min(cap, gain), price);
+  return (weight * layer.rate) - (layer.spent * price);
 }
 
 }  // namespace guss

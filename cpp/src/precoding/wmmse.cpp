@@ -26,12 +26,12 @@ class Wmmse::Iteration {
     validate_network(network, size_);
     stop_check_.use_poll(poll);
     late_ = false;
-    if (settings.deadline != Problem::kUnlimited) last_look_ = steady_seconds();
+    if (settings.deadline != Problem::kUnlimited) last_time_ = steady_seconds();
     read(network, beams);
-    climb(settings, settings.most_iterations);
+    iterate(settings, settings.most_iterations);
     // The others settle a little after each drop, and fully after the last.
     for (bool more = false; drop_excess(network, more);)
-      climb(settings, more ? 2 : settings.most_iterations);
+      iterate(settings, more ? 2 : settings.most_iterations);
     drop_negligible(false);
     step_.keep_budgets(point_);
     step_.receive(point_);
@@ -41,7 +41,7 @@ class Wmmse::Iteration {
   }
 
  private:
-  using Stream = WmmseStep::Stream;
+  using Layer = WmmseStep::Layer;
 
   void read(const Network& network, const Beams& beams) {
     for (Index row = 0; row < size_.users * size_.streams; ++row) {
@@ -62,25 +62,25 @@ class Wmmse::Iteration {
     std::fill_n(beams.precoder, rows * size_.antennas, 0.0);
     std::fill_n(beams.combiner, rows * receivers, 0.0);
     std::fill_n(beams.sinr, rows, 0.0);
-    for (const Stream& stream : step_.streams()) {
+    for (const Layer& layer : step_.layers()) {
       double norm = 0.0;
-      for (Index i = 0; i < receivers; ++i) norm += step_.receiver(stream, i).norm();
+      for (Index i = 0; i < receivers; ++i) norm += step_.receiver(layer, i).norm();
       if (!(norm > 0.0)) continue;
       for (Index i = 0; i < receivers; ++i) {
-        const Complex entry = step_.receiver(stream, i).scaled(1.0 / std::sqrt(norm));
-        beams.combiner[(stream.row * receivers) + i] = {entry.re, entry.im};
+        const Complex entry = step_.receiver(layer, i).scaled(1.0 / std::sqrt(norm));
+        beams.combiner[(layer.row * receivers) + i] = {entry.re, entry.im};
       }
-      const double scale = std::sqrt(network.power[stream.cell]);
+      const double scale = std::sqrt(network.power[layer.cell]);
       for (Index m = 0; m < size_.antennas; ++m) {
-        const Complex entry = point_[stream.row][m];
-        beams.precoder[(stream.row * size_.antennas) + m] = {entry.re * scale, -entry.im * scale};
+        const Complex entry = point_[layer.row][m];
+        beams.precoder[(layer.row * size_.antennas) + m] = {entry.re * scale, -entry.im * scale};
       }
-      beams.sinr[stream.row] = stream.sinr;
+      beams.sinr[layer.row] = layer.sinr;
     }
   }
 
   // Nesterov's momentum, begun anew whenever it overshoots. Leaves the best precoder in `point_`.
-  void climb(const WmmseSettings& settings, Index iterations) {
+  void iterate(const WmmseSettings& settings, Index iterations) {
     constexpr int kPatience = 3;  // iterations that gain too little
     step_.keep_budgets(point_);
     values_.setZero();
@@ -110,29 +110,29 @@ class Wmmse::Iteration {
   bool must_stop(double deadline) {
     if (late_ || deadline == Problem::kUnlimited) return late_;
     const double now = steady_seconds();
-    return late_ = now + (2.0 * (now - std::exchange(last_look_, now))) >= deadline;
+    return late_ = now + (2.0 * (now - std::exchange(last_time_, now))) >= deadline;
   }
 
   void extrapolate(double momentum) {
-    for (const Stream& stream : step_.streams()) {
-      const Row point = point_[stream.row];
-      assign(point, 1.0 + momentum, next_[stream.row], size_.antennas);
-      if (momentum > 0.0) subtract(point, {momentum, 0.0}, last_[stream.row], size_.antennas);
+    for (const Layer& layer : step_.layers()) {
+      const Row point = point_[layer.row];
+      assign(point, 1.0 + momentum, next_[layer.row], size_.antennas);
+      if (momentum > 0.0) subtract(point, {momentum, 0.0}, last_[layer.row], size_.antennas);
     }
     std::swap(next_, last_);
     step_.keep_budgets(point_);
   }
 
   // By their worth at the last receive().
-  void drop_negligible(bool only_fading) {
-    constexpr double kNegligibleWorth = 1e-3;  // of the worthiest stream
-    constexpr double kNegligibleSinr = 1e-2;   // 0.014 bit/s/Hz; neither is tuned
+  void drop_negligible(bool only_falling) {
+    constexpr double kNegligibleRate = 1e-3;  // of the worthiest stream
+    constexpr double kNegligibleSinr = 1e-2;  // 0.014 bit/s/Hz; neither is tuned
     double most = 0.0;
-    for (const Stream& stream : step_.streams()) most = std::max(most, stream.value);
-    step_.drop_if([&](const Stream& stream) {
-      const bool fading = stream.value <= std::exchange(values_[stream.row], stream.value);
-      return stream.value <= kNegligibleWorth * most && stream.sinr < kNegligibleSinr &&
-             (fading || !only_fading);
+    for (const Layer& layer : step_.layers()) most = std::max(most, layer.value);
+    step_.drop_if([&](const Layer& layer) {
+      const bool falling = layer.value <= std::exchange(values_[layer.row], layer.value);
+      return layer.value <= kNegligibleRate * most && layer.sinr < kNegligibleSinr &&
+             (falling || !only_falling);
     });
   }
 
@@ -141,27 +141,27 @@ class Wmmse::Iteration {
   bool drop_excess(const Network& network, bool& more) {
     more = false;
     values_.setOnes();
-    step_.for_each_cell([&](const Stream* begin, const Stream* end) {
+    step_.for_each_cell([&](const Layer* begin, const Layer* end) {
       const Index excess = (end - begin) - std::max<Index>(network.max_streams[begin->cell], 0);
       if (excess <= 0) return;
       Index count = late_ ? excess : (excess + 3) / 4;
       more |= count < excess;
       const auto last = std::transform(begin, end, ranked_.begin(),
-                                       [](const Stream& stream) { return stream.value; });
+                                       [](const Layer& layer) { return layer.value; });
       std::nth_element(ranked_.begin(), ranked_.begin() + count - 1, last);
       const double highest = ranked_[count - 1];
-      for (auto stream = begin; stream != end && count > 0; ++stream) {
-        if (stream->value > highest) continue;
-        values_[stream->row] = 0.0;
+      for (auto layer = begin; layer != end && count > 0; ++layer) {
+        if (layer->value > highest) continue;
+        values_[layer->row] = 0.0;
         --count;
       }
     });
-    return step_.drop_if([this](const Stream& stream) { return values_[stream.row] == 0.0; }) > 0;
+    return step_.drop_if([this](const Layer& layer) { return values_[layer.row] == 0.0; }) > 0;
   }
 
   void copy(Rows& to, const Rows& from) const {
-    for (const Stream& stream : step_.streams())
-      assign(to[stream.row], 1.0, from[stream.row], size_.antennas);
+    for (const Layer& layer : step_.layers())
+      assign(to[layer.row], 1.0, from[layer.row], size_.antennas);
   }
 
   NetworkSize size_;
@@ -173,7 +173,7 @@ class Wmmse::Iteration {
   Rows best_;
   Reals values_;  // by row: in the iteration before
   std::vector<double> ranked_;
-  double last_look_ = 0.0;  // at the clock
+  double last_time_ = 0.0;  // at the clock
   bool late_ = false;
 };
 

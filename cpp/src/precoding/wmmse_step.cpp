@@ -14,60 +14,60 @@ WmmseStep::WmmseStep(const NetworkSize& size, StopCheck& stop_check)
     : size_(size),
       stop_check_(&stop_check),
       channels_(size.cells * size.antennas, size.receive_antennas * padded(size.users)),
-      heard_(1, size.receive_antennas * padded(size.users)),
+      received_(1, size.receive_antennas * padded(size.users)),
       signals_(size.users * size.streams, size.receive_antennas),
       covariances_(size.receive_antennas * size.receive_antennas, size.users),
       receivers_(size.streams * size.receive_antennas, size.users),
-      demands_(size.users * size.streams),
-      disturbances_(demands_.size()),
+      root_weights_(size.users * size.streams),
+      interference_(root_weights_.size()),
       weighted_(size.antennas + 4, size.streams * padded(size.users)),
       gram_(size.antennas, size.antennas),
       inverse_(size.antennas, size.antennas),
       scratch_(2, size.antennas),
       prices_(size.cells) {
-  streams_.reserve(size.users * size.streams);
+  layers_.reserve(size.users * size.streams);
 }
 
 void WmmseStep::load(const Network& network, const Rows& precoder) {
   network_ = &network;
-  streams_.clear();
+  layers_.clear();
   for (Index row = 0; row < size_.users * size_.streams; ++row) {
     const Index user = row / size_.streams;
     if (network.weights[user] > 0.0 && dot(precoder[row], precoder[row], size_.antennas).re > 0.0) {
-      streams_.push_back(
+      layers_.push_back(
           {row, network.serving[user], 0, network.weights[user], sinr_for(network.max_rate[user])});
     }
   }
-  std::sort(streams_.begin(), streams_.end(), [](const Stream& a, const Stream& b) {
+  std::sort(layers_.begin(), layers_.end(), [](const Layer& a, const Layer& b) {
     return std::pair(a.cell, a.row) < std::pair(b.cell, b.row);
   });
   double heaviest = 0.0;
-  for (const Stream& stream : streams_) heaviest = std::max(heaviest, stream.weight);
-  for (Stream& stream : streams_) stream.weight /= heaviest;
+  for (const Layer& layer : layers_) heaviest = std::max(heaviest, layer.weight);
+  for (Layer& layer : layers_) layer.weight /= heaviest;
   prices_.setZero();
   lanes_ = padded(size_.users) * 2;
-  tighten();
+  compact();
 }
 
 // Laying out costs about as much as an iteration, so it waits until it saves enough.
-void WmmseStep::tighten() {
+void WmmseStep::compact() {
   Index users = 0;
   Index last = -1;
-  for (const Stream& stream : streams_)
-    users += std::exchange(last, stream.row / size_.streams) != stream.row / size_.streams ? 1 : 0;
+  for (const Layer& layer : layers_)
+    users += std::exchange(last, layer.row / size_.streams) != layer.row / size_.streams ? 1 : 0;
   if (8 * padded<Pack>(users) > 7 * lanes_) return;
   lanes_ = padded<Pack>(users);
   channels_.clear(0, size_.cells * size_.antennas);
   Index lane = -1;
   last = -1;
-  for (Stream& stream : streams_) {
-    const Index user = stream.row / size_.streams;
+  for (Layer& layer : layers_) {
+    const Index user = layer.row / size_.streams;
     if (std::exchange(last, user) != user) {
       ++lane;
       stop_check_->count_work(4 * size_.cells * size_.antennas * size_.receive_antennas);
       for (Index cell = 0; cell < size_.cells; ++cell) copy_channel(cell, user, lane);
     }
-    stream.lane = lane;
+    layer.lane = lane;
   }
 }
 
@@ -89,11 +89,11 @@ void WmmseStep::copy_channel(Index cell, Index user, Index lane) {
   }
 }
 
-void WmmseStep::hear(const Stream& stream, const Rows& precoder) {
+void WmmseStep::propagate(const Layer& layer, const Rows& precoder) {
   stop_check_->count_work(size_.antennas * size_.receive_antennas * lanes_);
   RowsView<const double> channels = channels_.view();
-  channels.values += stream.cell * size_.antennas * channels.stride;
-  combine(heard_[0], precoder[stream.row], channels, size_.antennas,
+  channels.values += layer.cell * size_.antennas * channels.stride;
+  combine(received_[0], precoder[layer.row], channels, size_.antennas,
           size_.receive_antennas * lanes_);
 }
 
@@ -102,20 +102,20 @@ void WmmseStep::hear(const Stream& stream, const Rows& precoder) {
 void WmmseStep::add_up_interference(const Rows& precoder) {
   const Index receivers = size_.receive_antennas;
   const Index lanes = lanes_;
-  const Row heard = heard_[0];
+  const Row received = received_[0];
   const auto covariances = covariances_.view();
   covariances_.clear(0, receivers * receivers);
-  for (const Stream& stream : streams_) {
-    hear(stream, precoder);
+  for (const Layer& layer : layers_) {
+    propagate(layer, precoder);
     for (Index i = 0; i < receivers; ++i)
-      signals_[stream.row].set(i, heard[(i * lanes) + stream.lane]);
+      signals_[layer.row].set(i, received[(i * lanes) + layer.lane]);
     for (Index first = 0; first < lanes; first += Pack::kSize) {
-      const Pack others = where(is_position(first, stream.lane), 0.0, 1.0);
+      const Pack others = where(is_position(first, layer.lane), 0.0, 1.0);
       for (Index i = 0; i < receivers; ++i) {
-        const Split<Pack> entry = heard.pack((i * lanes) + first).scaled(others);
+        const Split<Pack> entry = received.pack((i * lanes) + first).scaled(others);
         for (Index j = 0; j <= i; ++j) {
           const Row sum = covariances[(i * receivers) + j];
-          sum.store(first, sum.pack(first).plus_conj(entry, heard.pack((j * lanes) + first)));
+          sum.store(first, sum.pack(first).plus_conj(entry, received.pack((j * lanes) + first)));
         }
       }
     }
@@ -123,21 +123,22 @@ void WmmseStep::add_up_interference(const Rows& precoder) {
 }
 
 // With C the covariance of all else and y the signal, the SINR is y* C^-1 y, by Cholesky's method.
-void WmmseStep::find_receiver(Stream& stream) {
+void WmmseStep::find_receiver(Layer& layer) {
   const Index size = size_.receive_antennas;
-  const ConstRow signal = signals_[stream.row];
+  const ConstRow signal = signals_[layer.row];
   std::array<std::array<Complex, kMaxReceiveAntennas>, kMaxReceiveAntennas> lower;
   std::array<Complex, kMaxReceiveAntennas> solution;
   std::array<double, kMaxReceiveAntennas> inverses;
-  const Stream* const end = streams_.data() + streams_.size();
-  const Stream* sibling = &stream;
-  while (sibling != streams_.data() && (sibling - 1)->lane == stream.lane) --sibling;
-  stream.sinr = 0.0;
+  const Layer* const end = layers_.data() + layers_.size();
+  const Layer* first_of_user = &layer;
+  while (first_of_user != layers_.data() && (first_of_user - 1)->lane == layer.lane)
+    --first_of_user;
+  layer.sinr = 0.0;
   for (Index i = 0; i < size; ++i) {
     for (Index j = 0; j <= i; ++j) {
-      Complex entry = covariances_[(i * size) + j][stream.lane];
-      for (const Stream* other = sibling; other != end && other->lane == stream.lane; ++other) {
-        if (other != &stream)
+      Complex entry = covariances_[(i * size) + j][layer.lane];
+      for (const Layer* other = first_of_user; other != end && other->lane == layer.lane; ++other) {
+        if (other != &layer)
           entry = entry.plus_conj(signals_[other->row][i], signals_[other->row][j]);
       }
       for (Index k = 0; k < j; ++k) entry = entry.minus_conj(lower[i][k], lower[j][k]);
@@ -147,21 +148,21 @@ void WmmseStep::find_receiver(Stream& stream) {
     Complex rest = signal[i];
     for (Index k = 0; k < i; ++k) rest = rest.minus(lower[i][k], solution[k]);
     solution[i] = rest.scaled(inverses[i]);
-    stream.sinr += solution[i].norm();
+    layer.sinr += solution[i].norm();
   }
   // An SINR follows its weight about in proportion. Half of that step keeps the momentum stable.
-  if (stream.cap < Problem::kUnlimited && stream.sinr > 0.0)
-    stream.restraint =
-        std::clamp(stream.restraint * std::sqrt(stream.cap / stream.sinr), 1e-12, 1.0);
+  if (layer.cap < Problem::kUnlimited && layer.sinr > 0.0)
+    layer.weight_factor =
+        std::clamp(layer.weight_factor * std::sqrt(layer.cap / layer.sinr), 1e-12, 1.0);
   // The receiver is C^-1 y / (1 + SINR), and its error's weight is the user's times 1 + SINR.
-  const double demand = demands_[stream.row] =
-      std::sqrt(stream.restraint * stream.weight * (1.0 + stream.sinr));
+  const double root_weight = root_weights_[layer.row] =
+      std::sqrt(layer.weight_factor * layer.weight * (1.0 + layer.sinr));
   for (Index i = size - 1; i >= 0; --i) {
     for (Index k = i + 1; k < size; ++k)
       solution[i] = solution[i].minus_conj(solution[k], lower[k][i]);
     solution[i] = solution[i].scaled(inverses[i]);
-    const Complex entry = solution[i].scaled(demand / (1.0 + stream.sinr));
-    receivers_[(mode(stream) * size) + i].set(stream.lane, entry);
+    const Complex entry = solution[i].scaled(root_weight / (1.0 + layer.sinr));
+    receivers_[(mode(layer) * size) + i].set(layer.lane, entry);
     receiver_noise_ += entry.norm();
   }
 }
@@ -171,9 +172,9 @@ double WmmseStep::receive(const Rows& precoder) {
   receivers_.clear(0, size_.streams * size_.receive_antennas);
   receiver_noise_ = 0.0;
   double total = 0.0;
-  for (Stream& stream : streams_) {
-    find_receiver(stream);
-    total += stream.value = stream.weight * std::log1p(std::min(stream.sinr, stream.cap));
+  for (Layer& layer : layers_) {
+    find_receiver(layer);
+    total += layer.value = layer.weight * std::log1p(std::min(layer.sinr, layer.cap));
   }
   return total;
 }
@@ -181,34 +182,35 @@ double WmmseStep::receive(const Rows& precoder) {
 void WmmseStep::measure(const Rows& precoder) {
   const Index receivers = size_.receive_antennas;
   if (receivers == 1) return;
-  for (const Stream& stream : streams_) {
+  for (const Layer& layer : layers_) {
     double noise = 0.0;
-    for (Index i = 0; i < receivers; ++i) noise += receiver(stream, i).norm();
-    disturbances_[stream.row] = noise;
+    for (Index i = 0; i < receivers; ++i) noise += receiver(layer, i).norm();
+    interference_[layer.row] = noise;
   }
-  for (const Stream& sent : streams_) {
-    hear(sent, precoder);
-    for (Stream& stream : streams_) {
+  for (const Layer& sent : layers_) {
+    propagate(sent, precoder);
+    for (Layer& layer : layers_) {
       Complex amplitude{0.0, 0.0};
       for (Index i = 0; i < receivers; ++i)
-        amplitude = amplitude.plus_conj(heard_[0][(i * lanes_) + stream.lane], receiver(stream, i));
-      if (&stream == &sent) {
-        stream.sinr = amplitude.norm();
+        amplitude =
+            amplitude.plus_conj(received_[0][(i * lanes_) + layer.lane], receiver(layer, i));
+      if (&layer == &sent) {
+        layer.sinr = amplitude.norm();
       } else {
-        disturbances_[stream.row] += amplitude.norm();
+        interference_[layer.row] += amplitude.norm();
       }
     }
   }
-  for (Stream& stream : streams_) {
-    if (stream.sinr > 0.0) stream.sinr /= disturbances_[stream.row];
+  for (Layer& layer : layers_) {
+    if (layer.sinr > 0.0) layer.sinr /= interference_[layer.row];
   }
 }
 
-Complex WmmseStep::receiver(const Stream& stream, Index antenna) const {
-  return receivers_[(mode(stream) * size_.receive_antennas) + antenna][stream.lane];
+Complex WmmseStep::receiver(const Layer& layer, Index antenna) const {
+  return receivers_[(mode(layer) * size_.receive_antennas) + antenna][layer.lane];
 }
 
-void WmmseStep::weigh_channels(Index cell) {
+void WmmseStep::weight_channels(Index cell) {
   const Index receivers = size_.receive_antennas;
   const Index lanes = lanes_;
   const auto combiners = receivers_.view();
@@ -231,7 +233,7 @@ void WmmseStep::weigh_channels(Index cell) {
 }
 
 // Returns the power that the cell then spends, or infinity if the matrix is singular.
-double WmmseStep::solve_at(double price, const Stream* begin, const Stream* end, Rows& precoder) {
+double WmmseStep::solve_at(double price, const Layer* begin, const Layer* end, Rows& precoder) {
   const Index antennas = size_.antennas;
   stop_check_->count_work(antennas * antennas * (antennas + (end - begin)));
   double largest = 0.0;
@@ -243,24 +245,24 @@ double WmmseStep::solve_at(double price, const Stream* begin, const Stream* end,
   }
   if (!invert_and_negate(inverse_, antennas, 0.0, scratch_)) return Problem::kUnlimited;
   double power = 0.0;
-  for (const Stream* stream = begin; stream != end; ++stream) {
+  for (const Layer* layer = begin; layer != end; ++layer) {
     const Row wanted = scratch_[0];
-    const Index column = (mode(*stream) * lanes_) + stream->lane;
+    const Index column = (mode(*layer) * lanes_) + layer->lane;
     for (Index m = 0; m < antennas; ++m)
-      wanted.set(m, conj(weighted_[m][column]).scaled(-scale * demands_[stream->row]));
-    combine(precoder[stream->row], wanted, inverse_.view(), antennas, antennas);
-    power += dot(precoder[stream->row], precoder[stream->row], antennas).re;
+      wanted.set(m, conj(weighted_[m][column]).scaled(-scale * root_weights_[layer->row]));
+    combine(precoder[layer->row], wanted, inverse_.view(), antennas, antennas);
+    power += dot(precoder[layer->row], precoder[layer->row], antennas).re;
   }
   return power;
 }
 
 // The price of power is found by Newton's method on one over the root of the power, which is
 // nearly linear in it. A lone cell needs no search (Christensen, Agarwal, de Carvalho and Cioffi).
-void WmmseStep::transmit_from(const Stream* begin, const Stream* end, Rows& precoder,
+void WmmseStep::transmit_from(const Layer* begin, const Layer* end, Rows& precoder,
                               double tolerance) {
   constexpr int kMostSteps = 40;  // only a bound
   const Index antennas = size_.antennas;
-  weigh_channels(begin->cell);
+  weight_channels(begin->cell);
   double trace = 0.0;
   for (Index m = 0; m < antennas; ++m) trace += gram_[m].re[m];
   if (!(trace > 0.0)) return;
@@ -276,9 +278,9 @@ void WmmseStep::transmit_from(const Stream* begin, const Stream* end, Rows& prec
     }
     if (size_.cells == 1 || (power < 1.0 && price == least)) return;
     double fall = 0.0;  // half of how fast the power falls with the price
-    for (const Stream* stream = begin; stream != end; ++stream) {
-      combine(scratch_[0], precoder[stream->row], inverse_.view(), antennas, antennas);
-      fall -= dot(scratch_[0], precoder[stream->row], antennas).re * inverse_scale_;
+    for (const Layer* layer = begin; layer != end; ++layer) {
+      combine(scratch_[0], precoder[layer->row], inverse_.view(), antennas, antennas);
+      fall -= dot(scratch_[0], precoder[layer->row], antennas).re * inverse_scale_;
     }
     if (!(fall > 0.0)) return;
     price = std::max(price + (power * (std::sqrt(power) - 1.0) / fall), least);
@@ -292,14 +294,14 @@ void WmmseStep::transmit(Rows& precoder, double tolerance) {
 }
 
 void WmmseStep::keep_budgets(Rows& precoder) {
-  for_each_cell([&](const Stream* begin, const Stream* end) {
+  for_each_cell([&](const Layer* begin, const Layer* end) {
     double power = 0.0;
-    for (const Stream* stream = begin; stream != end; ++stream)
-      power += dot(precoder[stream->row], precoder[stream->row], size_.antennas).re;
+    for (const Layer* layer = begin; layer != end; ++layer)
+      power += dot(precoder[layer->row], precoder[layer->row], size_.antennas).re;
     if (power <= (size_.cells == 1 ? 0.0 : 1.0)) return;
     const double scale = (1.0 - 1e-15) / std::sqrt(power);
-    for (const Stream* stream = begin; stream != end; ++stream)
-      assign(precoder[stream->row], scale, precoder[stream->row], size_.antennas);
+    for (const Layer* layer = begin; layer != end; ++layer)
+      assign(precoder[layer->row], scale, precoder[layer->row], size_.antennas);
   });
 }
 

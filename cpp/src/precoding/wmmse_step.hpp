@@ -14,13 +14,13 @@ namespace guss {
 // each user and stream, conjugated as in SelectedSet.
 class WmmseStep {
  public:
-  struct Stream {
+  struct Layer {
     Index row;  // in a precoder: user * streams + its number
     Index cell;
     Index lane;
     double weight;
-    double cap;              // the SINR beyond which it gains nothing
-    double restraint = 1.0;  // on its weight, to hold it there
+    double cap;                  // the SINR beyond which it gains nothing
+    double weight_factor = 1.0;  // on its weight, to hold it there
     double sinr = 0.0;
     double value = 0.0;  // its weighted rate in nats
   };
@@ -33,10 +33,10 @@ class WmmseStep {
   // Drops streams, and returns how many. They must be zero in every precoder from then on.
   template <class Predicate>
   Index drop_if(const Predicate& predicate) {
-    const auto kept = std::remove_if(streams_.begin(), streams_.end(), predicate);
-    const Index dropped = streams_.end() - kept;
-    streams_.erase(kept, streams_.end());
-    if (dropped > 0) tighten();
+    const auto kept = std::remove_if(layers_.begin(), layers_.end(), predicate);
+    const Index dropped = layers_.end() - kept;
+    layers_.erase(kept, layers_.end());
+    if (dropped > 0) compact();
     return dropped;
   }
 
@@ -56,39 +56,39 @@ class WmmseStep {
   // Calls body(begin, end) with the layers of each cell that has any.
   template <class Body>
   void for_each_cell(const Body& body) const {
-    const Stream* const last = streams_.data() + streams_.size();
-    for (const Stream *begin = streams_.data(), *end = begin; begin != last; begin = end) {
+    const Layer* const last = layers_.data() + layers_.size();
+    for (const Layer *begin = layers_.data(), *end = begin; begin != last; begin = end) {
       while (end != last && end->cell == begin->cell) ++end;
       body(begin, end);
     }
   }
 
-  [[nodiscard]] const std::vector<Stream>& streams() const { return streams_; }  // by cell
-  [[nodiscard]] Complex receiver(const Stream& stream, Index antenna) const;
+  [[nodiscard]] const std::vector<Layer>& layers() const { return layers_; }  // by cell
+  [[nodiscard]] Complex receiver(const Layer& layer, Index antenna) const;
 
  private:
-  void tighten();
+  void compact();
   void copy_channel(Index cell, Index user, Index lane);
-  void hear(const Stream& stream, const Rows& precoder);
+  void propagate(const Layer& layer, const Rows& precoder);
   void add_up_interference(const Rows& precoder);
-  void find_receiver(Stream& stream);
-  void weigh_channels(Index cell);
-  double solve_at(double price, const Stream* begin, const Stream* end, Rows& precoder);
-  void transmit_from(const Stream* begin, const Stream* end, Rows& precoder, double tolerance);
-  [[nodiscard]] Index mode(const Stream& stream) const { return stream.row % size_.streams; }
+  void find_receiver(Layer& layer);
+  void weight_channels(Index cell);
+  double solve_at(double price, const Layer* begin, const Layer* end, Rows& precoder);
+  void transmit_from(const Layer* begin, const Layer* end, Rows& precoder, double tolerance);
+  [[nodiscard]] Index mode(const Layer& layer) const { return layer.row % size_.streams; }
 
   NetworkSize size_;
   StopCheck* stop_check_;
   const Network* network_ = nullptr;
-  std::vector<Stream> streams_;
+  std::vector<Layer> layers_;
   Index lanes_ = 0;   // a whole number of packs
   Rows channels_;     // by cell and antenna: conjugated, along receive antennas and lanes
-  Rows heard_;        // one stream, likewise
+  Rows received_;     // one stream, likewise
   Rows signals_;      // by precoder row: what its own user hears of it
   Rows covariances_;  // of noise and other users' streams: by two receive antennas, along lanes
   Rows receivers_;  // by stream number and receive antenna, along lanes; with the root of a weight
-  Reals demands_;   // by precoder row: that root
-  Reals disturbances_;  // by precoder row
+  Reals root_weights_;  // by precoder row: that root
+  Reals interference_;  // by precoder row
   Rows weighted_;       // by antenna: one cell's channels behind those receivers
   Rows gram_;
   Rows inverse_;  // of that plus a price, times -1 / inverse_scale_

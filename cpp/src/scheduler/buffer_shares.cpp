@@ -20,7 +20,7 @@ BufferShares::BufferShares(SlotWorkspace& slot, const ResourceGrid& grid, Buffer
       prgs_(slot.table.users()),
       rates_(slot.table.users()),
       spare_rates_(slot.table.users()),
-      member_caps_(Floats::Zero(padded<Singles>(slot.table.layers()))),
+      member_caps_(Floats::Zero(padded<LanesF>(slot.table.layers()))),
       newcomer_caps_(member_caps_),
       remaining_(member_caps_) {}
 

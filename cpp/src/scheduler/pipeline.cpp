@@ -74,7 +74,7 @@ void Pipeline::write() {
 
 const Plan& Pipeline::run(const Problem* problems, const Output* outputs, Index subcarriers,
                           const Slot& slot, const Poll& poll) {
-  const DismissOnExit threads(slot_.pool, keep_awake_);
+  const JoinOnExit threads(slot_.pool, keep_awake_);
   slot_.load(problems, outputs, subcarriers, slot, poll);
   if (link_) apply_link_limits(slot_);
   const bool subbands_are_independent = allocator_.run() && !link_;

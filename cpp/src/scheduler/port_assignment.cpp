@@ -11,7 +11,7 @@ constexpr float kInfinity = std::numeric_limits<float>::infinity();
 
 PortAssignment::PortAssignment(Index subbands, Index users)
     : initial(subbands),
-      modes(decltype(modes)::Zero(padded<Singles>(users), subbands)),
+      modes(decltype(modes)::Zero(padded<LanesF>(users), subbands)),
       is_allowed(Floats::Zero(modes.rows())),
       is_new(is_allowed),
       buffer(is_allowed),

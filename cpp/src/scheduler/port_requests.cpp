@@ -168,19 +168,19 @@ void PortAssignment::bound_gains() {
   const Index stride = metrics_.rows();
   const float* to_beat = to_beat_.data();
   const Assigned* assigned = assigned_.data();
-  const Singles is_full = new_users_ >= rules_.max_new_users ? 1.0F : 0.0F;
-  for (Index first = 0; first < users_; first += Singles::kSize) {
-    const Singles may_request =
-        (is_full * Singles::load(&is_waiting_[first])) < Singles::load(&is_allowed[first]);
+  const LanesF is_full = new_users_ >= rules_.max_new_users ? 1.0F : 0.0F;
+  for (Index first = 0; first < users_; first += LanesF::kSize) {
+    const LanesF may_request =
+        (is_full * LanesF::load(&is_waiting_[first])) < LanesF::load(&is_allowed[first]);
     const float* metrics = &metrics_(first, 0);
     const float* nats = &nats_(first, 0);
-    Singles bound = 0.0F;
-    Singles any_run = 0.0F;        // the best that ends here
-    Singles from_boundary = 0.0F;  // the best of those that include the last boundary
-    Singles per_nat = 0.0F;
+    LanesF bound = 0.0F;
+    LanesF any_run = 0.0F;        // the best that ends here
+    LanesF from_boundary = 0.0F;  // the best of those that include the last boundary
+    LanesF per_nat = 0.0F;
     for (Index b = 0, end = any(may_request) ? subbands : 0; b < end; ++b) {
-      const Singles gain = Singles::load(metrics + (b * stride)) - to_beat[b];
-      if (HasBuffers) per_nat = max(per_nat, gain / Singles::load(nats + (b * stride)));
+      const LanesF gain = LanesF::load(metrics + (b * stride)) - to_beat[b];
+      if (HasBuffers) per_nat = max(per_nat, gain / LanesF::load(nats + (b * stride)));
       if (!Contiguous) {
         bound = bound + max(gain, 0.0F);
         continue;
@@ -194,9 +194,9 @@ void PortAssignment::bound_gains() {
       bound = max(bound, from_boundary);
     }
     bound = max(bound, any_run);
-    if (HasBuffers) bound = min(bound, per_nat * min(Singles::load(&buffer[first]), 1e9F));
-    bound = bound - (Singles::load(&entry_costs_[first]) * Singles::load(&is_waiting_[first]));
-    (may_request & min(bound, Singles::load(&last_gains_[first]))).store(&bounds_[first]);
+    if (HasBuffers) bound = min(bound, per_nat * min(LanesF::load(&buffer[first]), 1e9F));
+    bound = bound - (LanesF::load(&entry_costs_[first]) * LanesF::load(&is_waiting_[first]));
+    (may_request & min(bound, LanesF::load(&last_gains_[first]))).store(&bounds_[first]);
   }
 }
 

@@ -22,7 +22,7 @@ PortUpdate::PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimi
       first_mode_(table_.users()),
       next_mode_(table_.users()) {
   for (Scratch& scratch : scratch_)
-    scratch.by_layer.resize(table_.modes() > 1 ? padded<Singles>(table_.layers()) : 0, 3);
+    scratch.by_layer.resize(table_.modes() > 1 ? padded<LanesF>(table_.layers()) : 0, 3);
 }
 
 // A user of rank 1 may change its subbands. A user of a higher rank may only gain or lose its last

@@ -46,7 +46,7 @@ double Selector::workspace_bytes(const Dimensions& size, const Settings& setting
   validate_slot_settings(slot_settings, validated(size));
   const Band band(size.carriers, slot_settings);
   const auto real = [](Index count) { return static_cast<double>(count); };
-  const double layers = real(padded<Singles>((size.users * size.modes()) + 1));
+  const double layers = real(padded<LanesF>((size.users * size.modes()) + 1));
   const double antennas = real(padded(size.antennas) + 1);
   const double members = real(padded(size.capacity() + 4) + kBlock);
   const double receivers = real(size.receive_antennas);

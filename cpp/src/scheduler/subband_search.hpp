@@ -14,7 +14,7 @@ struct alignas(64) SubbandSearch {
   SubbandSearch(const Dimensions& search_size, Index users)
       : set(search_size),
         ranking(search_size, set),
-        uncapped_rates(padded<Few>(search_size.capacity() + 1)),
+        uncapped_rates(padded<PackF>(search_size.capacity() + 1)),
         starts(users) {}
   SubbandSearch(const SubbandSearch&) = delete;
   SubbandSearch& operator=(const SubbandSearch&) = delete;

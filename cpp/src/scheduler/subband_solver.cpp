@@ -67,7 +67,7 @@ void SubbandSolver::solve(Index subband, Correlations* correlations, double end,
 
 Subband& SubbandSolver::load(Index subband, Correlations* correlations) {
   stop_check.stop_at(Problem::kUnlimited);
-  with_callers_indices(subband, [&] { begin(subband, correlations, Needs::nor_start()); });
+  with_callers_indices(subband, [&] { begin(subband, correlations, Needs::required_only()); });
   return search_.subband;
 }
 

@@ -36,12 +36,12 @@ void refine_for_antenna_limits(Search& search, bool only_deletes) {
       AntennaLimits::work(search.subband.size() + 1, search.subband[0].antennas.antennas());
   const Index neighbours = std::min(kWork / std::max<Index>(work, 1), kMostNeighbours);
   if (neighbours == 0) return;
-  search.settle();
+  search.drop_unserved();
   double value = search.subband.value();
   while (true) {
     search.subband.save(search.saved);
-    std::array<Move, kMostNeighbours> places;
-    BestMoves shortlist(value - search.scorer().score(), places.data(), neighbours);
+    std::array<Move, kMostNeighbours> storage;
+    BestMoves shortlist(value - search.scorer().score(), storage.data(), neighbours);
     search.allow_idle(true);  // one budget may leave a user without power that the limits have over
     if (only_deletes && search.subband.size() > 0) {
       search.scorer().scan_deletes(shortlist);

@@ -22,7 +22,7 @@ Method make_method(const Dimensions& size, const Settings& settings) {
       Entry{"tabu", make_tabu},
       Entry{"exhaustive", make_exhaustive},
       Entry{"given", make_given},
-      Entry{"in-turn", make_in_turn},
+      Entry{"in-turn", make_round_robin},
   };
   for (const auto& [name, make] : kMethods) {
     if (name == settings.method) return make(size, settings);

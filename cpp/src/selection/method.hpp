@@ -27,7 +27,7 @@ Method make_method(const Dimensions& size, const Settings& settings);
 
 using MethodFactory = Method(const Dimensions&, const Settings&);
 MethodFactory make_guss, make_gus_ns, make_zfs, make_swf, make_sus, make_determinant,
-    make_decremental, make_correlation, make_tabu, make_exhaustive, make_given, make_in_turn,
+    make_decremental, make_correlation, make_tabu, make_exhaustive, make_given, make_round_robin,
     make_fast_guss;
 
 // Steps that methods share.

@@ -35,7 +35,7 @@ class Scorer {
   }
 
   [[nodiscard]] bool may_leave(Index position, const BestMoves& best_moves) const {
-    return subband_.member(position) != best_moves.proven &&
+    return subband_.member(position) != best_moves.last_added &&
            !subband_.is_required(subband_.member(position));
   }
 
@@ -45,42 +45,40 @@ class Scorer {
   }
 
   // Considers every newcomer by its bound, the most promising first.
+
   template <class V>
-  void consider_all(Index out, const typename V::Scalar* bounds, BestMoves& best_moves);
+  void consider_all(Index out, const typename V::Scalar* bounds, BestMoves& best_moves) {
+    using Scalar = typename V::Scalar;
+    constexpr auto kLowest = static_cast<Scalar>(kInfeasible);
+    const Index users = subband_.users();
+    V highest = kLowest;
+    V second = kLowest;
+    V holders = 0;
+    V indices = V::count_from(0);
+    for (Index first = 0; first < users; first += V::kSize) {
+      const V bound = V::load(bounds + first);
+      holders = where(highest < bound, indices, holders);
+      second = max(second, min(highest, bound));
+      highest = max(highest, bound);
+      indices = indices + static_cast<Scalar>(V::kSize);
+    }
+    const Scalar top = largest(highest);
+    if (top == kLowest || top < best_moves.threshold()) return;
+    const Scalar best_user = smallest(where(highest == top, holders, -kLowest));
+    const Scalar runner_up = largest(where(holders == best_user, second, highest));
+    consider(out, static_cast<Index>(best_user), top, best_moves);
 
-  Subband& subband_;
-};
-
-template <class V>
-void Scorer::consider_all(Index out, const typename V::Scalar* bounds, BestMoves& best_moves) {
-  using Scalar = typename V::Scalar;
-  constexpr auto kLowest = static_cast<Scalar>(kInfeasible);
-  const Index users = subband_.users();
-  V highest = kLowest;
-  V second = kLowest;
-  V holders = 0;
-  V indices = V::count_from(0);
-  for (Index first = 0; first < users; first += V::kSize) {
-    const V bound = V::load(bounds + first);
-    holders = where(highest < bound, indices, holders);
-    second = max(second, min(highest, bound));
-    highest = max(highest, bound);
-    indices = indices + static_cast<Scalar>(V::kSize);
-  }
-  const Scalar top = largest(highest);
-  if (top == kLowest || top < best_moves.bar()) return;
-  const Scalar favourite = smallest(where(highest == top, holders, -kLowest));
-  const Scalar runner_up = largest(where(holders == favourite, second, highest));
-  consider(out, static_cast<Index>(favourite), top, best_moves);
-
-  for (Index first = 0; first < users && runner_up > best_moves.bar(); first += V::kSize) {
-    if (!any(static_cast<Scalar>(best_moves.bar()) <= V::load(bounds + first))) continue;
-    for (Index user = first; user < first + V::kSize; ++user) {
-      if (bounds[user] > best_moves.bar() && user != static_cast<Index>(favourite)) {
-        consider(out, user, bounds[user], best_moves);
+    for (Index first = 0; first < users && runner_up > best_moves.threshold(); first += V::kSize) {
+      if (!any(static_cast<Scalar>(best_moves.threshold()) <= V::load(bounds + first))) continue;
+      for (Index user = first; user < first + V::kSize; ++user) {
+        if (bounds[user] > best_moves.threshold() && user != static_cast<Index>(best_user)) {
+          consider(out, user, bounds[user], best_moves);
+        }
       }
     }
   }
-}
+
+  Subband& subband_;
+};
 
 }  // namespace guss

@@ -23,7 +23,7 @@ void Search::begin(const SubbandInput& problems, const Needs& needs) {
   needs_ = needs;
   subband.load(problems);
   warm_ = is_optimal = false;
-  proven_at_ = -1;
+  last_added_at_ = -1;
   general_.restart();
   general_.allow_idle(needs_.idle_members);
   if (subband.has_roles()) {
@@ -46,11 +46,11 @@ void Search::take_required() {
   }
   for (Index user = 0; user < subband.users(); ++user) {
     if (!subband.is_required(user)) continue;
-    const bool audible =
+    const bool has_signal =
         std::any_of(subband.begin(), subband.end(), [user](const Subcarrier& subcarrier) {
           return subcarrier.state.channels().norms()[user] > 0.0;
         });
-    if (!audible || !subband.try_add(user)) reject_required(user);
+    if (!has_signal || !subband.try_add(user)) reject_required(user);
   }
 }
 
@@ -58,7 +58,7 @@ void Search::take_start() {
   for (Index user = 0; user < subband.users(); ++user) {
     if (subband.starts(user) && subband.open()[user] > 0.0 && !must_stop()) subband.try_add(user);
   }
-  settle();
+  drop_unserved();
   for (Index position = 0; position < subband.size(); ++position) {
     warm_ |= !needs_.idle_members && !subband.is_required(subband.member(position));
   }
@@ -79,8 +79,8 @@ void Search::choose_scorer() {
 }
 
 // The optional member whose floor takes the most power.
-Index Search::neediest_member() const {
-  Index neediest = kNone;
+Index Search::costliest_floor() const {
+  Index costliest = kNone;
   double most = -1.0;
   for (Index position = 0; position < subband.size(); ++position) {
     const Index user = subband.member(position);
@@ -88,34 +88,34 @@ Index Search::neediest_member() const {
       const double need = subcarrier.state.selected().costs()[position] * subcarrier.floor[user];
       if (need > most && !subband.is_required(user)) {
         most = need;
-        neediest = user;
+        costliest = user;
       }
     }
   }
-  if (neediest == kNone) reject_required(kNone);
-  return neediest;
+  if (costliest == kNone) reject_required(kNone);
+  return costliest;
 }
 
-void Search::settle() {
+void Search::drop_unserved() {
   while (true) {
     for (Subcarrier& subcarrier : subband) {
       if (subcarrier.state.selected().is_ill_conditioned())
-        subcarrier.state.selected().polish_beams();
+        subcarrier.state.selected().refine_beams();
     }
-    const Index leaver = subband.allocate() ? subband.idle_member() : neediest_member();
-    if (leaver == kNone) return;
-    make({leaver, kNone});
+    const Index user = subband.allocate() ? subband.idle_member() : costliest_floor();
+    if (user == kNone) return;
+    make({user, kNone});
   }
 }
 
 void Search::finish() {
   if (!needs_.scores && !subband.antenna_limited() && subband.water_fill()) {
     if (subband.idle_member() == kNone && !subband.is_ill_conditioned()) return;
-    for (Subcarrier& subcarrier : subband) subcarrier.state.coast();
+    for (Subcarrier& subcarrier : subband) subcarrier.state.begin_removals();
     drop_idle();
     for (Subcarrier& subcarrier : subband) subcarrier.state.refresh();
   }
-  settle();
+  drop_unserved();
 }
 
 void Search::drop_idle() {
@@ -133,7 +133,7 @@ bool Search::make(const Move& move) {
     ++(move.out == kNone ? stats.adds : stats.swaps);
     return true;
   }
-  subband.bar(move.in);
+  subband.exclude(move.in);
   if (move.out != kNone) subband.restore(move.out);
   return false;
 }
@@ -142,11 +142,11 @@ bool Search::make(const Move& move) {
 // By (54) it could then never join, so from a start set such moves count too.
 Move Search::best_gain(void (Scorer::*scan)(BestMoves&)) {
   BestMoves best_moves(0.0);
-  if (proven_at_ == subband.moves()) best_moves.proven = proven_;
+  if (last_added_at_ == subband.moves()) best_moves.last_added = last_added_;
   general_.allow_idle(needs_.idle_members || warm_);
   (scorer_->*scan)(best_moves);
   general_.allow_idle(needs_.idle_members);
-  if (!warm_ || !best_moves.refused_for_idling) return best_moves.winner();
+  if (!warm_ || !best_moves.refused_as_idle) return best_moves.best();
   scorer_ = &general_;
   return best_gain(scan);
 }
@@ -161,8 +161,8 @@ bool Search::improve(void (Scorer::*scan)(BestMoves&)) {
     if (!move.exists()) break;
     if (make(move)) {
       --moves_left_;
-      proven_ = move.in;
-      proven_at_ = warm_ ? -1 : subband.moves();
+      last_added_ = move.in;
+      last_added_at_ = warm_ ? -1 : subband.moves();
       if (warm_ && scorer_ == &general_) drop_idle();
       return true;
     }

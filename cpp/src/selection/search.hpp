@@ -14,7 +14,8 @@ struct Needs {
   bool correlations = false;  // it works from those, and takes up the start set itself
 
   static constexpr Needs none() { return {false, false, false}; }
-  static constexpr Needs nor_start() { return {false, false, false, true}; }
+  // Search::begin() adds only the required users.
+  static constexpr Needs required_only() { return {false, false, false, true}; }
   static constexpr Needs geometry() { return {false, true, false}; }
 };
 
@@ -29,7 +30,7 @@ class Search {
 
   // Removes members until the floors can be met and nobody optional is idle, and leaves the final
   // allocation in the subcarriers.
-  void settle();
+  void drop_unserved();
   void finish();  // the same, when no search follows
 
   // Each makes the best move of its kind if that helps, and says whether it did.
@@ -60,15 +61,15 @@ class Search {
   void drop_idle();
   void take_required();
   void choose_scorer();
-  [[nodiscard]] Index neediest_member() const;
+  [[nodiscard]] Index costliest_floor() const;
   [[nodiscard]] bool is_plain() const { return !needs_.idle_members && subband.is_plain(); }
 
   SumRateScorer sum_rate_;
   GeneralScorer general_;
   Scorer* scorer_ = &general_;
   Index moves_left_ = 0;
-  Index proven_ = kNone;  // see BestMoves
-  Index proven_at_ = -1;
+  Index last_added_ = kNone;  // see BestMoves
+  Index last_added_at_ = -1;
   Needs needs_;
   bool warm_ = false;  // the search began from a start set
 };

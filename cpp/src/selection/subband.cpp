@@ -22,10 +22,10 @@ double largest_weight(const Subcarrier& subcarrier, const Problem& problem) {
 }
 
 // Under these weights, water-filling gives every stream the same transmit power.
-void weigh_for_equal_power(WaterFilling& streams) {
-  const double share = 1.0 / static_cast<double>(streams.size);
-  for (Index position = 0; position < streams.size; ++position) {
-    if (streams.weight[position] > 0.0) streams.weight[position] = share + streams.cost[position];
+void set_equal_power_weights(WaterFilling& layers) {
+  const double share = 1.0 / static_cast<double>(layers.size);
+  for (Index position = 0; position < layers.size; ++position) {
+    if (layers.weight[position] > 0.0) layers.weight[position] = share + layers.cost[position];
   }
 }
 
@@ -35,7 +35,7 @@ Subband::Subband(const Dimensions& size, bool equal_power, StopCheck& stop_check
     : antenna_limits_(size),
       stop_check_(&stop_check),
       position_(size.users),
-      open_(Reals::Zero(padded<Singles>(size.users))),
+      open_(Reals::Zero(padded<LanesF>(size.users))),
       roles_(size.users),
       capacity_(size.capacity()),
       equal_power_(equal_power) {
@@ -62,7 +62,8 @@ void Subband::load(const SubbandInput& input) {
     antenna_limited_ |= subcarriers_[f].antennas.binds();
     weight_scale_ = std::max(weight_scale_, largest_weight(subcarriers_[f], problems[f]));
   }
-  for (Index f = 0; f < subcarriers; ++f) subcarriers_[f].weigh(problems[f].weights, weight_scale_);
+  for (Index f = 0; f < subcarriers; ++f)
+    subcarriers_[f].load_weights(problems[f].weights, weight_scale_);
   position_.setConstant(kNone);
   assign_roles(problems);
 }
@@ -84,7 +85,7 @@ void Subband::assign_roles(const Problem* problems) {
       continue;
     }
     for (Index user = 0; user < users(); ++user) {
-      if (!problem.eligible[user]) bar(user);
+      if (!problem.eligible[user]) exclude(user);
       if (problem.required[user]) roles_[user] |= kRequired;
       if (problem.start[user]) roles_[user] |= kStarts;
       all_roles_ |= roles_[user];
@@ -176,7 +177,7 @@ bool Subband::water_fill() {
   for (Subcarrier& subcarrier : *this) {
     subcarrier.has_own_beams = false;
     subcarrier.describe_members(subcarrier.served);
-    if (equal_power_) weigh_for_equal_power(subcarrier.served);
+    if (equal_power_) set_equal_power_weights(subcarrier.served);
     if (!subcarrier.served.water_fill()) return false;
   }
   return true;

@@ -41,7 +41,7 @@ class Subband {
   bool try_add_all(const UserList& list);  // false if any does not fit; the others are added
   void remove(Index user);
   void restore(Index user);  // adds a user that is known to fit
-  void bar(Index user) { open_[user] = 0.0; }
+  void exclude(Index user) { open_[user] = 0.0; }
   void save(UserList& list) const;
   void move_to(const UserList& list);
 

@@ -8,7 +8,7 @@ SumRateScorer::SumRateScorer(const Dimensions& size, Subband& subband)
     : Scorer(subband),
       state_(subband[0].state),
       screen_(size),
-      bounds_(padded<Singles>(size.users)),
+      bounds_(padded<LanesF>(size.users)),
       shares_(padded(size.capacity())),
       relative_costs_(shares_.size()),
       costs_(Reals::Zero(padded(size.capacity() + 1))),
@@ -35,10 +35,10 @@ void SumRateScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   if (!state_.costs_after(out, in, costs_.data())) return;
   const SelectedSet& selected = state_.selected();
   const Index size = selected.size();
-  const Index newcomer = out == kNone ? size : out;
-  const double newcomer_cost = in == kNone ? 0.0 : costs_[newcomer];
+  const Index added = out == kNone ? size : out;
+  const double added_cost = in == kNone ? 0.0 : costs_[added];
   Pack totals = 0.0;
-  Pack highest = newcomer_cost;
+  Pack highest = added_cost;
   Pack growths = 1.0;
   for (Index position = 0; position < size; position += Pack::kSize) {
     const Pack stays = where(is_position(position, out), 0.0, is_before(position, size));
@@ -51,16 +51,16 @@ void SumRateScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   const Index staying = out == kNone ? size : size - 1;
   const Index after = in == kNone ? staying : staying + 1;
   const double mu = level();
-  const double new_mu = (1.0 + newcomer_cost + sum(totals)) / static_cast<double>(after);
+  const double new_mu = (1.0 + added_cost + sum(totals)) / static_cast<double>(after);
   if (!(new_mu > largest(highest))) {
-    best_moves.refused_for_idling = true;
+    best_moves.refused_as_idle = true;
     return;
   }
 
   double gained = integer_power(new_mu / mu, staying);
   if (in != kNone) {
     gained *= new_mu;
-    growth *= newcomer_cost;
+    growth *= added_cost;
   }
   if (out != kNone) growth *= mu * selected.gains()[out];
   constexpr double kHuge = 1e300;
@@ -88,28 +88,29 @@ void SumRateScorer::scan_adds(BestMoves& best_moves) {
   const float cost_unit = screening.cost_unit(mu);
   const float error = screening.coordinate_error(size);
   const float residual_error = screening.residual_error();
-  for (Index first = 0; first < subband_.users(); first += Singles::kSize) {
+  for (Index first = 0; first < subband_.users(); first += LanesF::kSize) {
     const auto c = screening.coordinates().block(first);
-    const Singles inverse = 1.0F / (Singles::load(screening.residuals() + first) + residual_error);
-    const Singles own = Singles::load(screening.weaknesses() + first) * cost_unit * inverse;
-    Singles rise = 0.0F;
-    Singles growth = 1.0F;
+    const LanesF inverse = 1.0F / (LanesF::load(screening.residuals() + first) + residual_error);
+    const LanesF own = LanesF::load(screening.inverse_snrs() + first) * cost_unit * inverse;
+    LanesF rise = 0.0F;
+    LanesF growth = 1.0F;
     for (Index position = 0; position < size; ++position) {
-      const Singles square = c[position].norm() * shares_[position];
+      const LanesF square = c[position].norm() * shares_[position];
       rise = rise + (square * relative_costs_[position]);
       growth = growth * ((square * inverse) + 1.0F);
     }
-    const Singles level = ((rise * inverse) + own + budget) * per_user * allowance(error, inverse);
-    const Singles ratio = integer_power(level, size + 1) / (own * min(growth, kLargestFloat));
-    const Singles open = 0.0F < Singles::load_narrowed(&subband_.open()[first]);
+    const LanesF level =
+        ((rise * inverse) + own + budget) * per_user * error_margin(error, inverse);
+    const LanesF ratio = integer_power(level, size + 1) / (own * min(growth, kLargestFloat));
+    const LanesF open = 0.0F < LanesF::load_narrowed(&subband_.open()[first]);
     metric_bound(open & (own < level), ratio).store(&bounds_[first]);
   }
-  consider_all<Singles>(kNone, bounds_.data(), best_moves);
+  consider_all<LanesF>(kNone, bounds_.data(), best_moves);
 }
 
-void SumRateScorer::study_deletes() {
-  if (studied_ == subband_.moves()) return;
-  studied_ = subband_.moves();
+void SumRateScorer::update_removals() {
+  if (updated_at_ == subband_.moves()) return;
+  updated_at_ = subband_.moves();
   SelectedSet& selected = state_.selected();
   selected.update_kept();
   for (Index out = 0; out < selected.size(); out += Pack::kSize) {
@@ -129,7 +130,7 @@ void SumRateScorer::scan_deletes(BestMoves& best_moves) {
   const SelectedSet& selected = state_.selected();
   const Index size = selected.size();
   if (size < 2) return;
-  study_deletes();
+  update_removals();
   const double mu = level();
   const double per_level = 1.0 / (mu * static_cast<double>(size - 1));
   for (Index first = 0; first < size; first += Pack::kSize) {
@@ -143,21 +144,22 @@ void SumRateScorer::scan_deletes(BestMoves& best_moves) {
 }
 
 void SumRateScorer::scan_swaps(BestMoves& best_moves) {
-  if (subband_.size() == (best_moves.proven == kNone ? 0 : 1)) return;
+  if (subband_.size() == (best_moves.last_added == kNone ? 0 : 1)) return;
   state_.screening();
-  study_deletes();
+  update_removals();
   screen_.prepare(state_, level(), kept_product_, kept_total_);
-  if (best_moves.proven != kNone) screen_.keep(subband_.position(best_moves.proven));
-  screen_.aim(1.0 + best_moves.bar());
+  if (best_moves.last_added != kNone)
+    screen_.skip_removal(subband_.position(best_moves.last_added));
+  screen_.set_target(1.0 + best_moves.threshold());
   while (!subband_.late() && screen_.gather(state_.screening(), subband_.open())) {
     subband_.count_work(kBlock * subband_.size() * subband_.size());
-    for (Index out = screen_.next_promising(0); out < subband_.size();
-         out = screen_.next_promising(out + 1)) {
-      const double bar = best_moves.bar();
+    for (Index out = screen_.next_removal(0); out < subband_.size();
+         out = screen_.next_removal(out + 1)) {
+      const double threshold = best_moves.threshold();
       for (Index lane = 0; lane < screen_.gathered(); ++lane) {
         consider(out, screen_.user(lane), screen_.bound(lane), best_moves);
       }
-      if (best_moves.bar() > bar) screen_.aim(1.0 + best_moves.bar());
+      if (best_moves.threshold() > threshold) screen_.set_target(1.0 + best_moves.threshold());
     }
   }
 }

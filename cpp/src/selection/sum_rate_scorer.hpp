@@ -26,7 +26,7 @@ class SumRateScorer final : public Scorer {
 
  private:
   void confirm(Index out, Index in, BestMoves& best_moves) override;
-  void study_deletes();
+  void update_removals();
   [[nodiscard]] double level() const;
 
   ChannelState& state_;
@@ -39,7 +39,7 @@ class SumRateScorer final : public Scorer {
   // cost.
   Reals kept_product_;
   Reals kept_total_;
-  Index studied_ = -1;
+  Index updated_at_ = -1;
 };
 
 }  // namespace guss

@@ -10,12 +10,12 @@ SwapScreen::SwapScreen(const Dimensions& size)
       users_(size.users),
       roots_(Reals::Zero(stride_)),
       scales_(stride_),
-      hurdles_(roots_),
+      thresholds_(roots_),
       least_gains_(stride_),
-      leavers_(stride_),
+      removals_(stride_),
       pairs_(3 * stride_ * size.capacity()),
       coordinates_(2 * kLanes * size.capacity()),
-      tallies_(size.capacity()),
+      sums_(size.capacity()),
       order_(size.capacity()) {}
 
 void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_product,
@@ -55,49 +55,49 @@ void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_pr
     const double lost = kept_product[out] * level * selected.gains()[out];
     // Partial products of a growth are at least the product of the shares kept.
     const double most_growth = kept_product[out] * kLargestFloat;
-    Leaver& leaver = leavers_[out];
-    leaver.most_growth = most_growth < 1.0 ? 0.0F : static_cast<float>(most_growth);
-    leaver.error = static_cast<float>(coordinate_error / std::sqrt(smallest(least)));
-    leaver.cost = static_cast<float>(selected.costs()[out] * per_level);
-    leaver.share = scales_[out] * scales_[out];
+    Removal& removal = removals_[out];
+    removal.most_growth = most_growth < 1.0 ? 0.0F : static_cast<float>(most_growth);
+    removal.error = static_cast<float>(coordinate_error / std::sqrt(smallest(least)));
+    removal.cost = static_cast<float>(selected.costs()[out] * per_level);
+    removal.share = scales_[out] * scales_[out];
     const double freed = (selected.total_cost() - kept_total[out]) * per_level;
-    hurdles_[out] = lost * (1.0 + freed + (0.5 * freed * freed));
+    thresholds_[out] = lost * (1.0 + freed + (0.5 * freed * freed));
   }
 }
 
 // At the old level, a newcomer with z = level * residual > 1 adds at most log(z) - 1 + 1/z (see
-// Demand), and z exp(1/z) <= z + 1 + (e - 2) / z. The hurdle is e times what the leaver takes away,
-// as a ratio; exp() in it is replaced by a lower bound.
-void SwapScreen::aim(double ratio) {
+// LayerAtPrice), and z exp(1/z) <= z + 1 + (e - 2) / z. The hurdle is e times what the leaver takes
+// away, as a ratio; exp() in it is replaced by a lower bound.
+void SwapScreen::set_target(double ratio) {
   constexpr double kE = 2.7183;  // rounded up, which is the safe side here
   constexpr double kSafety = 1.0 - 1e-5;
   constexpr double kSmallest = 1e-30;  // lower ratios are out of single precision's reach
-  aim_ = ratio > kSmallest ? static_cast<float>(ratio * kSafety) : 0.0F;
+  target_ = ratio > kSmallest ? static_cast<float>(ratio * kSafety) : 0.0F;
   for (Index out = 0; out < size_; out += Pack::kSize) {
-    const Pack hurdle = Pack::load(&hurdles_[out]) * static_cast<double>(aim_);
-    const Pack rough = hurdle - (kE - 1.0);
-    const Pack least = (kE < hurdle) & ((hurdle - 1.0 - ((kE - 2.0) / rough)) * kSafety);
+    const Pack threshold = Pack::load(&thresholds_[out]) * static_cast<double>(target_);
+    const Pack rough = threshold - (kE - 1.0);
+    const Pack least = (kE < threshold) & ((threshold - 1.0 - ((kE - 2.0) / rough)) * kSafety);
     min(least, 1.0 / kSmallest).store_as(&least_gains_[out]);
   }
 }
 
-void SwapScreen::sieve_next_block(const ScreeningSet& screening, const Reals& open) {
+void SwapScreen::screen_next_block(const ScreeningSet& screening, const Reals& open) {
   const Index first = next_block_;
-  next_block_ += Singles::kSize;
+  next_block_ += LanesF::kSize;
   const auto c = screening.coordinates().block(first);
-  const Singles own_cost = Singles::load(screening.weaknesses() + first) * cost_unit_;
-  Singles best = -kLargestFloat;
+  const LanesF own_cost = LanesF::load(screening.inverse_snrs() + first) * cost_unit_;
+  LanesF best = -kLargestFloat;
   for (Index out = 0; out < size_; ++out) {
-    best = max(best, (c[out].norm() * leavers_[out].share) - (own_cost * least_gains_[out]));
+    best = max(best, (c[out].norm() * removals_[out].share) - (own_cost * least_gains_[out]));
   }
-  const Singles passes = -residual_error_ <= (best + Singles::load(screening.residuals() + first));
-  enqueue(passes & (0.0F < Singles::load_narrowed(&open[first])), first, queue_.data(), waiting_);
+  const LanesF passes = -residual_error_ <= (best + LanesF::load(screening.residuals() + first));
+  enqueue(passes & (0.0F < LanesF::load_narrowed(&open[first])), first, queue_.data(), waiting_);
 }
 
 bool SwapScreen::gather(const ScreeningSet& screening, const Reals& open) {
   std::copy(queue_.begin() + gathered_, queue_.begin() + waiting_, queue_.begin());
   waiting_ -= gathered_;
-  while (waiting_ < kLanes && next_block_ < users_) sieve_next_block(screening, open);
+  while (waiting_ < kLanes && next_block_ < users_) screen_next_block(screening, open);
   gathered_ = std::min(waiting_, kLanes);
   if (gathered_ == 0) return false;
 
@@ -106,89 +106,90 @@ bool SwapScreen::gather(const ScreeningSet& screening, const Reals& open) {
     const Index user = queue_[std::min(lane, gathered_ - 1)];
     sources[lane] = screening.coordinates().lane(user).values;
     residuals_[lane] = screening.residuals()[user] + residual_error_;
-    own_costs_[lane] = screening.weaknesses()[user] * cost_unit_;
+    own_costs_[lane] = screening.inverse_snrs()[user] * cost_unit_;
   }
   for (Index row = 0; row < 2 * size_; ++row) {
     std::array<float, kLanes> entries;
-    for (Index lane = 0; lane < kLanes; ++lane) entries[lane] = sources[lane][row * Singles::kSize];
-    (Few::load(entries.data()) * scales_[row / 2]).store(&coordinates_[row * kLanes]);
+    for (Index lane = 0; lane < kLanes; ++lane) entries[lane] = sources[lane][row * LanesF::kSize];
+    (PackF::load(entries.data()) * scales_[row / 2]).store(&coordinates_[row * kLanes]);
   }
-  fill_tallies(open_tallies());
+  accumulate_sums(start_sums());
   return true;
 }
 
 // Returns how many members some newcomer might replace.
-Index SwapScreen::open_tallies() {
-  const BlockView<const Few> c{coordinates_.data()};
-  const Few own_cost = Few::load(own_costs_.data());
-  const Few outside = Few::load(residuals_.data());
-  Index leavers = 0;
+Index SwapScreen::start_sums() {
+  const BlockView<const PackF> c{coordinates_.data()};
+  const PackF own_cost = PackF::load(own_costs_.data());
+  const PackF outside = PackF::load(residuals_.data());
+  Index removals = 0;
   Index last_free = size_ - 1;
   for (Index out = 0, size = size_; out < size; ++out) {
-    const Few residual = outside + c[out].norm();
-    const Few passes = own_cost * least_gains_[out] <= residual;
-    tallies_[out] = {residual, 1.0F / residual, passes, own_cost, 1.0F};
+    const PackF residual = outside + c[out].norm();
+    const PackF passes = own_cost * least_gains_[out] <= residual;
+    sums_[out] = {residual, 1.0F / residual, passes, own_cost, 1.0F};
     const Index might_leave = any(passes) ? 1 : 0;
-    order_[leavers] = order_[last_free] = out;
-    leavers += might_leave;
+    order_[removals] = order_[last_free] = out;
+    removals += might_leave;
     last_free -= 1 - might_leave;
   }
-  return leavers;
+  return removals;
 }
 
 // (56)-(58). When k leaves and l joins, member i's cost is multiplied by e / r', where r' is l's
 // residual without k, and e = kept(k, i) r' + |c_i - c_k rho_ki|^2. That e is l's residual without
 // both k and i, times kept(k, i), so it serves for i leaving as well.
-void SwapScreen::fill_tallies(Index leavers) {
+void SwapScreen::accumulate_sums(Index removals) {
   const Index size = size_;
   const Index stride = stride_;
-  const BlockView<const Few> c{coordinates_.data()};
+  const BlockView<const PackF> c{coordinates_.data()};
   const Index* order = order_.data();
-  const Leaver* members = leavers_.data();
-  Tally* tallies = tallies_.data();
-  for (Index i = 0; i < leavers; ++i) {
+  const Removal* members = removals_.data();
+  SwapSums* all_sums = sums_.data();
+  for (Index i = 0; i < removals; ++i) {
     const Index out = order[i];
     const float* pair = &pairs_[3 * stride * out];
-    const Split<Few> along = c[out];
-    const Few cost = members[out].cost;
-    Tally own = tallies[out];
+    const Split<PackF> along = c[out];
+    const PackF cost = members[out].cost;
+    SwapSums own = all_sums[out];
     const auto count = [&](Index position) {
-      const Split<Few> moved = c[position].minus(along, {pair[position], pair[stride + position]});
-      const Few e = ((own.residual * pair[(2 * stride) + position]) + (moved.re * moved.re)) +
-                    (moved.im * moved.im);
+      const Split<PackF> moved =
+          c[position].minus(along, {pair[position], pair[stride + position]});
+      const PackF e = ((own.residual * pair[(2 * stride) + position]) + (moved.re * moved.re)) +
+                      (moved.im * moved.im);
       own.total = own.total + (e * members[position].cost);
       own.growth = own.growth * (e * own.inverse);
       return e;
     };
-    for (Index next = i + 1; next < leavers; ++next) {
-      Tally& other = tallies[order[next]];
-      const Few e = count(order[next]);
+    for (Index next = i + 1; next < removals; ++next) {
+      SwapSums& other = all_sums[order[next]];
+      const PackF e = count(order[next]);
       other.total = other.total + (e * cost);
       other.growth = other.growth * (e * other.inverse);
     }
-    for (Index next = leavers; next < size; ++next) count(order[next]);
-    tallies[out].total = own.total;
-    tallies[out].growth = own.growth;
+    for (Index next = removals; next < size; ++next) count(order[next]);
+    all_sums[out].total = own.total;
+    all_sums[out].growth = own.growth;
   }
 }
 
-Index SwapScreen::next_promising(Index out) {
+Index SwapScreen::next_removal(Index out) {
   const Index size = size_;
-  const Few own_cost = Few::load(own_costs_.data());
-  const Few own_gain = 1.0F / own_cost;
+  const PackF own_cost = PackF::load(own_costs_.data());
+  const PackF own_gain = 1.0F / own_cost;
   const float per_user = 1.0F / static_cast<float>(size);
   for (; out < size; ++out) {
-    const Tally& tally = tallies_[out];
-    if (!any(tally.passes)) continue;
-    const Leaver& leaver = leavers_[out];
-    const Few own = own_cost * tally.inverse;
-    const Few level = ((tally.total * tally.inverse) + budget_) * per_user *
-                      allowance(leaver.error, tally.inverse);
-    const Few raised = max(integer_power(level, size), 1.0F / kLargestFloat);
-    const Few ratio =
-        raised / min(tally.growth, leaver.most_growth) * (tally.residual * own_gain * leaver.cost);
-    const Few valid = tally.passes & (own < level);
-    if (any(valid & less_or_nan(aim_, ratio))) {
+    const SwapSums& sums = sums_[out];
+    if (!any(sums.passes)) continue;
+    const Removal& removal = removals_[out];
+    const PackF own = own_cost * sums.inverse;
+    const PackF level = ((sums.total * sums.inverse) + budget_) * per_user *
+                        error_margin(removal.error, sums.inverse);
+    const PackF raised = max(integer_power(level, size), 1.0F / kLargestFloat);
+    const PackF ratio =
+        raised / min(sums.growth, removal.most_growth) * (sums.residual * own_gain * removal.cost);
+    const PackF valid = sums.passes & (own < level);
+    if (any(valid & less_or_nan(target_, ratio))) {
       metric_bound(valid, ratio).store(bounds_.data());
       break;
     }

@@ -13,7 +13,7 @@ inline constexpr float kLargestFloat = 1e37F;
 // An error e in a coordinate changes a member's cost by at most the share e / sqrt(r), and
 // 1 / sqrt(r) <= 2 + 1 / (8 r). Raising the level by that share makes up for it in every factor.
 template <class V>
-EIGEN_ALWAYS_INLINE V allowance(float error, const V& inverse_residual) {
+EIGEN_ALWAYS_INLINE V error_margin(float error, const V& inverse_residual) {
   return (inverse_residual * (0.125F * error)) + (1.0F + (2.0F * error));
 }
 
@@ -38,17 +38,17 @@ class SwapScreen {
                const Reals& kept_total);
 
   // In this scan, pairs that take out the member in this position may be skipped.
-  void keep(Index position) { hurdles_[position] = kLargestFloat; }
+  void skip_removal(Index position) { thresholds_[position] = kLargestFloat; }
 
   // From now on, pairs with a lower ratio may be skipped.
-  void aim(double ratio);
+  void set_target(double ratio);
 
   // Takes the next block of newcomers that pass the first sieve. False when none is left.
   bool gather(const ScreeningSet& screening, const Reals& open);
 
   // The first leaving position from `out` on for which one of them might reach the aim, or the
   // size.
-  Index next_promising(Index out);
+  Index next_removal(Index out);
 
   [[nodiscard]] Index gathered() const { return gathered_; }
   [[nodiscard]] Index user(Index lane) const { return queue_[lane]; }
@@ -56,10 +56,10 @@ class SwapScreen {
 
  private:
   // Few candidates pass the first test, so they are handled in short blocks.
-  static constexpr Index kLanes = Few::kSize;
+  static constexpr Index kLanes = PackF::kSize;
 
   // What the kernel needs of a leaving member.
-  struct Leaver {
+  struct Removal {
     float most_growth;  // what a growth that overflowed on its way is at least
     float error;        // of the others' coordinates once it has left
     float cost;
@@ -67,40 +67,40 @@ class SwapScreen {
   };
 
   // A block of newcomers against one leaver.
-  struct Tally {
-    Few residual;  // once the leaver is gone
-    Few inverse;
-    Few passes;
-    Few total;   // of all costs after the swap, times the residual
-    Few growth;  // the product of what the newcomer multiplies the stayers' costs by
+  struct SwapSums {
+    PackF residual;  // once the leaver is gone
+    PackF inverse;
+    PackF passes;
+    PackF total;   // of all costs after the swap, times the residual
+    PackF growth;  // the product of what the newcomer multiplies the stayers' costs by
   };
 
-  Index open_tallies();
-  void fill_tallies(Index leavers);
-  void sieve_next_block(const ScreeningSet& screening, const Reals& open);
+  Index start_sums();
+  void accumulate_sums(Index removals);
+  void screen_next_block(const ScreeningSet& screening, const Reals& open);
 
   Index stride_;
   Index size_ = 0;
   Index users_;
   float budget_ = 0.0F;
-  float aim_ = 0.0F;
+  float target_ = 0.0F;
   float cost_unit_ = 0.0F;
   float residual_error_ = 0.0F;
   // Costs are in units of the level, and coordinates are scaled to the members' unit beams.
   Reals roots_;
   Floats scales_;
-  Reals hurdles_;
+  Reals thresholds_;
   Floats least_gains_;  // by leaving position: the first sieve
-  std::vector<Leaver> leavers_;
+  std::vector<Removal> removals_;
   Floats pairs_;  // per leaving position, three rows: the two parts of the beams' correlation and
                   // the share of cost kept
   Floats coordinates_;
-  std::vector<Tally> tallies_;  // by position
+  std::vector<SwapSums> sums_;  // by position
   Indices order_;               // positions, first those that some newcomer might replace
   std::array<float, kLanes> residuals_{};
   std::array<float, kLanes> own_costs_{};
   std::array<float, kLanes> bounds_{};
-  std::array<Index, kLanes + Singles::kSize> queue_{};
+  std::array<Index, kLanes + LanesF::kSize> queue_{};
   Index gathered_ = 0;
   Index waiting_ = 0;
   Index next_block_ = 0;

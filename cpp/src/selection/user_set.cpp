@@ -129,15 +129,15 @@ std::vector<std::complex<double>> UserSet::g() const {
 
 double UserSet::sum_rate() const {
   const SelectedSet& selected = state_->channel.selected();
-  WaterFilling streams(selected.size());
+  WaterFilling layers(selected.size());
   for (Index position = 0; position < selected.size(); ++position) {
     const double cost = selected.costs()[position] / state_->power;
-    if (std::isfinite(cost)) streams.cost[streams.size++] = cost;
+    if (std::isfinite(cost)) layers.cost[layers.size++] = cost;
   }
-  streams.weight.setOnes();
-  streams.cap.setConstant(Problem::kUnlimited);
-  streams.water_fill();
-  return streams.value() / std::log(2.0);
+  layers.weight.setOnes();
+  layers.cap.setConstant(Problem::kUnlimited);
+  layers.water_fill();
+  return layers.value() / std::log(2.0);
 }
 
 }  // namespace guss

@@ -56,7 +56,7 @@ void gather_channels(const Dimensions& size, const ChannelView* channels, Index 
   while (adjacent > 0 && adjacent < count &&
          address(adjacent) - address(adjacent - 1) == sizeof(Split<float>))
     ++adjacent;
-  in_precision_of(*channels, [&](auto zero) {
+  with_precision(*channels, [&](auto zero) {
     for (Index row = 0; row < rows; ++row) {
       const Index offset = (row / size.receive_antennas * channels->user_stride) +
                            (row % size.receive_antennas * channels->receive_stride);

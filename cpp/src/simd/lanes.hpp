@@ -121,7 +121,7 @@ class Wide {
   }
 
   // For finite numbers from 1 on, in single precision, to 1e-6. Elsewhere the result means nothing.
-  friend EIGEN_ALWAYS_INLINE Wide rough_log(const Wide& a) {
+  friend EIGEN_ALWAYS_INLINE Wide fast_log(const Wide& a) {
     using Bits = typename packets::unpacket_traits<Packet>::integer_packet;
     constexpr int kRootOfHalf = 0x3f3504f3;
     constexpr int kMantissaBits = 23;
@@ -163,10 +163,10 @@ class Wide {
   Packet parts_[Count];  // NOLINT(modernize-avoid-c-arrays): std::array drops vector attributes
 };
 
-using Pack = Wide<double, 1>;    // along one user's antennas, or along the members
-using Lanes = Wide<double, 2>;   // a block of users; two packets hide the latency of an FMA
-using Few = Wide<float, 1>;      // along the members, in single precision
-using Singles = Wide<float, 2>;  // a block of twice as many users, in single precision
+using Pack = Wide<double, 1>;   // along one user's antennas, or along the members
+using Lanes = Wide<double, 2>;  // a block of users; two packets hide the latency of an FMA
+using PackF = Wide<float, 1>;   // along the members, in single precision
+using LanesF = Wide<float, 2>;  // a block of twice as many users, in single precision
 
 inline constexpr Index kBlock = Lanes::kSize;
 

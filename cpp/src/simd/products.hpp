@@ -8,7 +8,7 @@ namespace guss {
 // target = the sum of factors[j] rows[j] over the first `terms` rows.
 EIGEN_ALWAYS_INLINE void combine(Row target, ConstRow factors, RowsView<const double> rows,
                                  Index terms, Index length) {
-  in_strides(length, [&](auto zero, Index first) {
+  for_each_chunk(length, [&](auto zero, Index first) {
     using V = decltype(zero);
     Split<V> total{zero, zero};
     for (Index j = 0; j < terms; ++j) {

@@ -87,7 +87,7 @@ inline const char* row_of(const ChannelView& channel, Index user) {
 
 // Calls body(Real()) with the type of the channel's numbers.
 template <class Body>
-EIGEN_ALWAYS_INLINE void in_precision_of(const ChannelView& channel, const Body& body) {
+EIGEN_ALWAYS_INLINE void with_precision(const ChannelView& channel, const Body& body) {
   if (channel.single_precision) {
     body(0.0F);
   } else {
@@ -97,7 +97,7 @@ EIGEN_ALWAYS_INLINE void in_precision_of(const ChannelView& channel, const Body&
 
 // Calls body(antenna stride), as a constant for contiguous rows, so that those loops vectorise.
 template <class Real, class Body>
-EIGEN_ALWAYS_INLINE void in_steps_of(const ChannelView& channel, const Body& body) {
+EIGEN_ALWAYS_INLINE void with_stride(const ChannelView& channel, const Body& body) {
   if (channel.antenna_stride == sizeof(Split<Real>)) {
     body(std::integral_constant<Index, sizeof(Split<Real>)>());
   } else {
@@ -110,8 +110,8 @@ template <class Take>
 EIGEN_ALWAYS_INLINE void read_row(const ChannelView& channel, Index user, Index receiver,
                                   Index antennas, const Take& take) {
   const char* row = row_of(channel, user) + (receiver * channel.receive_stride);
-  in_precision_of(channel, [&](auto zero) {
-    in_steps_of<decltype(zero)>(channel, [&](auto step) {
+  with_precision(channel, [&](auto zero) {
+    with_stride<decltype(zero)>(channel, [&](auto step) {
       for (Index m = 0; m < antennas; ++m) {
         const auto entry = entry_at<decltype(zero)>(row + (m * step));
         take(m, Complex{entry.re, entry.im});
@@ -126,9 +126,9 @@ EIGEN_ALWAYS_INLINE void read_row_in_blocks(const ChannelView& channel, Index us
                                             Index antennas, const TakeBlock& take_block,
                                             const Take& take) {
   const char* row = row_of(channel, user) + (receiver * channel.receive_stride);
-  in_precision_of(channel, [&](auto zero) {
+  with_precision(channel, [&](auto zero) {
     using Real = decltype(zero);
-    in_steps_of<Real>(channel, [&](auto step) {
+    with_stride<Real>(channel, [&](auto step) {
       Index m = 0;
       for (; m + kBlock <= antennas; m += kBlock)
         take_block(m, entries_at<Real>([&](Index i) { return row + ((m + i) * step); }));
@@ -151,7 +151,7 @@ EIGEN_ALWAYS_INLINE void read_block(const ChannelView& channel, Index first, Ind
   }
   const Index step = channel.antenna_stride;
   const Index ahead = 2 * kBlock * channel.user_stride;  // in a batch, into the next channel
-  in_precision_of(channel, [&](auto zero) {
+  with_precision(channel, [&](auto zero) {
     using Real = decltype(zero);
     constexpr Index kEntriesPerLine = 64 / sizeof(Split<Real>);
     for (Index m = 0; m < antennas; ++m) {

@@ -86,18 +86,16 @@ class Rows {
   Reals values_;
 };
 
-inline constexpr Index kWidestStride = 4 * Pack::kSize;
-
 // Walking down the columns of a larger matrix misses the cache, so that goes row by row.
 inline constexpr Index kCachedEntries = 16'384;
 
 // Calls body(V(0), first) along a row, with the widest V that the registers hold. Short rows then
 // take one call, and a loop inside it pays for its bookkeeping once.
 template <class Body>
-EIGEN_ALWAYS_INLINE void in_strides(Index length, const Body& body) {
+EIGEN_ALWAYS_INLINE void for_each_chunk(Index length, const Body& body) {
   constexpr Index kPack = Pack::kSize;
   Index first = 0;
-  for (; length - first > 3 * kPack; first += kWidestStride) body(Wide<double, 4>(0.0), first);
+  for (; length - first > 3 * kPack; first += 4 * kPack) body(Wide<double, 4>(0.0), first);
   if (length - first > 2 * kPack) {
     body(Wide<double, 3>(0.0), first);
   } else if (length - first > kPack) {
@@ -135,7 +133,7 @@ inline void subtract_from_each(RowsView<double> rows, Index count, ConstRow fact
     for (Index i = 0; i < count; ++i) subtract(rows[i], conj(factors[i]), source, length);
     return;
   }
-  in_strides(length, [&](auto zero, Index first) {
+  for_each_chunk(length, [&](auto zero, Index first) {
     using V = decltype(zero);
     const Split<V> part = source.pack<V>(first);
     for (Index i = 0; i < count; ++i) {

@@ -73,40 +73,40 @@ class Job {
 using Time = std::chrono::steady_clock;
 
 // Waking from sleep takes about as long as a subband does, so short waits are spent awake.
-constexpr std::chrono::microseconds kAwake(1000);
+constexpr std::chrono::microseconds kSpinTime(1000);
 
 // Yielding takes as long as one move of a slot's search, so a waiter first looks for a while.
 template <class State>
 static void wait_briefly(const std::atomic<State>& state, State present) {
-  constexpr int kLooks = 20'000;  // some ten microseconds
-  for (int look = 0; look < kLooks; ++look) {
+  constexpr int kSpins = 20'000;  // some ten microseconds
+  for (int spin = 0; spin < kSpins; ++spin) {
     if (state.load(std::memory_order_relaxed) != present) return;
   }
   std::this_thread::yield();
 }
 
-class alignas(64) Helper {
+class alignas(64) WorkerThread {
  public:
   // If no thread can be started, the others share its work.
-  void ask(Job& job, Index worker) {
+  void start(Job& job, Index worker) {
     job_ = &job;
     State idle = State::kIdle;
-    if (state_.compare_exchange_strong(idle, State::kAsked)) return;
+    if (state_.compare_exchange_strong(idle, State::kRequested)) return;
     if (thread_.joinable()) thread_.join();
-    state_ = State::kAsked;
+    state_ = State::kRequested;
     try {
       thread_ = std::thread([this, worker] { serve(worker); });
     } catch (const std::system_error&) {
-      state_ = State::kGone;
+      state_ = State::kStopped;
     }
   }
 
   // A helper that has not begun by now is not waited for.
   void wait(Job& job) {
-    State asked = State::kAsked;
-    if (state_.compare_exchange_strong(asked, State::kIdle)) return;
-    const auto patience = Time::now() + kAwake;
-    while (state_ == State::kWorking && Time::now() < patience)
+    State requested = State::kRequested;
+    if (state_.compare_exchange_strong(requested, State::kIdle)) return;
+    const auto spin_until = Time::now() + kSpinTime;
+    while (state_ == State::kWorking && Time::now() < spin_until)
       wait_briefly(state_, State::kWorking);
     constexpr std::chrono::milliseconds kPollEvery(20);
     while (state_ == State::kWorking) {
@@ -116,25 +116,25 @@ class alignas(64) Helper {
     }
   }
 
-  void dismiss() {
-    state_ = State::kGone;
+  void join() {
+    state_ = State::kStopped;
     if (thread_.joinable()) thread_.join();
   }
 
  private:
-  enum class State : std::uint8_t { kGone, kIdle, kAsked, kWorking };
+  enum class State : std::uint8_t { kStopped, kIdle, kRequested, kWorking };
 
   void serve(Index worker) {
-    auto patience = Time::now() + kAwake;
-    for (State state = state_; state != State::kGone; state = state_) {
-      if (state == State::kAsked && state_.compare_exchange_strong(state, State::kWorking)) {
+    auto spin_until = Time::now() + kSpinTime;
+    for (State state = state_; state != State::kStopped; state = state_) {
+      if (state == State::kRequested && state_.compare_exchange_strong(state, State::kWorking)) {
         job_->work(worker);
         const std::lock_guard lock(mutex_);
         state_ = State::kIdle;
         done_.notify_one();
-        patience = Time::now() + kAwake;
-      } else if (state == State::kIdle && Time::now() > patience &&
-                 state_.compare_exchange_strong(state, State::kGone)) {
+        spin_until = Time::now() + kSpinTime;
+      } else if (state == State::kIdle && Time::now() > spin_until &&
+                 state_.compare_exchange_strong(state, State::kStopped)) {
         return;
       } else {
         wait_briefly(state_, state);
@@ -142,7 +142,7 @@ class alignas(64) Helper {
     }
   }
 
-  std::atomic<State> state_{State::kGone};
+  std::atomic<State> state_{State::kStopped};
   Job* job_ = nullptr;
   std::thread thread_;
   std::mutex mutex_;
@@ -157,28 +157,28 @@ static long this_process() {
 #endif
 }
 
-struct ThreadPool::Helpers {
-  explicit Helpers(Index count) : list(count) {}
+struct ThreadPool::Workers {
+  explicit Workers(Index count) : list(count) {}
 
-  std::vector<Helper> list;
+  std::vector<WorkerThread> list;
   long process = this_process();
 };
 
 ThreadPool::ThreadPool(Index threads) : threads_(threads) {}
 
-ThreadPool::~ThreadPool() { dismiss(); }
+ThreadPool::~ThreadPool() { join(); }
 
 // After a fork those threads do not exist, and their handles can be neither joined nor destroyed.
-void ThreadPool::leave_parents_helpers() {
-  if (helpers_ && helpers_->process != this_process()) {
-    [[maybe_unused]] const Helpers* const abandoned = helpers_.release();
+void ThreadPool::forget_workers_after_fork() {
+  if (workers_ && workers_->process != this_process()) {
+    [[maybe_unused]] const Workers* const abandoned = workers_.release();
   }
 }
 
-void ThreadPool::dismiss() {
-  leave_parents_helpers();
-  if (!helpers_) return;
-  for (Helper& helper : helpers_->list) helper.dismiss();
+void ThreadPool::join() {
+  forget_workers_after_fork();
+  if (!workers_) return;
+  for (WorkerThread& worker : workers_->list) worker.join();
 }
 
 void ThreadPool::run(Index count, const Task& task, const Poll& poll) {
@@ -187,12 +187,12 @@ void ThreadPool::run(Index count, const Task& task, const Poll& poll) {
     for (Index item = 0; item < count; ++item) task(item, 0, poll);
     return;
   }
-  leave_parents_helpers();
-  if (!helpers_) helpers_ = std::make_unique<Helpers>(threads_ - 1);
+  forget_workers_after_fork();
+  if (!workers_) workers_ = std::make_unique<Workers>(threads_ - 1);
   Job job(count, threads, task, poll);
-  for (Index worker = 1; worker < threads; ++worker) helpers_->list[worker - 1].ask(job, worker);
+  for (Index worker = 1; worker < threads; ++worker) workers_->list[worker - 1].start(job, worker);
   job.work(0);
-  for (Index worker = 1; worker < threads; ++worker) helpers_->list[worker - 1].wait(job);
+  for (Index worker = 1; worker < threads; ++worker) workers_->list[worker - 1].wait(job);
   job.rethrow();
 }
 

@@ -19,27 +19,27 @@ class ThreadPool {
   void run(Index count, const Task& task, const Poll& poll);
 
   // Ends the helpers now.
-  void dismiss();
+  void join();
 
   [[nodiscard]] Index size() const { return threads_; }
 
  private:
-  struct Helpers;
+  struct Workers;
 
-  void leave_parents_helpers();
+  void forget_workers_after_fork();
 
   Index threads_;
-  std::unique_ptr<Helpers> helpers_;
+  std::unique_ptr<Workers> workers_;
 };
 
 // Ends a pool's threads when a call returns or throws, unless they should wait for the next call.
-class DismissOnExit {
+class JoinOnExit {
  public:
-  DismissOnExit(ThreadPool& pool, bool keep_awake) : pool_(pool), keep_awake_(keep_awake) {}
-  DismissOnExit(const DismissOnExit&) = delete;
-  DismissOnExit& operator=(const DismissOnExit&) = delete;
-  ~DismissOnExit() {
-    if (!keep_awake_ && pool_.size() > 1) pool_.dismiss();
+  JoinOnExit(ThreadPool& pool, bool keep_awake) : pool_(pool), keep_awake_(keep_awake) {}
+  JoinOnExit(const JoinOnExit&) = delete;
+  JoinOnExit& operator=(const JoinOnExit&) = delete;
+  ~JoinOnExit() {
+    if (!keep_awake_ && pool_.size() > 1) pool_.join();
   }
 
  private:

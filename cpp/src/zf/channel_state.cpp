@@ -17,10 +17,10 @@ ChannelState::ChannelState(const Dimensions& size, StopCheck& stop_check)
 
 void ChannelState::load(const Problem& problem, double power, Correlations* correlations) {
   selected_.clear();
-  wear_ = 0.0;
+  rounding_ = 0.0;
   staged_ = kNone;
-  splits_left_ = channels_.users();
-  has_remaining_ = has_screening_ = coasting_ = false;
+  projections_left_ = channels_.users();
+  has_remaining_ = has_screening_ = only_removing_ = false;
   stop_check_->count_work((channels_.users() + kBlock) * (channels_.antennas() + 1));
   if (correlations != nullptr && correlations->load(problem.channel, scratch_.data())) {
     channels_.refer_to(problem, power, correlations->norms());
@@ -67,10 +67,10 @@ void ChannelState::copy_coordinates(Index user) {
 void ChannelState::commit(Index user) {
   stop_check_->count_work(channels_.users() * channels_.antennas());
   staged_ = kNone;
-  splits_left_ += kSplitsPerAdd;
+  projections_left_ += kProjectionsPerAdd;
   selected_.commit(user);
-  if (has_remaining_) remaining_.follow_add(channels_, selected_);
-  if (has_screening_) screening_.follow_add(selected_);
+  if (has_remaining_) remaining_.after_add(channels_, selected_);
+  if (has_screening_) screening_.after_add(selected_);
 }
 
 bool ChannelState::fill(const Index* users, Index count) {
@@ -86,19 +86,19 @@ void ChannelState::remove(Index position) {
   stop_check_->count_work(channels_.users() * selected_.size());
   staged_ = kNone;
   const double gain = selected_.gains()[position];
-  const double wear = selected_.remove(position);
-  wear_ += wear;
-  if (wear_ * (coasting_ ? kCancelled * kCancelled * kCancelled : kCancelled) > 1.0) {
+  const double rounding = selected_.remove(position);
+  rounding_ += rounding;
+  if (rounding_ * (only_removing_ ? kCancelled * kCancelled * kCancelled : kCancelled) > 1.0) {
     rebuild();
     return;
   }
-  if (has_remaining_) remaining_.follow_remove(selected_, position, gain);
-  if (has_screening_) screening_.follow_remove(selected_, position, gain, wear);
+  if (has_remaining_) remaining_.after_remove(selected_, position, gain);
+  if (has_screening_) screening_.after_remove(selected_, position, gain, rounding);
 }
 
 void ChannelState::refresh() {
-  coasting_ = false;
-  if (wear_ * kCancelled > 1.0) rebuild();
+  only_removing_ = false;
+  if (rounding_ * kCancelled > 1.0) rebuild();
 }
 
 void ChannelState::rebuild() {
@@ -108,7 +108,7 @@ void ChannelState::rebuild() {
   if (size > 0) selected_.clear();
   if (has_remaining_) remaining_.clear(channels_);
   if (has_screening_) screening_.clear();
-  wear_ = 0.0;
+  rounding_ = 0.0;
   staged_ = kNone;
   for (Index position = 0; position < size; ++position) {
     stage(members_[position]);  // a subset of an independent set is independent
@@ -118,10 +118,10 @@ void ChannelState::rebuild() {
 
 // Puts a user's coordinates where a staged user's go, and returns its residual. Without the exact
 // remaining set that takes O(nM). Where near ties ask for it often, keeping that set is cheaper.
-double ChannelState::split(Index user) {
+double ChannelState::project(Index user) {
   if (!has_remaining_ && user != staged_) {
-    splits_left_ -= is_large() ? kSplitsPerAdd : 1;
-    if (splits_left_ < 0) begin_remaining();
+    projections_left_ -= is_large() ? kProjectionsPerAdd : 1;
+    if (projections_left_ < 0) begin_remaining();
   }
   if (!has_remaining_) {
     stage(user);
@@ -134,7 +134,7 @@ double ChannelState::split(Index user) {
 
 // (46), (48) and (56)
 bool ChannelState::costs_after(Index out, Index in, double* costs) {
-  double residual = in == kNone ? 0.0 : split(in);
+  double residual = in == kNone ? 0.0 : project(in);
   const Index size = selected_.size();
   const double* before = selected_.costs();
   if (out != kNone) {

@@ -45,9 +45,9 @@ class ChannelState {
 
   // For a run of removals that need only a few digits: nothing follows them, and the errors that
   // they leave are mended once, by refresh().
-  void coast() {
+  void begin_removals() {
     has_remaining_ = has_screening_ = false;
-    coasting_ = true;
+    only_removing_ = true;
   }
   void refresh();
 
@@ -63,7 +63,7 @@ class ChannelState {
   [[nodiscard]] const Channels& channels() const { return channels_; }
 
  private:
-  static constexpr Index kSplitsPerAdd = 4;  // not tuned; it moves only the time
+  static constexpr Index kProjectionsPerAdd = 4;  // not tuned; it moves only the time
 
   [[nodiscard]] bool is_large() const {
     return channels_.antennas() > 600 && selected_.size() > 150;
@@ -72,7 +72,7 @@ class ChannelState {
   void begin_screening();
   void rebuild();
   void copy_coordinates(Index user);
-  double split(Index user);
+  double project(Index user);
 
   Channels channels_;
   SelectedSet selected_;
@@ -81,13 +81,14 @@ class ChannelState {
   StopCheck* stop_check_;
   Indices members_;
   Floats scratch_;
-  double wear_ = 0.0;  // rounding errors gathered since the last rebuild, in units of one rounding
+  double rounding_ =
+      0.0;  // rounding errors gathered since the last rebuild, in units of one rounding
   Index staged_ = kNone;
-  Index splits_left_ = 0;
+  Index projections_left_ = 0;
   bool staged_fits_ = false;
   bool has_remaining_ = false;
   bool has_screening_ = false;
-  bool coasting_ = false;
+  bool only_removing_ = false;
 };
 
 }  // namespace guss

@@ -2,25 +2,25 @@
 
 #include <cmath>
 
+#include "simd/int16_products.hpp"
 #include "simd/reading.hpp"
-#include "simd/shorts.hpp"
 
 namespace guss {
 namespace {
 
 using Pairs = Wide<float, 4>;  // a block of users' entries, real and imaginary parts in turn
 
-constexpr Index kWidth = Singles::kSize;
+constexpr Index kWidth = LanesF::kSize;
 constexpr Index kMostCachedUsers = 256;  // with more users, few columns are asked for twice
 
-Singles sum_of_parts(const Pairs& pairs) {
+LanesF sum_of_parts(const Pairs& pairs) {
   const auto parts = pairs.values();
   std::array<float, kWidth> sums;
   for (Index lane = 0; lane < kWidth; ++lane) sums[lane] = parts[2 * lane] + parts[(2 * lane) + 1];
-  return Singles::load(sums.data());
+  return LanesF::load(sums.data());
 }
 
-Pairs for_both_parts(const Singles& singles) {
+Pairs for_both_parts(const LanesF& singles) {
   const auto values = singles.values();
   std::array<float, 2 * kWidth> pairs;
   for (Index lane = 0; lane < kWidth; ++lane)
@@ -33,9 +33,9 @@ Pairs for_both_parts(const Singles& singles) {
 Correlations::Correlations(Index users, Index antennas)
     : users_(users),
       antennas_(antennas),
-      stride_(padded<Singles>(users)),
+      stride_(padded<LanesF>(users)),
       entries_(2 * stride_ * antennas),
-      turned_(2 * antennas),
+      rotated_(2 * antennas),
       scales_(stride_),
       norms_(stride_),
       columns_(2 * stride_ * (users <= kMostCachedUsers ? users : 1)),
@@ -47,7 +47,7 @@ void Correlations::gather(const ChannelView& channel, Index first, float* block)
   const Index antennas = antennas_;
   const Index step = channel.antenna_stride;
   const Index ahead = kWidth * channel.user_stride;  // in a batch, into the next channel
-  in_precision_of(channel, [&](auto zero) {
+  with_precision(channel, [&](auto zero) {
     using Real = decltype(zero);
     for (Index lane = 0; lane < kWidth; lane += kRows) {
       std::array<const char*, kRows> rows{};
@@ -87,10 +87,10 @@ bool Correlations::round_block(Index first, const float* block) {
   for (Index at = 0; at < end; at += 2 * kWidth) {
     squares = squares + (Pairs::load(block + at) * Pairs::load(block + at));
   }
-  const Singles norm = sum_of_parts(squares);
+  const LanesF norm = sum_of_parts(squares);
   const auto norms = norm.values();
   std::copy(norms.begin(), norms.end(), &norms_[first]);
-  const Singles in_range = (1.0F / kWidest < norm) & (norm < kWidest);
+  const LanesF in_range = (1.0F / kWidest < norm) & (norm < kWidest);
   const Pairs scale = for_both_parts(in_range & (kLength / sqrt(norm)));
   const Pairs kept = 0.0F < scale;
   std::int16_t* to = &entries_[2 * first * antennas_];
@@ -105,7 +105,7 @@ bool Correlations::round_block(Index first, const float* block) {
       to[at + i] = static_cast<std::int16_t>(static_cast<std::int32_t>(values[i]));
   }
   (in_range & (1.0F / sqrt(sum_of_parts(squares)))).store(&scales_[first]);
-  return !any(where(in_range, 0.0F, 0.0F < Singles(1.0F)));
+  return !any(where(in_range, 0.0F, 0.0F < LanesF(1.0F)));
 }
 
 bool Correlations::load(const ChannelView& channel, float* scratch) {
@@ -137,15 +137,15 @@ RowView<const float> Correlations::column(Index user) {
   const Index antennas = antennas_;
   const Index lane = user % kWidth;
   const std::int16_t* row = &entries_[2 * (((user - lane) * antennas) + lane)];
-  std::int16_t* turned = turned_.data();
-  for (Index m = 0; m < antennas; ++m) std::memcpy(turned + (2 * m), row + (2 * kWidth * m), 4);
+  std::int16_t* rotated = rotated_.data();
+  for (Index m = 0; m < antennas; ++m) std::memcpy(rotated + (2 * m), row + (2 * kWidth * m), 4);
   for (Index m = 0; m < antennas; ++m) {
     // Both parts in one store, or the load that follows would stall. Under the other byte order
     // this conjugates every correlation, which changes no cost.
     std::uint32_t parts = 0;
-    std::memcpy(&parts, turned + (2 * m), sizeof(parts));
+    std::memcpy(&parts, rotated + (2 * m), sizeof(parts));
     parts = (parts << 16U) | ((0U - (parts >> 16U)) & 0xFFFFU);
-    std::memcpy(turned + (2 * m), &parts, sizeof(parts));
+    std::memcpy(rotated + (2 * m), &parts, sizeof(parts));
   }
   for (Index first = 0; first < users_; first += kWidth) {
     const std::int16_t* block = &entries_[2 * first * antennas];
@@ -157,8 +157,8 @@ RowView<const float> Correlations::column(Index user) {
       const Index at = 2 * kWidth * m;
       sums[0].add(block + at, row + at);
       sums[1].add(block + at + kWidth, row + at);
-      sums[2].add(block + at, turned + (2 * m));
-      sums[3].add(block + at + kWidth, turned + (2 * m));
+      sums[2].add(block + at, rotated + (2 * m));
+      sums[3].add(block + at + kWidth, rotated + (2 * m));
     };
     Index m = 0;
     for (; m + 4 <= antennas; m += 4) {
@@ -167,9 +167,9 @@ RowView<const float> Correlations::column(Index user) {
     for (; m < antennas; ++m) add(m);
     std::array<float, 2 * kWidth> parts;
     for (Index i = 0; i < 4; ++i) sums[i].store(&parts[i * Int16DotProducts::kSize]);
-    const Singles scale = Singles::load(&scales_[first]) * scales_[user];
-    (Singles::load(parts.data()) * scale).store(re + first);
-    (Singles::load(&parts[kWidth]) * scale).store(im + first);
+    const LanesF scale = LanesF::load(&scales_[first]) * scales_[user];
+    (LanesF::load(parts.data()) * scale).store(re + first);
+    (LanesF::load(&parts[kWidth]) * scale).store(im + first);
   }
   return {re, im};
 }

@@ -27,10 +27,10 @@ class Correlations {
   // u_l conj(u_user) for every l. Valid until the next call.
   RowView<const float> column(Index user);
 
-  static Index scratch_size(Index antennas) { return 2 * Singles::kSize * antennas; }
+  static Index scratch_size(Index antennas) { return 2 * LanesF::kSize * antennas; }
 
  private:
-  using Shorts = Eigen::Array<std::int16_t, Eigen::Dynamic, 1>;
+  using Int16s = Eigen::Array<std::int16_t, Eigen::Dynamic, 1>;
 
   static constexpr Index kNoFetch = std::numeric_limits<Index>::min();
 
@@ -40,8 +40,8 @@ class Correlations {
   Index users_;
   Index antennas_;
   Index stride_;
-  Shorts entries_;  // by block of users, antenna, user and part
-  Shorts turned_;   // one user's, times i
+  Int16s entries_;  // by block of users, antenna, user and part
+  Int16s rotated_;  // one user's, times i
   Floats scales_;   // from those to unit length
   Reals norms_;
   Floats columns_;

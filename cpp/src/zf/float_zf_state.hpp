@@ -20,11 +20,13 @@ class FloatZfState {
   void refresh();
 
   // Sets what the functions below assume: that this member has left, or for kNone that none has.
-  void suppose_gone(Index position);
+  void assume_removed(Index position);
 
   // By position: the costs a_i now, and those that are left on that assumption. Zero past the end.
   [[nodiscard]] const float* costs() const { return costs_.data(); }
-  [[nodiscard]] const float* costs_left() const { return gone_ < 0 ? costs_.data() : left_.data(); }
+  [[nodiscard]] const float* costs_left() const {
+    return removed_ < 0 ? costs_.data() : left_.data();
+  }
 
   // Writes the costs once `user` has joined as well, and returns its own.
   float costs_with(Index user, float* costs) const;
@@ -32,15 +34,15 @@ class FloatZfState {
   [[nodiscard]] float residual(Index user) const { return residuals_[user]; }
 
   template <bool IsSwap>
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals(Index first) const {
-    return IsSwap ? residuals_without(first, gone_, gain_of_gone_)
-                  : Singles::load(&residuals_[first]);
+  [[nodiscard]] EIGEN_ALWAYS_INLINE LanesF residuals(Index first) const {
+    return IsSwap ? residuals_without(first, removed_, removed_gain_)
+                  : LanesF::load(&residuals_[first]);
   }
 
   // Without an assumption. `gain` is 1 / a_i of that position.
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Singles residuals_without(Index first, Index position,
-                                                              float gain) const {
-    return Singles::load(&residuals_[first]) + (table_.block(first)[position].norm() * gain);
+  [[nodiscard]] EIGEN_ALWAYS_INLINE LanesF residuals_without(Index first, Index position,
+                                                             float gain) const {
+    return LanesF::load(&residuals_[first]) + (table_.block(first)[position].norm() * gain);
   }
 
   // Calls body(position, square) for a block of users. Each would raise the cost in that position
@@ -48,26 +50,26 @@ class FloatZfState {
   template <bool IsSwap, class Body>
   EIGEN_ALWAYS_INLINE void each_square(Index first, const Body& body) const {
     const auto c = table_.block(first);
-    const Split<Singles> along = c[IsSwap ? gone_ : 0];
+    const Split<LanesF> along = c[IsSwap ? removed_ : 0];
     const RowView<const float> q{shift_.data(), shift_.data() + positions_};
     for (Index position = 0, size = size_; position < size; ++position) {
       body(position,
-           (IsSwap ? c[position].minus(along, q[position].to<Singles>()) : c[position]).norm());
+           (IsSwap ? c[position].minus(along, q[position].to<LanesF>()) : c[position]).norm());
     }
   }
 
  private:
-  [[nodiscard]] Split<Few> along_positions(Index user, Index first) const;
+  [[nodiscard]] Split<PackF> along_positions(Index user, Index first) const;
 
   Index users_;
   Index positions_;
   Index size_ = 0;
-  Index gone_ = -1;
+  Index removed_ = -1;
   Index removals_ = 0;
   bool has_drifted_ = false;
-  float gain_of_gone_ = 0.0F;
+  float removed_gain_ = 0.0F;
   Correlations* correlations_ = nullptr;
-  Blocks<Singles> table_;
+  Blocks<LanesF> table_;
   Floats residuals_;
   Floats outside_;  // by user: 1 or 0
   Indices members_;

@@ -17,7 +17,7 @@ void RemainingSet::clear(const Channels& channels) {
 }
 
 // (31)
-void RemainingSet::follow_add(const Channels& channels, SelectedSet& selected) {
+void RemainingSet::after_add(const Channels& channels, SelectedSet& selected) {
   const ConstRow coordinates = selected.staged_coordinates();
   const double residual = selected.staged_residual();
   const Index last = selected.size() - 1;
@@ -44,15 +44,15 @@ void RemainingSet::follow_add(const Channels& channels, SelectedSet& selected) {
     const Lanes peak = Lanes::load(&peaks_[first]);
     const Lanes independent = Lanes::load(channels.norms() + first) * kDependent < peak;
     if (any(independent & (left < peak * kCancelled))) {
-      const Lanes afresh = squared_norms(g(channels, selected, first), antennas);
-      afresh.store(&residuals_[first]);
-      afresh.store(&peaks_[first]);
+      const Lanes recomputed = squared_norms(g(channels, selected, first), antennas);
+      recomputed.store(&residuals_[first]);
+      recomputed.store(&peaks_[first]);
     }
   }
 }
 
 // (40)
-void RemainingSet::follow_remove(const SelectedSet& selected, Index position, double gain) {
+void RemainingSet::after_remove(const SelectedSet& selected, Index position, double gain) {
   const Index last = selected.size();
   const ConstRow factors = selected.removal_factors();
   for (Index first = 0; first < users_; first += kBlock) {

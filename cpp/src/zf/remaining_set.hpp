@@ -16,8 +16,8 @@ class RemainingSet {
   void clear(const Channels& channels);
 
   // Follow the move that `selected` has just made.
-  void follow_add(const Channels& channels, SelectedSet& selected);
-  void follow_remove(const SelectedSet& selected, Index position, double gain);
+  void after_add(const Channels& channels, SelectedSet& selected);
+  void after_remove(const SelectedSet& selected, Index position, double gain);
 
   // g, by antenna, for the block of users from `first`. Valid until the next call or move.
   BlockView<Lanes> g(const Channels& channels, SelectedSet& selected, Index first);

@@ -31,8 +31,8 @@ ScreeningSet::ScreeningSet(Index users, Index antennas, Index capacity)
       antennas_(antennas),
       directions_(users, antennas),
       coordinates_(users, capacity),
-      residuals_(padded<Singles>(users)),
-      weaknesses_(Floats::Ones(residuals_.size())),
+      residuals_(padded<LanesF>(users)),
+      inverse_snrs_(Floats::Ones(residuals_.size())),
       lengths_(padded(users)),
       member_lengths_(Reals::Zero(padded(capacity + 1))),
       beam_(2 * padded(antennas)),
@@ -52,20 +52,20 @@ void ScreeningSet::load(const Channels& channels) {
     const Lanes length = sqrt(max(Lanes::load(channels.norms() + first), kSilentGain));
     const Lanes inverse = 1.0 / length;
     length.store(&lengths_[first]);
-    min(inverse * inverse * strongest_, kWidestRange).store_as(&weaknesses_[first]);
+    min(inverse * inverse * strongest_, kWidestRange).store_as(&inverse_snrs_[first]);
     const auto source = channels.rows().block(first);
     float* target = directions_.lane(first).values;
     for (Index m = 0, antennas = antennas_; m < antennas; ++m) {
       const Split<Lanes> entries = source[m].scaled(inverse);
-      entries.re.store_as(target + (2 * m * Singles::kSize));
-      entries.im.store_as(target + (((2 * m) + 1) * Singles::kSize));
+      entries.re.store_as(target + (2 * m * LanesF::kSize));
+      entries.im.store_as(target + (((2 * m) + 1) * LanesF::kSize));
     }
   }
 }
 
 void ScreeningSet::clear() {
   residuals_.setOnes();
-  wear_ = 1.0F;
+  rounding_ = 1.0F;
 }
 
 float ScreeningSet::cost_unit(double level) const {
@@ -81,7 +81,7 @@ void ScreeningSet::set_factors(ConstRow factors, double scale, Index count) {
 }
 
 // (31)
-void ScreeningSet::follow_add(const SelectedSet& selected) {
+void ScreeningSet::after_add(const SelectedSet& selected) {
   const Index last = selected.size() - 1;
   const Index antennas = antennas_;
   const double length = lengths_[selected.user(last)];
@@ -94,30 +94,30 @@ void ScreeningSet::follow_add(const SelectedSet& selected) {
   set_factors(selected.staged_coordinates(), inverse, last);
   member_lengths_[last] = length;
   const auto residual = static_cast<float>(selected.staged_residual() * inverse * inverse);
-  for (Index first = 0; first < users_; first += Singles::kSize) {
-    const Split<Singles> along = dot(directions_.block(first), beam, antennas);
+  for (Index first = 0; first < users_; first += LanesF::kSize) {
+    const Split<LanesF> along = dot(directions_.block(first), beam, antennas);
     const auto c = coordinates_.block(first);
     subtract(c, along, factors, last);
     c.store(last, along);
-    const Singles left = Singles::load(&residuals_[first]) - (along.norm() * residual);
+    const LanesF left = LanesF::load(&residuals_[first]) - (along.norm() * residual);
     max(left, 0.0F).store(&residuals_[first]);
   }
 }
 
 // (40)
-void ScreeningSet::follow_remove(const SelectedSet& selected, Index position, double gain,
-                                 double wear) {
+void ScreeningSet::after_remove(const SelectedSet& selected, Index position, double gain,
+                                double rounding) {
   const Index last = selected.size();
   const double inverse = 1.0 / member_lengths_[position];
   set_factors(selected.removal_factors(), inverse, last + 1);
   member_lengths_[position] = member_lengths_[last];
   const RowView<float> factors = parts_of(factors_);
   const auto share = static_cast<float>(gain * inverse * inverse);
-  for (Index first = 0; first < users_; first += Singles::kSize) {
-    const Split<Singles> along = eliminate(coordinates_.block(first), position, factors, last);
-    (Singles::load(&residuals_[first]) + (along.norm() * share)).store(&residuals_[first]);
+  for (Index first = 0; first < users_; first += LanesF::kSize) {
+    const Split<LanesF> along = eliminate(coordinates_.block(first), position, factors, last);
+    (LanesF::load(&residuals_[first]) + (along.norm() * share)).store(&residuals_[first]);
   }
-  wear_ = static_cast<float>(std::sqrt((wear_ * wear_) + (wear * wear)));
+  rounding_ = static_cast<float>(std::sqrt((rounding_ * rounding_) + (rounding * rounding)));
 }
 
 }  // namespace guss

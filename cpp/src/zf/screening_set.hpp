@@ -17,21 +17,21 @@ class ScreeningSet {
   void clear();  // back to an empty selected set
 
   // Follow the move that `selected` has just made. `wear` is what SelectedSet::remove returned.
-  void follow_add(const SelectedSet& selected);
-  void follow_remove(const SelectedSet& selected, Index position, double gain, double wear);
+  void after_add(const SelectedSet& selected);
+  void after_remove(const SelectedSet& selected, Index position, double gain, double rounding);
 
-  [[nodiscard]] const Blocks<Singles>& coordinates() const { return coordinates_; }
+  [[nodiscard]] const Blocks<LanesF>& coordinates() const { return coordinates_; }
   [[nodiscard]] const float* residuals() const { return residuals_.data(); }
 
   // At most 1 / |h_l|^2 when multiplied by cost_unit(), and in units of the water level.
-  [[nodiscard]] const float* weaknesses() const { return weaknesses_.data(); }
+  [[nodiscard]] const float* inverse_snrs() const { return inverse_snrs_.data(); }
   [[nodiscard]] float cost_unit(double level) const;
 
   // How far a residual may be off, and a component along a member's unit beam on average over
   // the members.
-  [[nodiscard]] float residual_error() const { return residual_error_ * wear_; }
+  [[nodiscard]] float residual_error() const { return residual_error_ * rounding_; }
   [[nodiscard]] float coordinate_error(Index members) const {
-    return coordinate_errors_[members] * wear_;
+    return coordinate_errors_[members] * rounding_;
   }
 
  private:
@@ -39,10 +39,10 @@ class ScreeningSet {
 
   Index users_;
   Index antennas_;
-  Blocks<Singles> directions_;
-  Blocks<Singles> coordinates_;
+  Blocks<LanesF> directions_;
+  Blocks<LanesF> coordinates_;
   Floats residuals_;
-  Floats weaknesses_;
+  Floats inverse_snrs_;
   Reals lengths_;         // |h| by user
   Reals member_lengths_;  // by position
   Floats beam_;           // real parts, then imaginary parts
@@ -50,7 +50,7 @@ class ScreeningSet {
   double strongest_ = 0.0;
   Floats coordinate_errors_;  // by the number of members
   float residual_error_;
-  float wear_ = 1.0F;  // what removals have multiplied the errors by
+  float rounding_ = 1.0F;  // what removals have multiplied the errors by
 };
 
 }  // namespace guss

@@ -30,7 +30,7 @@ void SelectedSet::clear() {
   size_ = 0;
   silent_ = 0;
   basis_size_ = 0;
-  summarise();
+  update_totals();
 }
 
 void SelectedSet::find_staged_coordinates() {
@@ -39,19 +39,8 @@ void SelectedSet::find_staged_coordinates() {
   const auto beams = beams_.view();
   const Index size = size_;
   const Index antennas = antennas_;
-  if (antennas > kWidestStride) {
-    for (Index position = 0; position < size; ++position)
-      coordinates.set(position, dot(h, beams[position], antennas));
-    return;
-  }
-  in_strides(antennas, [&](auto zero, Index /*first*/) {
-    using V = decltype(zero);
-    const Split<V> whole = h.pack<V>(0);
-    for (Index position = 0; position < size; ++position) {
-      const Split<V> product = whole.times_conj(beams[position].pack<V>(0));
-      coordinates.set(position, {sum(product.re), sum(product.im)});
-    }
-  });
+  for (Index position = 0; position < size; ++position)
+    coordinates.set(position, dot(h, beams[position], antennas));
 }
 
 bool SelectedSet::stage(double norm) {
@@ -79,7 +68,7 @@ bool SelectedSet::stage(double norm) {
   const Index terms = by_rows ? 0 : size;
   double squares = 0.0;
   Complex overlap{0.0, 0.0};
-  in_strides(antennas, [&](auto zero, Index m) {
+  for_each_chunk(antennas, [&](auto zero, Index m) {
     using V = decltype(zero);
     Split<V> rest = start.pack<V>(m);
     for (Index position = 0; position < terms; ++position) {
@@ -154,16 +143,16 @@ void SelectedSet::commit(Index user) {
     gram[position].set(last, conj(border[position]));
   for (Index position = 0; position <= last; position += Pack::kSize) {
     const Pack is_member = is_before(position, last);
-    const Pack is_newcomer = Pack::count_from(position) <= static_cast<double>(last);
+    const Pack is_added = Pack::count_from(position) <= static_cast<double>(last);
     const Pack raised = Pack::load(&costs_[position]) + (coordinates.pack(position).norm() * cost);
-    where(is_member, raised, is_newcomer & cost).store(&costs_[position]);
-    where(is_member, Pack::load(&norms_[position]), is_newcomer & staged_norm_)
+    where(is_member, raised, is_added & cost).store(&costs_[position]);
+    where(is_member, Pack::load(&norms_[position]), is_added & staged_norm_)
         .store(&norms_[position]);
   }
   users_[last] = user;
   silent_ += staged_norm_ == 0.0 ? 1 : 0;
   ++size_;
-  summarise();
+  update_totals();
 }
 
 bool SelectedSet::fill(const Index* users, Index count) {
@@ -194,7 +183,7 @@ bool SelectedSet::fill(const Index* users, Index count) {
       combine(beams_[position], gram_[position], channels_.view(), count, antennas_);
       costs_[position] = gram_[position].re[position];
     }
-    summarise();
+    update_totals();
     if (conditioning_ < kMostConditioning) return true;
   }
   clear();
@@ -218,7 +207,7 @@ double SelectedSet::remove(Index position) {
   silent_ -= norms_[position] == 0.0 ? 1 : 0;
   const double inherited = std::sqrt(conditioning_);
   move_last_to(position);
-  summarise();
+  update_totals();
   return std::max(1.0 / std::max(least_kept, kDependent), inherited);
 }
 
@@ -239,7 +228,7 @@ void SelectedSet::move_last_to(Index position) {
   }
 }
 
-void SelectedSet::summarise() {
+void SelectedSet::update_totals() {
   Pack total = 0.0;
   Pack worst = 1.0;
   for (Index position = 0; position < size_; position += Pack::kSize) {
@@ -292,7 +281,7 @@ bool SelectedSet::is_ill_conditioned() const {
   return conditioning_ > kIllConditioned || (norms_.head(size_) > kHighSnr).any();
 }
 
-void SelectedSet::polish_beams() {
+void SelectedSet::refine_beams() {
   for (Index position = 0; position < size_; ++position) {
     if (norms_[position] == 0.0) continue;
     const Row beam = beams_[position];
@@ -305,7 +294,7 @@ void SelectedSet::polish_beams() {
     }
     costs_[position] = dot(beam, beam, antennas_).re;
   }
-  summarise();
+  update_totals();
 }
 
 }  // namespace guss

@@ -48,7 +48,7 @@ class SelectedSet {
   [[nodiscard]] bool is_ill_conditioned() const;
 
   // One step of Newton's iteration on H_S W = I.
-  void polish_beams();
+  void refine_beams();
 
   // kept(k)[i]: the share of its cost that member i keeps when k leaves. Symmetric, with a unit
   // diagonal, and valid from update_kept() until the next move.
@@ -87,7 +87,7 @@ class SelectedSet {
   bool stage_carefully();
   double project_out(Row row, Index members);
   void move_last_to(Index position);
-  void summarise();
+  void update_totals();
 
   Index antennas_;
   Index stride_;

@@ -11,16 +11,16 @@ namespace guss {
 // The place of the highest value if that is above `least`, the lowest among equals, or kNone.
 inline Index highest_above(const Floats& values, Index count, float least) {
   constexpr float kNowhere = std::numeric_limits<float>::infinity();
-  Singles highest = least;
-  Singles places = 0.0F;
-  for (Index first = 0; first < count; first += Singles::kSize) {
-    const Singles value = Singles::load(&values[first]);
-    const Singles higher = highest < value;
-    places = where(higher, Singles::count_from(first), places);
+  LanesF highest = least;
+  LanesF indices = 0.0F;
+  for (Index first = 0; first < count; first += LanesF::kSize) {
+    const LanesF value = LanesF::load(&values[first]);
+    const LanesF higher = highest < value;
+    indices = where(higher, LanesF::count_from(first), indices);
     highest = where(higher, value, highest);
   }
   if (!any(least < highest)) return kNone;
-  return static_cast<Index>(smallest(where(highest == largest(highest), places, kNowhere)));
+  return static_cast<Index>(smallest(where(highest == largest(highest), indices, kNowhere)));
 }
 
 // A subband's set as the fast search holds it: a tableau for each subcarrier.
@@ -31,10 +31,10 @@ class FloatSubband {
   static constexpr float kInfeasible = -std::numeric_limits<float>::infinity();
 
   explicit FloatSubband(const Dimensions& size)
-      : metrics(padded<Singles>(size.users)),
+      : metrics(padded<LanesF>(size.users)),
         open_(metrics.size()),
         positions_(Indices::Zero(size.users)),
-        members_(padded<Few>(size.capacity() + 1)) {
+        members_(padded<PackF>(size.capacity() + 1)) {
     members_.users.setZero();
     states_.reserve(size.carriers);
     for (Index f = 0; f < size.carriers; ++f) states_.emplace_back(size.users, size.capacity());
@@ -73,19 +73,19 @@ class FloatSubband {
         [user](const FloatZfState& on) { return on.residual(user) > kLeastResidual; });
   }
 
-  [[nodiscard]] Index favourite(float least) const { return highest_above(metrics, users_, least); }
+  [[nodiscard]] Index best_user(float least) const { return highest_above(metrics, users_, least); }
 
   // The entries of an array by user for a pack of positions, with zeros past the last member.
   template <class Array>
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const Array& values, Index first) const {
-    std::array<float, Few::kSize> picked;
-    for (Index i = 0; i < Few::kSize; ++i) picked[i] = values[member(first + i)];
-    return (is_before<Few>(first, size())) & Few::load(picked.data());
+  [[nodiscard]] EIGEN_ALWAYS_INLINE PackF of_members(const Array& values, Index first) const {
+    std::array<float, PackF::kSize> picked;
+    for (Index i = 0; i < PackF::kSize; ++i) picked[i] = values[member(first + i)];
+    return (is_before<PackF>(first, size())) & PackF::load(picked.data());
   }
 
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
   FloatZfState& operator[](Index subcarrier) { return states_[subcarrier]; }
-  [[nodiscard]] Singles open(Index first) const { return 0.0F < Singles::load(&open_[first]); }
+  [[nodiscard]] LanesF open(Index first) const { return 0.0F < LanesF::load(&open_[first]); }
   [[nodiscard]] bool is_open(Index user) const { return open_[user] > 0.0F; }
   [[nodiscard]] bool has(Index user) const {
     return positions_[user] < size() && member(positions_[user]) == user;

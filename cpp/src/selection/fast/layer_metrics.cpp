@@ -9,35 +9,35 @@ namespace guss {
 template <bool IsSwap>
 void PricedRanking::scan_estimates(float scale, const Estimate<float*>& estimates) {
   const BufferCaps buffers = buffers_;
-  for (Index first = 0; first < set_.users(); first += Singles::kSize) {
-    Singles valid = set_.open(first);
-    Singles paid = 0.0F;
-    Singles weighted_rate = 0.0F;
-    Singles nats = 0.0F;
+  for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
+    LanesF valid = set_.open(first);
+    LanesF penalty = 0.0F;
+    LanesF weighted_rate = 0.0F;
+    LanesF nats = 0.0F;
     for (Index f = 0; f < set_.subcarriers(); ++f) {
-      const Terms& terms = terms_[f];
-      const float level = terms.members.level;
-      const Singles residual = set_[f].residuals<IsSwap>(first);
-      const Singles gain = residual * Singles::load(&terms.strengths[first]);
-      const Singles weight = Singles::load(&terms.users.weight[first]);
-      const Singles floor = Singles::load(&terms.users.floor[first]);
-      Singles cap = min(Singles::load(&terms.users.cap[first]), gain);
+      const SubcarrierData& data = data_[f];
+      const float level = data.members.level;
+      const LanesF residual = set_[f].residuals<IsSwap>(first);
+      const LanesF gain = residual * LanesF::load(&data.snrs[first]);
+      const LanesF weight = LanesF::load(&data.users.weight[first]);
+      const LanesF floor = LanesF::load(&data.users.floor[first]);
+      LanesF cap = min(LanesF::load(&data.users.cap[first]), gain);
       if (buffers.remaining != nullptr)
-        cap = min(cap, Singles::load(buffers.newcomer_caps + first));
+        cap = min(cap, LanesF::load(buffers.candidate_caps + first));
       valid = valid & (FloatSubband::kLeastResidual < residual) & (floor < gain);
-      const Singles snr = max(min((weight * gain * level) - 1.0F, cap), floor);
-      const Singles rate = rough_log(snr + 1.0F);
+      const LanesF snr = max(min((weight * gain * level) - 1.0F, cap), floor);
+      const LanesF rate = fast_log(snr + 1.0F);
       nats = nats + rate;
       weighted_rate = weighted_rate + (weight * rate);
-      paid = paid + (snr / (gain * level)) + zf_loss<IsSwap>(f, first);
+      penalty = penalty + (snr / (gain * level)) + zf_loss<IsSwap>(f, first);
     }
     if (buffers.remaining != nullptr) {  // a floor may send more than the queue holds
-      const Singles left = Singles::load(buffers.remaining + first);
+      const LanesF left = LanesF::load(buffers.remaining + first);
       weighted_rate = where(left < nats, weighted_rate * left / nats, weighted_rate);
       nats = min(nats, left);
     }
     valid = valid & (0.0F < weighted_rate);
-    where(valid, (weighted_rate - paid) * scale, FloatSubband::kInfeasible)
+    where(valid, (weighted_rate - penalty) * scale, FloatSubband::kInfeasible)
         .store(estimates.metric + first);
     (valid & (weighted_rate * scale)).store(estimates.weighted_rate + first);
     where(valid, nats, 1.0F).store(estimates.nats + first);
@@ -50,13 +50,13 @@ PricedRanking::Estimate<float> PricedRanking::estimate_member(Index position) {
   const Index user = set_.member(position);
   Estimate<float> estimate{-base_, 0.0F, 0.0F};
   for (Index f = 0; f < set_.subcarriers(); ++f) {
-    const FloatWaterFilling& members = terms_[f].members;
+    const FloatWaterFilling& members = data_[f].members;
     float nats = members.nats[position];
     if (buffers_.remaining != nullptr) {
       const float wanted =
           (members.weight[position] * members.level / members.cost[position]) - 1.0F;
       const float cap = std::min(
-          {terms_[f].users.cap[user], buffers_.newcomer_caps[user], 1.0F / members.cost[position]});
+          {data_[f].users.cap[user], buffers_.candidate_caps[user], 1.0F / members.cost[position]});
       const float before =
           std::max(std::min(wanted, members.cap[position]), members.floor[position]);
       const float snr = std::max(std::min(wanted, cap), members.floor[position]);
@@ -100,19 +100,19 @@ void PricedRanking::water_fill_estimate(Index out, Index in, float scale,
     estimate.metric = std::clamp(metric * scale, -std::numeric_limits<float>::max(), 0.0F);
     return;
   }
-  estimate = finished({metric, tried_.weighted_rate, tried_.nats}, in, scale);
+  estimate = finished({metric, added_.weighted_rate, added_.nats}, in, scale);
 }
 
 void PricedRanking::uncapped_rates(float* by_position) {
-  study();
-  for (Index first = 0; first < set_.size(); first += Few::kSize) {
-    Few nats = 0.0F;
+  update();
+  for (Index first = 0; first < set_.size(); first += PackF::kSize) {
+    PackF nats = 0.0F;
     for (Index f = 0; f < set_.subcarriers(); ++f) {
-      const FloatWaterFilling& members = terms_[f].members;
-      const Few gain = 1.0F / Few::load(&members.cost[first]);
-      const Few wanted = (Few::load(&members.weight[first]) * gain * members.level) - 1.0F;
-      const Few cap = min(set_.of_members(terms_[f].users.cap, first), gain);
-      nats = nats + rough_log(max(min(wanted, cap), Few::load(&members.floor[first])) + 1.0F);
+      const FloatWaterFilling& members = data_[f].members;
+      const PackF gain = 1.0F / PackF::load(&members.cost[first]);
+      const PackF wanted = (PackF::load(&members.weight[first]) * gain * members.level) - 1.0F;
+      const PackF cap = min(set_.of_members(data_[f].users.cap, first), gain);
+      nats = nats + fast_log(max(min(wanted, cap), PackF::load(&members.floor[first])) + 1.0F);
     }
     nats.store(by_position + first);
   }

@@ -2,11 +2,11 @@
 
 namespace guss {
 
-PlainRanking::PlainRanking(const Dimensions& size, FloatSubband& draft)
-    : set_(draft),
-      weaknesses_(Floats::Ones(padded<Singles>(size.users))),
-      totals_(weaknesses_.size()),
-      gains_(padded<Few>(size.capacity() + 1)),
+PlainRanking::PlainRanking(const Dimensions& size, FloatSubband& set)
+    : set_(set),
+      inverse_snrs_(Floats::Ones(padded<LanesF>(size.users))),
+      totals_(inverse_snrs_.size()),
+      gains_(padded<PackF>(size.capacity() + 1)),
       kept_(gains_.size()),
       costs_(gains_.size()),
       staying_(gains_.size()),
@@ -15,18 +15,18 @@ PlainRanking::PlainRanking(const Dimensions& size, FloatSubband& draft)
 void PlainRanking::load(Subband& subband) {
   const double* norms = subband[0].state.channels().norms();
   for (Index first = 0; first < subband.users(); first += kBlock) {
-    (1.0 / max(Lanes::load(norms + first), 1e-15)).store_as(&weaknesses_[first]);
+    (1.0 / max(Lanes::load(norms + first), 1e-15)).store_as(&inverse_snrs_[first]);
   }
 }
 
-void PlainRanking::study() {
-  if (studied_ == set_.moves()) return;
-  studied_ = set_.moves();
-  Few total = 0.0F;
-  Few highest = 0.0F;
-  for (Index first = 0; first < set_.size(); first += Few::kSize) {
-    const Few cost = Few::load(set_[0].costs() + first);
-    const Few own = cost * set_.of_members(weaknesses_, first);
+void PlainRanking::update() {
+  if (updated_at_ == set_.moves()) return;
+  updated_at_ = set_.moves();
+  PackF total = 0.0F;
+  PackF highest = 0.0F;
+  for (Index first = 0; first < set_.size(); first += PackF::kSize) {
+    const PackF cost = PackF::load(set_[0].costs() + first);
+    const PackF own = cost * set_.of_members(inverse_snrs_, first);
     own.store(&costs_[first]);
     ((0.0F < cost) & (1.0F / cost)).store(&gains_[first]);
     total = total + own;
@@ -34,21 +34,21 @@ void PlainRanking::study() {
   }
   const float spent = 1.0F + sum(total);
   per_level_ = static_cast<float>(std::max<Index>(set_.size(), 1)) / spent;
-  beside_dearest_ = spent - largest(highest);
+  total_but_highest_ = spent - largest(highest);
 }
 
 // Marks in the metrics who is worth a look. One who would cost much more than the leaver almost
 // never makes up for it.
-bool PlainRanking::has_rivals(Index out) {
+bool PlainRanking::has_candidates(Index out) {
   constexpr float kMostCost = 1.35F;  // keeps 99.9 % of GUSS's rate in bench/speed.py
-  const float dearest = kMostCost * costs_[out];
-  Singles found = 0.0F;
-  for (Index first = 0; first < set_.users(); first += Singles::kSize) {
-    const Singles residual = set_[0].residuals_without(first, out, gains_[out]);
-    const Singles rivals =
-        set_.open(first) & (Singles::load(&weaknesses_[first]) < residual * dearest) & 1.0F;
-    rivals.store(&set_.metrics[first]);
-    found = max(found, rivals);
+  const float most_cost = kMostCost * costs_[out];
+  LanesF found = 0.0F;
+  for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
+    const LanesF residual = set_[0].residuals_without(first, out, gains_[out]);
+    const LanesF candidates =
+        set_.open(first) & (LanesF::load(&inverse_snrs_[first]) < residual * most_cost) & 1.0F;
+    candidates.store(&set_.metrics[first]);
+    found = max(found, candidates);
   }
   return any(0.0F < found);
 }
@@ -62,41 +62,41 @@ void PlainRanking::scan(float scale) {
   const float* gains = gains_.data();
   const float* kept = kept_.data();
   const float* costs = IsSwap ? staying_.data() : costs_.data();
-  for (Index first = 0; first < set_.users(); first += Singles::kSize) {
-    const Singles residual = state.residuals<IsSwap>(first);
-    if (IsSwap && !any(0.0F < Singles::load(&set_.metrics[first]))) continue;
-    const Singles inverse = 1.0F / residual;
-    const Singles own = Singles::load(&weaknesses_[first]) * inverse;
-    Singles total = 1.0F;
-    Singles growth = 1.0F;
-    state.each_square<IsSwap>(first, [&](Index position, const Singles& square) {
-      const Singles factor =
+  for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
+    const LanesF residual = state.residuals<IsSwap>(first);
+    if (IsSwap && !any(0.0F < LanesF::load(&set_.metrics[first]))) continue;
+    const LanesF inverse = 1.0F / residual;
+    const LanesF own = LanesF::load(&inverse_snrs_[first]) * inverse;
+    LanesF total = 1.0F;
+    LanesF growth = 1.0F;
+    state.each_square<IsSwap>(first, [&](Index position, const LanesF& square) {
+      const LanesF factor =
           (square * (inverse * gains[position])) + (IsSwap ? kept[position] : 1.0F);
       total = total + (factor * costs[position]);
       growth = growth * factor;
     });
     if (!IsSwap) total.store(&totals_[first]);
-    const Singles level = (total + own) * per_user;
-    const Singles relative = own * per_level_;
-    const Singles ratio = integer_power(level, after) * scale / (relative * growth);
-    const Singles valid =
+    const LanesF level = (total + own) * per_user;
+    const LanesF relative = own * per_level_;
+    const LanesF ratio = integer_power(level, after) * scale / (relative * growth);
+    const LanesF valid =
         set_.open(first) & (FloatSubband::kLeastResidual < residual) & (relative < level);
     (valid & ratio).store(&set_.metrics[first]);
   }
 }
 
 // (54), which the scan tests for the newcomer alone. `size` counts the members afterwards.
-bool PlainRanking::powers_all(Index user, Index size) {
+bool PlainRanking::all_get_power(Index user, Index size) {
   // An add lowers no cost, so at worst the dearest member bears all of the rise.
   const bool is_add = size > set_.size();
-  if (is_add && (totals_[user] - beside_dearest_) * static_cast<float>(size) < totals_[user])
+  if (is_add && (totals_[user] - total_but_highest_) * static_cast<float>(size) < totals_[user])
     return true;
-  const float own = set_[0].costs_with(user, trial_.data()) * weaknesses_[user];
-  Few total = 0.0F;
-  Few highest = 0.0F;
-  for (Index first = 0; first < set_.size(); first += Few::kSize) {
-    const Few cost =
-        Few::load(&trial_[first]) * Few::load(&gains_[first]) * Few::load(&costs_[first]);
+  const float own = set_[0].costs_with(user, trial_.data()) * inverse_snrs_[user];
+  PackF total = 0.0F;
+  PackF highest = 0.0F;
+  for (Index first = 0; first < set_.size(); first += PackF::kSize) {
+    const PackF cost =
+        PackF::load(&trial_[first]) * PackF::load(&gains_[first]) * PackF::load(&costs_[first]);
     total = total + cost;
     highest = max(highest, cost);
   }
@@ -104,21 +104,21 @@ bool PlainRanking::powers_all(Index user, Index size) {
 }
 
 float PlainRanking::score() {
-  study();
-  Few total = 0.0F;
-  for (Index first = 0; first < set_.size(); first += Few::kSize) {
-    const Few is_member = is_before<Few>(first, set_.size());
-    total =
-        total + (is_member & rough_log(max(1.0F / (Few::load(&costs_[first]) * per_level_), 1.0F)));
+  update();
+  PackF total = 0.0F;
+  for (Index first = 0; first < set_.size(); first += PackF::kSize) {
+    const PackF is_member = is_before<PackF>(first, set_.size());
+    total = total +
+            (is_member & fast_log(max(1.0F / (PackF::load(&costs_[first]) * per_level_), 1.0F)));
   }
   return sum(total);
 }
 
 Move PlainRanking::best_move(Index out) {
   constexpr float kSurelyKept = 0.5F;  // of the level: so cheap a member is seldom worth deleting
-  study();
-  if (out != kNone && !has_rivals(out) && costs_[out] * per_level_ < kSurelyKept) return {};
-  set_[0].suppose_gone(out);
+  update();
+  if (out != kNone && !has_candidates(out) && costs_[out] * per_level_ < kSurelyKept) return {};
+  set_[0].assume_removed(out);
   const Index size = set_.size();
   float to_beat = 1.0F + (2e-6F * static_cast<float>(size + 4));  // above the rounding
   Move best;
@@ -126,12 +126,12 @@ Move PlainRanking::best_move(Index out) {
     scan<false>(1.0F);
   } else {
     const float scale = costs_[out] * per_level_;
-    Few total = 0.0F;
-    Few growth = 1.0F;
-    for (Index first = 0; first < size; first += Few::kSize) {
-      const Few left = Few::load(set_[0].costs_left() + first);
-      const Few kept = where(0.0F < left, left * Few::load(&gains_[first]), 1.0F);
-      const Few cost = (0.0F < left) & Few::load(&costs_[first]);
+    PackF total = 0.0F;
+    PackF growth = 1.0F;
+    for (Index first = 0; first < size; first += PackF::kSize) {
+      const PackF left = PackF::load(set_[0].costs_left() + first);
+      const PackF kept = where(0.0F < left, left * PackF::load(&gains_[first]), 1.0F);
+      const PackF cost = (0.0F < left) & PackF::load(&costs_[first]);
       kept.store(&kept_[first]);
       cost.store(&staying_[first]);
       total = total + (kept * cost);
@@ -146,8 +146,8 @@ Move PlainRanking::best_move(Index out) {
       to_beat = std::max(to_beat, ratio);
     }
   }
-  for (Index user = set_.favourite(to_beat); user != kNone; user = set_.favourite(to_beat)) {
-    if (powers_all(user, size + (out == kNone ? 1 : 0)))
+  for (Index user = set_.best_user(to_beat); user != kNone; user = set_.best_user(to_beat)) {
+    if (all_get_power(user, size + (out == kNone ? 1 : 0)))
       return {out, user, set_.metrics[user] - 1.0F};
     set_.metrics[user] = 0.0F;
   }

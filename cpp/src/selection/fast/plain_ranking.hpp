@@ -7,7 +7,7 @@ namespace guss {
 // Ranks moves by the plain sum rate of one channel, as ratios like SumRateScorer's.
 class PlainRanking {
  public:
-  PlainRanking(const Dimensions& size, FloatSubband& draft);
+  PlainRanking(const Dimensions& size, FloatSubband& set);
 
   void load(Subband& subband);
 
@@ -23,23 +23,23 @@ class PlainRanking {
   static bool floors_fit() { return true; }
 
  private:
-  void study();
-  bool has_rivals(Index out);
+  void update();
+  bool has_candidates(Index out);
   template <bool IsSwap>
   void scan(float scale);
-  bool powers_all(Index user, Index size);
+  bool all_get_power(Index user, Index size);
 
   FloatSubband& set_;
-  Floats weaknesses_;  // by user: one over its SNR alone
-  Floats totals_;      // by user: 1 and the members' costs, were it added
-  Floats gains_;       // by position, as the rest: 1 / a_i
-  Floats kept_;        // the share of its cost that each keeps without the leaver
+  Floats inverse_snrs_;  // by user: one over its SNR alone
+  Floats totals_;        // by user: 1 and the members' costs, were it added
+  Floats gains_;         // by position, as the rest: 1 / a_i
+  Floats kept_;          // the share of its cost that each keeps without the leaver
   Floats costs_;
   Floats staying_;  // the same, with 0 for the leaver
   Floats trial_;
-  Index studied_ = -1;
+  Index updated_at_ = -1;
   float per_level_ = 1.0F;
-  float beside_dearest_ = 1.0F;  // 1 and the members' costs, less the highest
+  float total_but_highest_ = 1.0F;  // 1 and the members' costs, less the highest
 };
 
 }  // namespace guss

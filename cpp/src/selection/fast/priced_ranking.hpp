@@ -24,11 +24,11 @@ class PricedRanking {
   // By user: caps on the SNR beside the subband's, and the nats that a newcomer has to send.
   struct BufferCaps {
     const float* member_caps = nullptr;
-    const float* newcomer_caps = nullptr;
+    const float* candidate_caps = nullptr;
     const float* remaining = nullptr;
   };
 
-  PricedRanking(const Dimensions& size, FloatSubband& draft);
+  PricedRanking(const Dimensions& size, FloatSubband& set);
 
   void load(Subband& subband);
 
@@ -52,7 +52,7 @@ class PricedRanking {
   void use_price_as_floor(bool wanted);
 
   void use_buffers(const BufferCaps& buffers) { buffers_ = buffers; }
-  void invalidate() { studied_ = -1; }  // after a change of the members' caps
+  void invalidate() { updated_at_ = -1; }  // after a change of the members' caps
 
   // Every user's estimate for the place of the member in position `out`, that member's too, or for
   // kNone for a new place. Worths and metrics are multiplied by `scale`.
@@ -66,35 +66,35 @@ class PricedRanking {
   void uncapped_rates(float* by_position);
 
   const FloatWaterFilling& members(Index subcarrier) {
-    study();
-    return terms_[subcarrier].members;
+    update();
+    return data_[subcarrier].members;
   }
 
  private:
   // One subcarrier.
-  struct Terms {
-    explicit Terms(const Dimensions& size);
+  struct SubcarrierData {
+    explicit SubcarrierData(const Dimensions& size);
 
     FloatWaterFilling users;  // each as if served alone
-    Floats strengths;
+    Floats snrs;
     FloatWaterFilling members;
-    Floats weaknesses;  // by position
-    Floats slopes;      // by position: the surplus lost for a unit of a_i
-    float softness = 0.0F;
+    Floats inverse_snrs;  // by position
+    Floats slopes;        // by position: the surplus lost for a unit of a_i
+    float damping = 0.0F;
     float top_level = 1.0F;
     float ceiling = 1.0F;  // on that
     float low = 0.0F;      // these two bracket the level to hold; 0 for not yet
     float high = 0.0F;
   };
 
-  void study();
+  void update();
   bool floors_allow(Index user);
   void prepare_scan(Index out);
-  float expose(Index subcarrier, Index out);
+  float prepare_loss(Index subcarrier, Index out);
   template <bool IsSwap>
   void scan(float least);
   template <bool IsSwap>
-  [[nodiscard]] Singles zf_loss(Index subcarrier, Index first) const;
+  [[nodiscard]] LanesF zf_loss(Index subcarrier, Index first) const;
   template <bool IsSwap>
   void scan_estimates(float scale, const Estimate<float*>& estimates);
   Estimate<float> estimate_member(Index position);
@@ -104,29 +104,29 @@ class PricedRanking {
   float choose_likely_members(Index count, float share);
 
   FloatSubband& set_;
-  std::vector<Terms> terms_;
+  std::vector<SubcarrierData> data_;
   FloatWaterFilling trial_;
   BufferCaps buffers_;
-  Estimate<float> tried_{};  // by the newcomer of the last gain_of()
-  float base_ = 0.0F;        // what expose() summed to for the last estimates
-  Index studied_ = -1;
+  Estimate<float> added_{};  // by the newcomer of the last gain_of()
+  float base_ = 0.0F;        // what prepare_loss() summed to for the last estimates
+  Index updated_at_ = -1;
   Index antennas_;
-  bool held_ = false;
+  bool price_held_ = false;
   bool has_floors_ = false;
 };
 
 // What each user of a block would cost the members, as last exposed.
 template <bool IsSwap>
-EIGEN_ALWAYS_INLINE Singles PricedRanking::zf_loss(Index subcarrier, Index first) const {
-  const Terms& terms = terms_[subcarrier];
-  const Singles inverse = 1.0F / set_[subcarrier].residuals<IsSwap>(first);
-  Singles total = 0.0F;
-  const float* slopes = terms.slopes.data();
-  set_[subcarrier].each_square<IsSwap>(first, [&](Index position, const Singles& square) {
+EIGEN_ALWAYS_INLINE LanesF PricedRanking::zf_loss(Index subcarrier, Index first) const {
+  const SubcarrierData& data = data_[subcarrier];
+  const LanesF inverse = 1.0F / set_[subcarrier].residuals<IsSwap>(first);
+  LanesF total = 0.0F;
+  const float* slopes = data.slopes.data();
+  set_[subcarrier].each_square<IsSwap>(first, [&](Index position, const LanesF& square) {
     total = total + (square * slopes[position]);
   });
   total = total * inverse;
-  return total / ((total * terms.softness) + 1.0F);
+  return total / ((total * data.damping) + 1.0F);
 }
 
 }  // namespace guss

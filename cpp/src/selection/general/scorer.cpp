@@ -8,41 +8,41 @@ namespace guss {
 GeneralScorer::GeneralScorer(const Dimensions& size, Subband& subband)
     : Scorer(subband),
       bounds_(padded(size.users)),
-      spending_(bounds_.size()),
-      standings_(size.carriers, Standing(size)),
+      powers_(bounds_.size()),
+      current_(size.carriers, CurrentSet(size)),
       trial_(size.capacity()),
       best_snr_(trial_.snr),
       delete_bounds_(trial_.snr),
-      leavers_(size.capacity()),
+      removals_(size.capacity()),
       passed_(padded(size.users) + 1) {}
 
-void GeneralScorer::study() {
-  if (studied_ == subband_.moves()) return;
-  studied_ = subband_.moves();
+void GeneralScorer::update() {
+  if (updated_at_ == subband_.moves()) return;
+  updated_at_ = subband_.moves();
   const Index size = subband_.size();
   spent_ = 0.0;
-  saturated_ = true;
+  all_capped_ = true;
   for (Index f = 0; f < subband_.subcarriers(); ++f) {
-    Standing& standing = standings_[f];
-    WaterFilling& streams = standing.streams;
-    subband_[f].describe_members(streams);
-    if (!streams.water_fill_near(streams.price))
-      streams.snr = streams.floor;  // over budget by a rounding at most
-    spent_ += streams.spent();
-    saturated_ &= streams.price == 0.0 && subband_[f].has_caps;
+    CurrentSet& current = current_[f];
+    WaterFilling& layers = current.layers;
+    subband_[f].describe_members(layers);
+    if (!layers.water_fill_near(layers.price))
+      layers.snr = layers.floor;  // over budget by a rounding at most
+    spent_ += layers.spent();
+    all_capped_ &= layers.price == 0.0 && subband_[f].has_caps;
     for (Index first = 0; first <= size; first += Pack::kSize) {
-      const Pack rate = log_one_plus(Pack::load(&streams.snr[first]));
-      (is_before(first, size) & rate).store(&standing.rate[first]);
+      const Pack rate = log_one_plus(Pack::load(&layers.snr[first]));
+      (is_before(first, size) & rate).store(&current.rate[first]);
     }
   }
   delete_bounds_.setConstant(kInfeasible);
 }
 
 double GeneralScorer::score() {
-  study();
+  update();
   double total = 0.0;
   for (Index f = 0; f < subband_.subcarriers(); ++f) {
-    total += (standings_[f].streams.weight * standings_[f].rate).head(subband_.size()).sum();
+    total += (current_[f].layers.weight * current_[f].rate).head(subband_.size()).sum();
   }
   return total;
 }
@@ -60,25 +60,25 @@ void GeneralScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   best_snr_.setZero();
   for (Index f = 0; f < subband_.subcarriers(); ++f) {
     Subcarrier& subcarrier = subband_[f];
-    const Standing& standing = standings_[f];
+    const CurrentSet& current = current_[f];
     if (!subcarrier.state.costs_after(out, in, trial_.cost.data())) return;
     trial_.size = positions;
-    trial_.weight = standing.streams.weight;
-    trial_.floor = standing.streams.floor;
-    trial_.cap = standing.streams.cap;
+    trial_.weight = current.layers.weight;
+    trial_.floor = current.layers.floor;
+    trial_.cap = current.layers.cap;
     if (in == kNone) {
       trial_.weight[out] = trial_.floor[out] = 0.0;
     } else {
       subcarrier.describe(in, changed, trial_);
     }
-    if (!trial_.water_fill_near(standing.streams.price)) return;
+    if (!trial_.water_fill_near(current.layers.price)) return;
     spent += trial_.spent();
 
     for (Index first = 0; first < positions; first += Pack::kSize) {
       const Pack snr = is_before(first, positions) & Pack::load(&trial_.snr[first]);
       const Pack after = Pack::load(&trial_.weight[first]) * log_one_plus(snr);
       const Pack before =
-          Pack::load(&standing.streams.weight[first]) * Pack::load(&standing.rate[first]);
+          Pack::load(&current.layers.weight[first]) * Pack::load(&current.rate[first]);
       const Pack moved = where(after < before, before, (before < after) & after);
       gain = gain + ((0.0 < moved) & (after - before));
       scale = scale + where(is_position(first, changed), max(before, after), moved);
@@ -94,17 +94,17 @@ void GeneralScorer::confirm(Index out, Index in, BestMoves& best_moves) {
       return;
   }
   const double noise = kTie * sum(scale) * (1.0 + (0.01 * std::sqrt(conditioning)));
-  const bool thrifty = std::abs(sum(gain)) <= noise && spends_less(spent, spent_);
-  best_moves.offer({user_in(out), in, sum(gain), noise, spent, thrifty});
+  const bool saves_power = std::abs(sum(gain)) <= noise && spends_less(spent, spent_);
+  best_moves.offer({user_in(out), in, sum(gain), noise, spent, saves_power});
 }
 
 void GeneralScorer::scan_adds(BestMoves& best_moves) {
-  study();
-  scan_newcomers(kNone, best_moves);
+  update();
+  scan_candidates(kNone, best_moves);
 }
 
 void GeneralScorer::scan_deletes(BestMoves& best_moves) {
-  study();
+  update();
   for (Index out = 0; out < subband_.size(); ++out) {
     if (!may_leave(out, best_moves)) continue;
     consider(out, kNone, delete_bound(out) + kBoundSlack, best_moves);
@@ -113,24 +113,24 @@ void GeneralScorer::scan_deletes(BestMoves& best_moves) {
 
 // The members who would be missed least come first, since a good move raises the bar for the rest.
 void GeneralScorer::scan_swaps(BestMoves& best_moves) {
-  study();
-  const bool sieved = !saturated_ && SwapSieve::pays(subband_[0].state.selected());
-  for (Index f = 0; sieved && f < subband_.subcarriers(); ++f)
-    standings_[f].sieve.prepare(subband_[f], standings_[f].streams, subband_.open());
+  update();
+  const bool screened = !all_capped_ && SwapBound::is_useful(subband_[0].state.selected());
+  for (Index f = 0; screened && f < subband_.subcarriers(); ++f)
+    current_[f].swap_bound.prepare(subband_[f], current_[f].layers, subband_.open());
   Index count = 0;
   for (Index out = 0; out < subband_.size(); ++out) {
     if (!may_leave(out, best_moves)) continue;
     const double bound = delete_bound(out);
     Index place = count++;
-    for (; place > 0 && delete_bounds_[leavers_[place - 1]] < bound; --place)
-      leavers_[place] = leavers_[place - 1];
-    leavers_[place] = out;
+    for (; place > 0 && delete_bounds_[removals_[place - 1]] < bound; --place)
+      removals_[place] = removals_[place - 1];
+    removals_[place] = out;
   }
   for (Index i = 0; i < count && !subband_.late(); ++i) {
-    if (sieved) {
-      sieve_newcomers(leavers_[i], best_moves);
+    if (screened) {
+      screen_candidates(removals_[i], best_moves);
     } else {
-      scan_newcomers(leavers_[i], best_moves);
+      scan_candidates(removals_[i], best_moves);
     }
   }
 }

@@ -7,7 +7,7 @@
 namespace guss {
 namespace {
 
-void bar_correlated(Subband& subband, Index position, double threshold) {
+void exclude_correlated(Subband& subband, Index position, double threshold) {
   const SelectedSet& selected = subband[0].state.selected();
   const Channels& channels = subband[0].state.channels();
   // "At most the threshold" must hold for a correlation that rounding puts just over it.
@@ -19,7 +19,7 @@ void bar_correlated(Subband& subband, Index position, double threshold) {
         dot(channels.rows().block(first), selected.channel(position), selected.antennas());
     const auto squares = overlap.norm().values();
     for (Index user = first; user < first + kBlock; ++user) {
-      if (squares[user - first] > allowed * channels.norms()[user]) subband.bar(user);
+      if (squares[user - first] > allowed * channels.norms()[user]) subband.exclude(user);
     }
   }
 }
@@ -34,9 +34,9 @@ Method make_correlation(const Dimensions& size, const Settings& settings) {
     for (Index user = 0; user < subband.users(); ++user)
       alone[user] = subband[0].weight[user] * std::log1p(norms[user]);
     for (Index position = 0; position < subband.size(); ++position)
-      bar_correlated(subband, position, threshold);
+      exclude_correlated(subband, position, threshold);
     while (add_highest(search, [&alone](Index user) { return alone[user]; }))
-      bar_correlated(subband, subband.size() - 1, threshold);
+      exclude_correlated(subband, subband.size() - 1, threshold);
   };
   return {std::move(run), Needs::none()};
 }

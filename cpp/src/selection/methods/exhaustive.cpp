@@ -1,8 +1,8 @@
 // Branch and bound over all sets, from tabu's as the incumbent.
 //
 // With the price of power fixed at the incumbent's, a set's score is at most the sum of its
-// members' surpluses (see Demand), and costs only grow as users join. So the sets that extend the
-// current one by newcomer j and others score at most: the members' surpluses once j has joined,
+// members' surpluses (see LayerAtPrice), and costs only grow as users join. So the sets that extend
+// the current one by newcomer j and others score at most: the members' surpluses once j has joined,
 // plus j's, plus the largest that the others would have alone.
 #include <algorithm>
 #include <functional>
@@ -57,7 +57,7 @@ class Exhaustive {
 
     tabu_.run(search);
     if (subband.late()) return;
-    search.settle();
+    search.drop_unserved();
     record_ = subband.value();
     spent_ = subband.spent();
     subband.save(best_);
@@ -88,7 +88,7 @@ class Exhaustive {
   void visit(Search& search, Branch* branches, Index count) {
     Subband& subband = search.subband;
     if (subband.room() == 0 || count == 0) return;
-    count = weigh(subband, branches, count);
+    count = evaluate(subband, branches, count);
     std::sort(branches, branches + count, [](const Branch& a, const Branch& b) {
       return std::tie(b.own, a.user) < std::tie(a.own, b.user);
     });
@@ -123,7 +123,7 @@ class Exhaustive {
     }
   }
 
-  void weigh_block(Subband& subband, Index first) {
+  void evaluate_block(Subband& subband, Index first) {
     Lanes own = 0.0;
     Lanes members = 0.0;
     for (Index f = 0; f < subband.subcarriers(); ++f) {
@@ -149,12 +149,12 @@ class Exhaustive {
   }
 
   // Fills in the surpluses, drops dependent users and returns how many are left.
-  Index weigh(Subband& subband, Branch* branches, Index count) {
+  Index evaluate(Subband& subband, Branch* branches, Index count) {
     subband.count_work(count * subband.subcarriers() * (subband.size() + 1) * kBlock);
     std::sort(branches, branches + count,
               [](const Branch& a, const Branch& b) { return a.user < b.user; });
     Index kept = 0;
-    Index weighed_until = 0;
+    Index evaluated_until = 0;
     for (Index i = 0; i < count; ++i) {
       const Index user = branches[i].user;
       const bool dependent =
@@ -164,9 +164,9 @@ class Exhaustive {
                    kDependent * state.channels().norms()[user];
           });
       if (dependent) continue;
-      if (user >= weighed_until) {
-        weighed_until = padded(user + 1);
-        weigh_block(subband, weighed_until - kBlock);
+      if (user >= evaluated_until) {
+        evaluated_until = padded(user + 1);
+        evaluate_block(subband, evaluated_until - kBlock);
       }
       branches[kept++] = {user, own_[user], joined_[user], 0.0};
     }

@@ -44,14 +44,14 @@ class FastGuss {
       : set_(size),
         plain_(size, set_),
         priced_(size, set_),
-        round_(size.capacity()),
+        order_(size.capacity()),
         passes_(passes) {}
 
   void run(Search& search) {
-    const bool drafted =
-        suits_single_precision(search) &&
-        (search.subband.is_plain() ? draw_up(search, plain_) : draw_up(search, priced_));
-    if (!drafted || !hand_over(search)) {
+    const bool searched = suits_single_precision(search) &&
+                          (search.subband.is_plain() ? search_floats(search, plain_)
+                                                     : search_floats(search, priced_));
+    if (!searched || !copy_to_subband(search)) {
       search.take_start();
       (passes_ > 0 ? run_guss : run_zfs)(search);
     }
@@ -61,7 +61,7 @@ class FastGuss {
  private:
   // False if the required users are too alike for it.
   template <class Ranking>
-  bool draw_up(Search& search, Ranking& ranking) {
+  bool search_floats(Search& search, Ranking& ranking) {
     Subband& subband = search.subband;
     set_.load(subband, search.input.correlations);
     ranking.load(subband);
@@ -81,7 +81,7 @@ class FastGuss {
     if (likely > 0) grow(search, ranking, passes_ > 0 ? kMaxAntennas : likely);
     ranking.release_price();
     grow(search, ranking);
-    exchange(search, ranking);
+    make_passes(search, ranking);
     return true;
   }
 
@@ -102,13 +102,13 @@ class FastGuss {
   template <class Ranking>
   double pass(Search& search, Ranking& ranking) {
     const UserList& members = set_.members();
-    Index* const order = round_.users.data();
-    const bool is_first = round_.size == 0;
-    round_.size = std::remove(order, order + round_.size, kNone) - order;
+    Index* const order = order_.users.data();
+    const bool is_first = order_.size == 0;
+    order_.size = std::remove(order, order + order_.size, kNone) - order;
     for (const Index user : members) {
-      if (round_.size == members.size) break;
-      if (is_first || std::find(round_.begin(), round_.end(), user) == round_.end())
-        order[round_.size++] = user;
+      if (order_.size == members.size) break;
+      if (is_first || std::find(order_.begin(), order_.end(), user) == order_.end())
+        order[order_.size++] = user;
     }
     // Where `max_users` leaves half the antennas spare, later members are seldom swapped. Giving up
     // after 7 of 16 in a row keeps 99.6 % of GUSS's objective on an urban microcell, and saves 12 %
@@ -120,40 +120,41 @@ class FastGuss {
                              !search.subband.has_roles();
     const Index patience = stops_early ? std::max<Index>(7, 7 * members.size / 16) : members.size;
     double gain = 0.0;
-    for (Index turn = 0;
-         turn < round_.size && settled_ < std::min(patience, set_.size()) && !must_stop(search);
-         ++turn) {
-      ++settled_;
-      if (search.subband.is_required(order[turn])) continue;
-      const Move move = ranking.best_move(set_.position(order[turn]));
+    for (Index i = 0;
+         i < order_.size && unchanged_ < std::min(patience, set_.size()) && !must_stop(search);
+         ++i) {
+      ++unchanged_;
+      if (search.subband.is_required(order[i])) continue;
+      const Move move = ranking.best_move(set_.position(order[i]));
       if (!move.exists()) continue;
       set_.remove(move.out);
       if (move.in != kNone) set_.add(move.in);
       ++(move.in == kNone ? search.stats.deletes : search.stats.swaps);
-      order[turn] = move.in;
-      settled_ = move.in == kNone ? 0 : 1;
+      order[i] = move.in;
+      unchanged_ = move.in == kNone ? 0 : 1;
       gain += move.metric;
     }
     return gain;
   }
 
   template <class Ranking>
-  void exchange(Search& search, Ranking& ranking) {
-    constexpr double kWorthAnother = 0.004;  // of a subcarrier's score
-    round_.size = settled_ = 0;
+  void make_passes(Search& search, Ranking& ranking) {
+    constexpr double kLeastPassGain = 0.004;  // of a subcarrier's score
+    order_.size = unchanged_ = 0;
     for (Index done = 0; done < passes_; ++done) {
       const double gain = pass(search, ranking);
       if (gain == 0.0) return;
       if (grow(search, ranking)) {
-        settled_ = 0;
-      } else if (gain * static_cast<double>(set_.subcarriers()) < kWorthAnother * ranking.score()) {
+        unchanged_ = 0;
+      } else if (gain * static_cast<double>(set_.subcarriers()) <
+                 kLeastPassGain * ranking.score()) {
         return;
       }
     }
   }
 
   // False unless the exact state bears the draft out.
-  bool hand_over(Search& search) {
+  bool copy_to_subband(Search& search) {
     constexpr double kSameCost = 5e-2;  // not tuned; beyond it the exact search takes over
     Subband& subband = search.subband;
     bool agrees = subband.try_add_all(set_.members());
@@ -165,11 +166,11 @@ class FastGuss {
         agrees &= cost == 0.0 || std::abs(set_[f].costs()[position] - cost) < kSameCost * cost;
       }
     }
-    return agrees && subband.size() > 0 && !overlooked_somebody(subband);
+    return agrees && subband.size() > 0 && !skipped_strong_user(subband);
   }
 
   // A user that the draft could not resolve may still be worth serving, at a high SNR.
-  bool overlooked_somebody(Subband& subband) {
+  bool skipped_strong_user(Subband& subband) {
     const Index antennas = subband[0].state.channels().antennas();
     if (set_.room() == 0 || set_.size() == antennas) return false;
     for (Index f = 0; f < subband.subcarriers(); ++f) {
@@ -191,8 +192,8 @@ class FastGuss {
   FloatSubband set_;
   PlainRanking plain_;
   PricedRanking priced_;
-  UserList round_;
-  Index settled_ = 0;  // members looked at since the last move
+  UserList order_;
+  Index unchanged_ = 0;  // members looked at since the last move
   Index passes_;
 };
 

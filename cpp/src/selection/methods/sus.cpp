@@ -27,15 +27,15 @@ void run_sus(Search& search, double alpha) {
     alpha = default_alpha(subband.open().sum(), static_cast<double>(selected.antennas()));
   // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added. For those who
   // were there at the start, nu stands in for g.
-  const auto bar_along = [&](Index position) {
+  const auto exclude_along = [&](Index position) {
     for (Index user = 0; user < subband.users(); ++user) {
       const double along =
           remaining.coordinates().lane(user)[position].norm() * selected.gains()[position];
-      if (along >= alpha * alpha * norms[user]) subband.bar(user);
+      if (along >= alpha * alpha * norms[user]) subband.exclude(user);
     }
   };
-  for (Index position = 0; position < subband.size(); ++position) bar_along(position);
-  while (add_largest_residual(search)) bar_along(subband.size() - 1);
+  for (Index position = 0; position < subband.size(); ++position) exclude_along(position);
+  while (add_largest_residual(search)) exclude_along(subband.size() - 1);
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
 // Sequential water-filling (Wang, Love and Zoltowski): ZFS scored by full water-filling, so an add
-// may leave a member without power. Search::settle() then drops such members.
+// may leave a member without power. Search::drop_unserved() then drops such members.
 #include "selection/method.hpp"
 
 namespace guss {

@@ -11,7 +11,7 @@ class Tabu {
   Tabu(const Dimensions& size, const Settings& settings)
       : best_(size.capacity()),
         guss_choice_(size.capacity()),
-        frozen_until_(size.users),
+        tabu_until_(size.users),
         moves_(settings.tabu_moves),
         seed_(settings.tabu_seed) {}
 
@@ -34,34 +34,34 @@ class Tabu {
     constexpr Index kPatience = 100;  // moves without a record before a kick
     Scorer& scorer = search.scorer();
     random_ = seed_;
-    frozen_until_.setZero();
+    tabu_until_.setZero();
     search.subband.save(best_);
     double record = scorer.score();
     double score = record;
-    Index fruitless = 0;
-    bool climbing = false;  // the last move set a record, so the next may as well
-    for (Index step = 0; (step < moves_ || climbing) && !search.subband.late(); ++step) {
+    Index stalled = 0;
+    bool improving = false;  // the last move set a record, so the next may as well
+    for (Index step = 0; (step < moves_ || improving) && !search.subband.late(); ++step) {
       search.subband.count_work(search.subband.users() + kBlock);
       const double to_beat = record * (1.0 + kTie);
       bool saved_power = false;  // on the record set, which makes this one the record
-      if (++fruitless > kPatience) {
-        fruitless = 0;
-        kick(search, step);
+      if (++stalled > kPatience) {
+        stalled = 0;
+        perturb(search, step);
       } else {
         BestMoves best_moves(-Problem::kUnlimited);
-        best_moves.freeze(frozen_until_.data(), step, scorer.metric_of(to_beat - score));
+        best_moves.set_tabu(tabu_until_.data(), step, scorer.metric_of(to_beat - score));
         search.scan_all_moves(best_moves);
-        const Move move = best_moves.winner();
+        const Move move = best_moves.best();
         if (move.exists() && search.make(move)) {
-          freeze(move, step);
-          saved_power = climbing && move.thrifty;
+          set_tabu(move, step);
+          saved_power = improving && move.saves_power;
         }
       }
       score = scorer.score();
-      climbing = score > to_beat || saved_power;
-      if (climbing) {
+      improving = score > to_beat || saved_power;
+      if (improving) {
         record = std::max(record, score);
-        fruitless = 0;
+        stalled = 0;
         search.subband.save(best_);
       }
     }
@@ -69,22 +69,22 @@ class Tabu {
   }
 
   // Drops about half of the members, to reach sets that single moves do not.
-  void kick(Search& search, Index step) {
+  void perturb(Search& search, Index step) {
     Subband& subband = search.subband;
     for (Index position = subband.size() - 1; position >= 0; --position) {
       const Index user = subband.member(position);
       if (subband.is_required(user) || draw(2) == 0) continue;
       search.make({user, kNone});
-      freeze({user, kNone}, step + subband.size());
+      set_tabu({user, kNone}, step + subband.size());
     }
-    search.settle();
+    search.drop_unserved();
   }
 
   // A leaver stays out for 2 to 5 moves, a newcomer in for 1 or 2: members are few, so holding them
   // longer leaves too little to move. Fixed tenures would let the walk cycle.
-  void freeze(const Move& move, Index step) {
-    if (move.out != kNone) frozen_until_[move.out] = step + 1 + 2 + draw(4);
-    if (move.in != kNone) frozen_until_[move.in] = step + 1 + 1 + draw(2);
+  void set_tabu(const Move& move, Index step) {
+    if (move.out != kNone) tabu_until_[move.out] = step + 1 + 2 + draw(4);
+    if (move.in != kNone) tabu_until_[move.in] = step + 1 + 1 + draw(2);
   }
 
   // Knuth's 64-bit linear congruential generator. The standard library's distributions differ
@@ -96,7 +96,7 @@ class Tabu {
 
   UserList best_;
   UserList guss_choice_;
-  Indices frozen_until_;
+  Indices tabu_until_;
   Index moves_;
   std::uint64_t seed_;
   std::uint64_t random_ = 0;

@@ -8,7 +8,7 @@
 
 namespace guss {
 
-Method make_in_turn(const Dimensions& size, const Settings& /*settings*/) {
+Method make_round_robin(const Dimensions& size, const Settings& /*settings*/) {
   auto run = [order = Indices(size.users)](Search& search) mutable {
     Subband& subband = search.subband;
     const Values<double>& priority = search.input.problems->priority;

@@ -1,32 +1,33 @@
-#include "selection/general/swap_sieve.hpp"
+#include "selection/general/swap_bound.hpp"
 
 #include "model/limits.hpp"
 
 namespace guss {
 
-SwapSieve::SwapSieve(const Dimensions& size)
+SwapBound::SwapBound(const Dimensions& size)
     : slopes_(padded(size.capacity() + 1)),
-      reaches_(slopes_.size()),
+      max_rises_(slopes_.size()),
       inverses_(padded(size.users)),
       surpluses_(inverses_.size()),
       growths_(inverses_.size()),
       savings_(inverses_.size()),
       zf_losses_(inverses_.size()) {}
 
-void SwapSieve::prepare(Subcarrier& subcarrier, const WaterFilling& streams, const Reals& open) {
-  constexpr double kReach = 1.0;    // of a member's cost
+void SwapBound::prepare(Subcarrier& subcarrier, const WaterFilling& layers, const Reals& open) {
+  constexpr double kMaxRise = 1.0;  // of a member's cost
   constexpr double kMargin = 1e-9;  // for rounding
-  const double price = streams.price;
+  const double price = layers.price;
   const double level = level_at(price);
-  const Index size = streams.size;
+  const Index size = layers.size;
   for (Index first = 0; first < size; first += Pack::kSize) {
-    const Pack cost = Pack::load(&streams.cost[first]);
-    const Pack cap = Pack::load(&streams.cap[first]);
-    const Pack reach = Pack::load(&streams.weight[first]) * level / cost;
-    const Pack far = where(cap < reach - 1.0, 1.0 / (1.0 + kReach), 1.0 / (1.0 + (0.5 * kReach)));
-    const Pack snr = min(max((reach * far) - 1.0, Pack::load(&streams.floor[first])), cap);
+    const Pack cost = Pack::load(&layers.cost[first]);
+    const Pack cap = Pack::load(&layers.cap[first]);
+    const Pack ratio = Pack::load(&layers.weight[first]) * level / cost;
+    const Pack far =
+        where(cap < ratio - 1.0, 1.0 / (1.0 + kMaxRise), 1.0 / (1.0 + (0.5 * kMaxRise)));
+    const Pack snr = min(max((ratio * far) - 1.0, Pack::load(&layers.floor[first])), cap);
     (is_before(first, size) & (snr * (price * (1.0 - kMargin)))).store(&slopes_[first]);
-    (cost * kReach).store(&reaches_[first]);
+    (cost * kMaxRise).store(&max_rises_[first]);
   }
   const RemainingSet& remaining = subcarrier.state.remaining();
   for (Index first = 0; first < subcarrier.state.channels().users(); first += kBlock) {
@@ -45,7 +46,7 @@ void SwapSieve::prepare(Subcarrier& subcarrier, const WaterFilling& streams, con
     Lanes zf_loss = 0.0;
     for (Index position = 0; position < size; ++position) {
       zf_loss =
-          zf_loss + (min(c[position].norm() * inverse, reaches_[position]) * slopes_[position]);
+          zf_loss + (min(c[position].norm() * inverse, max_rises_[position]) * slopes_[position]);
     }
     inverse.store(&inverses_[first]);
     const Lanes raised = own + (max(own, 0.0 - own) * kMargin) + (weight * (kMargin * kMargin));
@@ -56,7 +57,7 @@ void SwapSieve::prepare(Subcarrier& subcarrier, const WaterFilling& streams, con
   }
 }
 
-void SwapSieve::add_bounds(ChannelState& state, Index out, bool to_zero, double* surpluses,
+void SwapBound::add_bounds(ChannelState& state, Index out, bool overwrite, double* surpluses,
                            double* bounds) const {
   const SelectedSet& selected = state.selected();
   const double gain = selected.gains()[out];
@@ -67,7 +68,7 @@ void SwapSieve::add_bounds(ChannelState& state, Index out, bool to_zero, double*
   }
   const double shift = sum(shifts);
   const double slope = slopes_[out];
-  const double reach = reaches_[out];
+  const double max_rise = max_rises_[out];
   const Blocks<Lanes>& coordinates = state.remaining().coordinates();
   const double* inverses = inverses_.data();
   const double* zf_losses = zf_losses_.data();
@@ -78,15 +79,16 @@ void SwapSieve::add_bounds(ChannelState& state, Index out, bool to_zero, double*
     const Lanes rise = coordinates.block(first)[out].norm() * Lanes::load(inverses + first);
     const Lanes freed = min(rise * gain, kHighestSnr);
     const Lanes shrunk = 1.0 / (freed + 1.0);
-    const Lanes others = max(Lanes::load(zf_losses + first) - (min(rise, reach) * slope), 0.0);
+    const Lanes others = max(Lanes::load(zf_losses + first) - (min(rise, max_rise) * slope), 0.0);
     const Lanes moved = rise * shift;
     const Lanes zf_loss =
         (moved < others) & (((others + moved) - (sqrt(others * moved) * 2.0)) * shrunk);
     const Lanes own =
         Lanes::load(before + first) + (freed * ((Lanes::load(growths + first) * (shrunk + 1.0)) +
                                                 (Lanes::load(savings + first) * shrunk)));
-    (to_zero ? own : Lanes::load(surpluses + first) + own).store(surpluses + first);
-    (to_zero ? own - zf_loss : Lanes::load(bounds + first) + (own - zf_loss)).store(bounds + first);
+    (overwrite ? own : Lanes::load(surpluses + first) + own).store(surpluses + first);
+    (overwrite ? own - zf_loss : Lanes::load(bounds + first) + (own - zf_loss))
+        .store(bounds + first);
   }
 }
 

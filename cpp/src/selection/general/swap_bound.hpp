@@ -7,26 +7,26 @@ namespace guss {
 // A first, cheap bound on what a swap gains on one subcarrier, for GeneralScorer. It starts from
 // the bound on adding the newcomer, and allows for the leaver in a few operations, with no
 // logarithm and no loop over the members. docs/bounds.md derives it.
-class SwapSieve {
+class SwapBound {
  public:
-  explicit SwapSieve(const Dimensions& size);
+  explicit SwapBound(const Dimensions& size);
 
   // It rules out little once the members take up most of the space.
-  static bool pays(const SelectedSet& selected) {
+  static bool is_useful(const SelectedSet& selected) {
     return selected.size() >= 4 && 2 * selected.size() <= selected.antennas();
   }
 
   // `streams` are the members', water-filled.
-  void prepare(Subcarrier& subcarrier, const WaterFilling& streams, const Reals& open);
+  void prepare(Subcarrier& subcarrier, const WaterFilling& layers, const Reals& open);
 
   // With the member in `out` gone, adds bounds on each user's surplus, and on that less its harm.
-  void add_bounds(ChannelState& state, Index out, bool to_zero, double* surpluses,
+  void add_bounds(ChannelState& state, Index out, bool overwrite, double* surpluses,
                   double* bounds) const;
 
  private:
   // By position: a rise in cost up to the reach loses at least the slope times it.
   Reals slopes_;
-  Reals reaches_;
+  Reals max_rises_;
   // By user.
   Reals inverses_;  // of the residual
   Reals surpluses_;
