@@ -6,7 +6,8 @@
 namespace guss {
 namespace {
 
-// Duality gaps, over the objective. Prices that steer beams must stay within 1e8 of each other.
+// Duality gaps, relative to the objective. The gap is wider when the beams change too, because the
+// prices that set the beams must stay within a factor of 1e8 of each other.
 constexpr double kGapOfPowers = 1e-10;
 constexpr double kGapWithBeams = 3e-8;
 constexpr double kGapProved = 1e-6;
@@ -15,7 +16,7 @@ constexpr double kGapProved = 1e-6;
 constexpr double kMostCentring = 0.1;
 constexpr double kLeastCentring = 0.005;  // after a long step
 constexpr double kToBoundary = 0.995;     // the usual share of a step; not tuned
-constexpr int kSeparateSteps = 30;        // after these, powers and prices take steps of one length
+constexpr int kSeparateSteps = 30;        // after so many, powers and prices share one step length
 constexpr int kMostNewtonSteps = 200;     // only a bound
 
 double longest_step(const Reals& values, const Reals& step, Index size) {
@@ -36,7 +37,7 @@ AntennaLimits::AntennaLimits(const Dimensions& size)
     values->resize(size.antennas + 1 + (2 * size.capacity()));
 }
 
-// False if no stream can rise above its floor.
+// False if no layer can rise above its floor.
 bool AntennaLimits::scale_problem(const WaterFilling& layers) {
   unit_ = 0.0;
   for (Index i = 0; i < size_; ++i) {
@@ -93,7 +94,7 @@ double AntennaLimits::value_of(const double* y, double factor) const {
   return total;
 }
 
-// The factor on y that just keeps every limit; negative if the floors break one.
+// The largest factor on y that keeps every limit. Negative if the floors alone break one.
 double AntennaLimits::room_to_scale() const {
   return ((1.0 - floor_loads_.head(limits_)) / free_loads_.head(limits_).max(1e-300)).minCoeff();
 }
@@ -110,8 +111,8 @@ void AntennaLimits::record_if_best(Subcarrier& subcarrier, const double* y) {
     assign(subcarrier.own_beams[i], 1.0, beams_.beams()[i], subcarrier.antennas.antennas());
 }
 
-// From the water-filling. Where the beams are free, a load falls about as the square of its price,
-// so each price starts at the root of its load.
+// Starts from the water-filling solution. If the beams can change, a load falls about as the square
+// of its price, so each price starts at the square root of its load.
 void AntennaLimits::choose_start(const AntennaGroups& groups) {
   constexpr double kInside = 0.9;  // not tuned
   auto y = shares();
@@ -166,12 +167,13 @@ double AntennaLimits::dual_bound() {
   return bound + value_of(dual_y_.data(), 1.0);
 }
 
-// How the rows' loads fall with their prices: in full, or as if no group's price moved another's.
+// Adds the derivative of the loads by the prices: the full matrix, or for many groups only its
+// diagonal and last row.
 void AntennaLimits::add_curvature(const AntennaGroups& groups) {
   const Index count = groups.count();
   powers_.head(size_) = floors_.head(size_) + (ranges_.head(size_) * shares());
   if (!coupled_) {
-    // The full matrix is below the lone curvatures, so steps on more than half of those are stable.
+    // The diagonal overestimates the full matrix, so steps are stable with more than half of it.
     const double kept = std::max(
         1.0 - (static_cast<double>(size_) / static_cast<double>(groups.live_antennas())), 0.6);
     for (Index m = 0; m < groups.antennas(); ++m) {
@@ -202,7 +204,7 @@ void AntennaLimits::add_curvature(const AntennaGroups& groups) {
 
 void AntennaLimits::newton_step(const AntennaGroups& groups, double gap, bool separate_steps) {
   const Index all = limits_ + (2 * size_);
-  // Far ahead of the gap, the barrier would swamp the objective's curvature, and the steps stall.
+  // A barrier parameter far below the duality gap makes the steps stall.
   const double least = (separate_steps ? 1e-3 : kMostCentring) * gap / static_cast<double>(all);
   const double target =
       std::max(centring_ * (slack_.head(all) * multiplier_.head(all)).mean(), least);
@@ -244,7 +246,7 @@ void AntennaLimits::newton_step(const AntennaGroups& groups, double gap, bool se
 
 bool AntennaLimits::write(Subcarrier& subcarrier, double gap) {
   WaterFilling& layers = subcarrier.served;
-  // An interior point never reaches zero; the prices tell who belongs there.
+  // An interior-point method never reaches zero power. The dual solution tells which layers should.
   const double negligible = std::clamp(100.0 * gap, 1e-9, 1e-5) * best_;
   for (Index i = 0; i < size_; ++i) {
     if (dual_y_[i] == 0.0 && u_[i] * std::log1p(s_[i] * best_y_[i]) < negligible) best_y_[i] = 0.0;
@@ -293,7 +295,8 @@ bool AntennaLimits::fit(Subcarrier& subcarrier, double least, StopCheck& stop_ch
   choose_start(groups);
 
   const Index effort = free_ ? work(size_, groups.antennas()) : limits_ * size_ * size_;
-  double ceiling = Problem::kUnlimited;  // the lowest yet, since rounding shakes the last prices
+  // The lowest dual bound so far; rounding makes the last ones noisy.
+  double ceiling = Problem::kUnlimited;
   for (int step = 0; step < kMostNewtonSteps; ++step) {
     stop_check.count_work(effort);
     if (best_ >= 0.0 && (step + 1) * effort > 2 * StopCheck::kWorkPerPoll && stop_check.late())

@@ -5,24 +5,25 @@
 
 namespace guss {
 
-// The best zero-forcing precoder of a set under its groups' limits and the total, by a primal-dual
-// interior-point method. Each limit has a price (a Lagrange multiplier), and the beams follow the
-// prices. The dual function at those bounds every such precoder, so the end is proved.
+// The best zero-forcing precoder of a set under the antenna groups' power limits and the total
+// limit, by a primal-dual interior-point method. Each limit has a price (a Lagrange multiplier),
+// and the prices set the beams. The dual function bounds every such precoder, which proves the
+// result.
 //
-// In scaled form: maximise the sum of u log(1 + s y), with each limit's load at most 1 and
-// 0 <= y <= 1, where y is a stream's power above its floor as a share of the most it could take.
+// In scaled form: maximise the sum of u log(1 + s y), with 0 <= y <= 1 and each limit's load (power
+// over limit) at most 1. y is a layer's power above its floor, as a share of its maximum.
 class AntennaLimits {
  public:
   explicit AntennaLimits(const Dimensions& size);
 
-  // Replaces the water-filling in `subcarrier.served`, and the beams, if that breaks a limit. False
-  // if the floors do, or as soon as the value is known to fall below `least`.
+  // If the water-filling in `subcarrier.served` breaks a limit, replaces it and the beams. False if
+  // the floors alone break one, or as soon as the objective is known to be below `least`.
   bool fit(Subcarrier& subcarrier, double least, StopCheck& stop_check);
 
-  // Whether the last answer is proved to a millionth.
+  // Whether the last result is proved to be within 1e-6 of the optimum.
   [[nodiscard]] bool is_proved() const { return proved_; }
 
-  // Of a fit, roughly, in multiplications for each step.
+  // About how many multiplications one Newton step of fit() takes.
   static Index work(Index layers, Index antennas) {
     return layers * antennas * (layers + antennas);
   }
@@ -48,29 +49,29 @@ class AntennaLimits {
   PriceSystem system_;
   Index size_ = 0;
   Index limits_ = 0;   // one for each group, then the total
-  bool free_ = false;  // the beams have a choice, since there are more antennas than streams
+  bool free_ = false;  // the beams can change: there are more antennas than layers
   bool beams_changed_ = false;
   bool coupled_ = false;
   bool proved_ = true;
   double unit_ = 1.0;  // of the scaled objective, in nats
   double best_ = 0.0;
   double centring_ = 0.0;
-  Reals loads_;  // by row and stream, for each share of the budget
-  // By stream. Powers are shares of the budget, along the pseudo-inverse.
+  Reals loads_;  // by limit and layer: the load if that layer took the whole budget
+  // By layer. Powers are shares of the budget, along the pseudo-inverse.
   Reals floors_;
   Reals ranges_;  // the power above the floor that y = 1 stands for
   Reals u_;
   Reals s_;
-  Reals costs_;   // of y, at the prices
-  Reals dual_y_;  // the y that is best at those
+  Reals costs_;   // the cost of a unit of y at the current prices
+  Reals dual_y_;  // the y that maximises the Lagrangian at those prices
   Reals best_y_;
   Reals powers_;
   Reals hessian_;
-  // By row.
+  // By limit.
   Reals floor_loads_;
   Reals free_loads_;
   Reals scratch_;
-  // Over all constraints: the rows, then y >= 0, then y <= 1. The middle slacks are y itself.
+  // Over all constraints: the limits, then y >= 0, then y <= 1. The middle slacks are y itself.
   Reals slack_;
   Reals multiplier_;
   Reals slack_step_;

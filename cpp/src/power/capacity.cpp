@@ -34,7 +34,7 @@ class DualUplink {
     restart();
   }
 
-  // Whitens from scratch, which sheds the rounding of earlier steps.
+  // Whitens from scratch, which removes the rounding errors of earlier steps.
   void restart() {
     whitened_ = loaded_.rows();
     slopes_ = Eigen::Map<const Reals>(loaded_.norms(), slopes_.size());

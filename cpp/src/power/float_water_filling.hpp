@@ -4,8 +4,7 @@
 
 namespace guss {
 
-// Streams and LayerAtPrice in single precision: what each stream takes at a water level, and is
-// worth.
+// WaterFilling in single precision. It also gives each layer's rate and weighted rate.
 struct FloatWaterFilling {
   explicit FloatWaterFilling(Index layers);
 
@@ -13,7 +12,7 @@ struct FloatWaterFilling {
   // False if the floors do not fit.
   bool water_fill(float top);
 
-  // Sets `nats`, `worth` and `spent` for the level as it is.
+  // Sets `nats`, `weighted_rate` and `spent` for the current level.
   void update_rates();
 
   [[nodiscard]] bool floors_fit() const;
@@ -21,16 +20,16 @@ struct FloatWaterFilling {
   Index size = 0;
   float level = 1.0F;
   float spent = 0.0F;
-  // By stream. Past the last one, up to a whole pack, weight and floor must be 0 and cost positive.
+  // By layer. Past the last one, up to a whole pack, weight and floor must be 0 and cost positive.
   Floats cost;
   Floats weight;
   Floats floor;
   Floats cap;
   Floats nats;
-  Floats weighted_rate;  // those, weighted
+  Floats weighted_rate;  // weight * nats
 };
 
-// The weighted rate that a stream of this gain would take, less the price of its power.
+// surplus() in single precision: a layer's weighted rate, less the price of its power.
 template <class V>
 EIGEN_ALWAYS_INLINE V float_surplus(const V& gain, const V& cost, const V& weight, const V& floor,
                                     const V& cap, float level) {

@@ -38,8 +38,8 @@ void PriceSystem::begin(Index layers, Index prices, bool coupled) {
   if (coupled) coupling_.head(square(prices)).setZero();
 }
 
-// Two L D L' factorisations, of K and of S + L' K^-1 L. No pivot is below its diagonal's share, so
-// where rounding says otherwise, that is taken.
+// Two L D L' factorisations, of K and of S + L' K^-1 L. In exact arithmetic no pivot is below the
+// matching entry of `k_diagonal` or `s`, so pivots are clipped to that.
 void PriceSystem::solve(const double* k_diagonal, const double* s, double* r, double* dp) {
   const Index n = layers_;
   const Columns k = coupling();

@@ -63,14 +63,15 @@ bool PricedBeams::update(const AntennaGroups& groups, const double* group_prices
   }
   for (Index i = 0; i < size_; ++i)
     combine(beams_[i], coordinates_[i], duals_.view(), size_, antennas_);
-  // An antenna that is all but free costs digits, which one step of refinement wins back.
+  // Prices that differ by more than 1e4 cost accuracy, which one step of refinement restores.
   const auto inverse_prices = inverse_prices_.head(antennas_);
   if (((inverse_prices > 0.0) && (1e4 * inverse_prices < inverse_prices.maxCoeff())).any())
     correct(beams_, duals_);
   return true;
 }
 
-// `along[i]` meets vector i of the basis, and no other.
+// Restores the beams' coordinates in the basis. `along[i]` must have a product of 1 with basis
+// vector i, and of 0 with the others.
 void PricedBeams::correct(Rows& beams, const Rows& along) {
   for (Index position = 0; position < size_; ++position) {
     for (Index i = 0; i < size_; ++i) {
@@ -81,8 +82,8 @@ void PricedBeams::correct(Rows& beams, const Rows& along) {
   }
 }
 
-// Between two antennas it is 2 Re(X conj(Q)): X is the covariance of what is sent, and Q is the
-// inverse of the prices, within the directions that no member hears.
+// The entry for two antennas is 2 Re(X conj(Q)). X is the transmit covariance, and Q is the inverse
+// of the prices within the null space of the members' channels.
 void PricedBeams::add_curvature(const AntennaGroups& groups, const double* powers, Columns to) {
   const Row factors = scratch_[0];
   const Row sent = scratch_[1];

@@ -13,29 +13,31 @@ struct Columns {
   Index stride;
 };
 
-// The zero-forcing beams that cost least when each antenna's power has a price: those of the
-// pseudo-inverse, once the channel's columns are divided by the prices' roots. They are found in an
-// orthonormal basis of the members, so that only the prices condition the work.
+// The zero-forcing beams of least cost when each antenna's power has a price. They are the
+// pseudo-inverse of the channel with each column divided by the square root of its price. They are
+// computed in an orthonormal basis of the members, so only the prices affect the conditioning.
 //
-// Each is scaled as the pseudo-inverse's beam of unit length is, and conjugated as in SelectedSet.
+// Each beam has the same gain as the pseudo-inverse's unit-length beam, and is stored conjugated,
+// as in SelectedSet.
 class PricedBeams {
  public:
   explicit PricedBeams(const Dimensions& size);
 
-  // Begins with the pseudo-inverse's.
+  // Sets the beams to those of the pseudo-inverse.
   void begin(const SelectedSet& selected);
   void prepare(SelectedSet& selected);
 
-  // After prepare(). False, with the beams as they were, if rounding defeats it.
+  // Computes the beams for these prices. Needs prepare(). False, with the beams unchanged, if the
+  // system is numerically singular.
   bool update(const AntennaGroups& groups, const double* group_prices);
 
-  // Takes what rounding has left of their interference out of such beams.
+  // Removes the interference that rounding has left in these beams.
   void remove_interference(Rows& beams) { correct(beams, selected_->basis()); }
 
   // Adds how fast each group's power falls with each group's price, at these powers of the beams.
   void add_curvature(const AntennaGroups& groups, const double* powers, Columns to);
 
-  // What a group's own entry of that would be if the beams leant on it alone.
+  // An antenna's term of that matrix's diagonal, ignoring the coupling between antennas.
   [[nodiscard]] double diagonal_curvature(Index antenna, double power) const {
     return 2.0 * power * inverse_prices_[antenna];
   }
@@ -50,8 +52,8 @@ class PricedBeams {
   const SelectedSet* selected_ = nullptr;
   Reals inverse_prices_;  // by antenna: one over its price
   Rows beams_;
-  Rows weighted_basis_;  // the basis times that
-  Rows duals_;           // the combinations of those that each meet one vector of the basis
+  Rows weighted_basis_;  // the basis times inverse_prices_
+  Rows duals_;           // the dual basis, within the span of weighted_basis_
   Rows coordinates_;     // of the beams in the basis
   Rows inverse_;
   Rows scratch_;

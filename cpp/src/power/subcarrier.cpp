@@ -7,7 +7,7 @@
 namespace guss {
 namespace {
 
-// Out of any channel's reach, yet finite when multiplied by a cost.
+// Above any channel's SNR, yet finite when multiplied by a cost.
 constexpr double kNoCap = kHighestSnr * 1e20;
 
 // Keeps cost / weight finite.

@@ -6,11 +6,12 @@
 
 namespace guss {
 
-// One subcarrier: its state, what each user's rate is worth and limited to, and its allocation.
+// One subcarrier: its zero-forcing state, each user's weight and rate limits, and its powers.
 struct Subcarrier {
   Subcarrier(const Dimensions& size, StopCheck& stop_check);
 
-  // All but the weights, which follow once `scale`, the largest in the group, is known.
+  // load() reads all but the weights. load_weights() divides them by the subband's largest,
+  // `scale`.
   void load(const Problem& problem, Correlations* correlations);
   void load_weights(const Values<double>& weights, double scale);
 
@@ -21,16 +22,16 @@ struct Subcarrier {
     layers.cap[position] = cap[user];
   }
 
-  // The allocation problem of the members, unsolved.
+  // Writes the members' costs, weights and limits, without water-filling.
   void describe_members(WaterFilling& layers) const;
 
   ChannelState state;
   Reals weight;            // by user; zero for a silent one
   Reals floor;             // by user, as an SNR
   Reals cap;               // by user, as an SNR
-  AntennaGroups antennas;  // the state holds the channel as that scales it
+  AntennaGroups antennas;  // `state` holds the channel with these groups' scales applied
   WaterFilling served;
-  Rows own_beams;  // by position, where antenna limits have turned them; see PricedBeams
+  Rows own_beams;  // by position, if antenna limits changed them; see PricedBeams
   bool has_own_beams = false;
   bool has_floors = false;
   bool has_caps = false;

@@ -14,9 +14,9 @@ WaterFilling::WaterFilling(Index capacity)
       threshold_(weight),
       free_(cost.size()) {}
 
-// Gives the free streams, in snr, their power above the floor at one common level, limits
-// ignored, and returns that level. Levels are measured from the heaviest stream's threshold: at
-// low SNR, or with very unequal weights, the level itself has too few digits.
+// Writes to `snr` the free layers' power above their floors at one common level, ignoring limits,
+// and returns that level. Levels are measured from the threshold of the layer with the largest
+// weight: at low SNR, or with very unequal weights, the level itself has too few digits.
 double WaterFilling::spread_over_free(Index free, double budget) {
   Index anchor = free_[0];
   for (Index i = 1; i < free; ++i) {
@@ -35,8 +35,8 @@ double WaterFilling::spread_over_free(Index free, double budget) {
   return origin + height;
 }
 
-// Variable fixing: if clipping the free streams to their limits overspends, the level must fall,
-// so those at their floor stay there; if it underspends, those at their cap stay.
+// Variable fixing: if clipping the free layers to their limits overspends, the level must fall, so
+// those at their floor stay there; if it underspends, those at their cap stay.
 bool WaterFilling::water_fill() {
   double budget = 1.0;
   Index free = 0;
@@ -93,7 +93,7 @@ bool WaterFilling::water_fill() {
   return true;
 }
 
-// False, with snr spoilt, unless the budget clearly covers every cap.
+// Puts every layer at its cap. False, with `snr` overwritten, unless the budget clearly suffices.
 bool WaterFilling::fill_to_caps() {
   constexpr double kClearlyFits = 1.0 - 1e-9;
   Pack powers = 0.0;
@@ -109,11 +109,11 @@ bool WaterFilling::fill_to_caps() {
   return true;
 }
 
-// Newton's method ends exactly, since the power spent is piecewise linear in the level. But it
-// need not end, and it loses digits at a low SNR.
+// The power spent is piecewise linear in the level, so Newton's method can end at the exact level.
+// It may also cycle, and it loses digits at a low SNR. water_fill() then takes over.
 bool WaterFilling::water_fill_near(double guess) {
   constexpr int kMostSteps = 4;           // not tuned; the exact method follows
-  constexpr double kHighestLevel = 30.0;  // times the free streams' weights, in budgets
+  constexpr double kHighestLevel = 30.0;  // times the free layers' weights, in budgets
   if (guess == 0.0 && fill_to_caps()) return true;
   double level = guess > 0.0 ? 1.0 / guess : 0.0;
   for (int step = 0; step < kMostSteps && level > 0.0; ++step) {

@@ -7,8 +7,9 @@
 
 namespace guss {
 
-// A power allocation: maximise the sum of weight log(1 + snr), with the sum of cost snr at most 1
-// and each snr between its floor and its cap. Arrays are by position.
+// A power allocation: maximise the sum of weight * log(1 + snr), with the sum of cost * snr at most
+// 1 and each snr between its floor and its cap. A layer's cost is one over its zero-forcing gain.
+// Arrays are by position.
 struct WaterFilling {
   explicit WaterFilling(Index capacity);
 
@@ -32,13 +33,13 @@ struct WaterFilling {
   Reals floor;
   Reals cap;
   Reals snr;
-  double price = 0.0;  // of power: one over the water level, or 0 if every stream is capped
+  double price = 0.0;  // the Lagrange multiplier: 1 / water level, or 0 if every layer is capped
 
  private:
   bool fill_to_caps();
   double spread_over_free(Index free, double budget);
 
-  Reals threshold_;  // the level at which a stream rises above its floor
+  Reals threshold_;  // the level at which a layer rises above its floor
   Indices free_;
 };
 
@@ -50,7 +51,7 @@ EIGEN_ALWAYS_INLINE V snr_at_level(const Layers& layers, Index first, typename V
   return min(max(unclipped, V::load(&layers.floor[first])), V::load(&layers.cap[first]));
 }
 
-// The power that those layers take in all, and its derivative by the level.
+// The total power of the layers at this water level, and its derivative by the level.
 template <class V, class Layers>
 EIGEN_ALWAYS_INLINE auto power_at_level(const Layers& layers, typename V::Scalar level) {
   V powers = 0;
@@ -67,15 +68,15 @@ EIGEN_ALWAYS_INLINE auto power_at_level(const Layers& layers, typename V::Scalar
   return std::pair(sum(powers), sum(slopes));
 }
 
-// The water level. For free power: finite, but high enough for any stream to reach its cap.
+// The water level at a price. At price 0 it is finite, but lets any layer reach its cap.
 inline double level_at(double price) {
   constexpr double kLowestPrice = 1e-300;
   return 1.0 / std::max(price, kLowestPrice);
 }
 
-// What a stream would take if power could be bought at `price`. For any price, the price plus the
-// sum of weight rate - price spent bounds the objective from above, and at the water-filling
-// price it equals it. That turns the score of a set into a sum of independent terms.
+// The rate and power that maximise a layer's surplus, weight * rate - price * spent. For any price,
+// the price plus the layers' surpluses is the dual function: an upper bound on the objective, and
+// equal to it at the water-filling price. So a set's bound is a sum of independent terms.
 template <class V>
 struct LayerAtPrice {
   // `gain` is one over the cost.
@@ -90,7 +91,7 @@ struct LayerAtPrice {
   V spent;
 };
 
-// A stream's term of that bound. It cannot spend more than the whole budget.
+// A layer's weighted rate, less the price of its power. Its power is at most the whole budget.
 template <class V>
 EIGEN_ALWAYS_INLINE V surplus(const V& gain, const V& weight, const V& floor, const V& cap,
                               double price) {

@@ -7,7 +7,7 @@
 
 namespace guss {
 
-// Each user's strongest eigenmodes, strongest first, as rows that a search can take for users.
+// Each user's strongest eigenmodes, strongest first. Each is one layer, with one channel row. Uses
 // Jacobi's method on each user's Gram matrix, a block of users at a time.
 class Eigenmodes {
  public:
@@ -20,7 +20,7 @@ class Eigenmodes {
     return ChannelView::row_major(rows_.data(), antennas_);
   }
 
-  // The unit vector that combines a user's antennas into this row.
+  // The unit vector that combines a user's receive antennas into this layer's channel row.
   [[nodiscard]] const std::complex<double>* combiner(Index row) const {
     return combiners_.data() + (row * receivers_);
   }

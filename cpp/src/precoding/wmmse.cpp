@@ -29,7 +29,7 @@ class Wmmse::Iteration {
     if (settings.deadline != Problem::kUnlimited) last_time_ = steady_seconds();
     read(network, beams);
     iterate(settings, settings.most_iterations);
-    // The others settle a little after each drop, and fully after the last.
+    // Iterate twice after each drop, and to convergence after the last.
     for (bool more = false; drop_excess(network, more);)
       iterate(settings, more ? 2 : settings.most_iterations);
     drop_negligible(false);
@@ -79,7 +79,8 @@ class Wmmse::Iteration {
     }
   }
 
-  // Nesterov's momentum, begun anew whenever it overshoots. Leaves the best precoder in `point_`.
+  // WMMSE iterations with Nesterov's momentum, restarted whenever the objective falls. Leaves the
+  // best precoder in `point_`.
   void iterate(const WmmseSettings& settings, Index iterations) {
     constexpr int kPatience = 3;  // iterations that gain too little
     step_.keep_budgets(point_);
@@ -123,9 +124,9 @@ class Wmmse::Iteration {
     step_.keep_budgets(point_);
   }
 
-  // By their worth at the last receive().
+  // Drops the layers whose weighted rate and SINR were both negligible at the last receive().
   void drop_negligible(bool only_falling) {
-    constexpr double kNegligibleRate = 1e-3;  // of the worthiest stream
+    constexpr double kNegligibleRate = 1e-3;  // of the highest weighted rate
     constexpr double kNegligibleSinr = 1e-2;  // 0.014 bit/s/Hz; neither is tuned
     double most = 0.0;
     for (const Layer& layer : step_.layers()) most = std::max(most, layer.value);
@@ -136,8 +137,9 @@ class Wmmse::Iteration {
     });
   }
 
-  // Takes from each cell the least worthy quarter of its streams above the limit, or all of them if
-  // time is up. False if it took none. `more` tells whether a cell is still above its limit.
+  // In each cell above its layer limit, drops a quarter of the excess, or all of it if time is up.
+  // The lowest weighted rates go first. False if none is dropped. `more` tells whether a cell is
+  // still above its limit.
   bool drop_excess(const Network& network, bool& more) {
     more = false;
     values_.setOnes();
@@ -167,13 +169,13 @@ class Wmmse::Iteration {
   NetworkSize size_;
   StopCheck stop_check_;
   WmmseStep step_;
-  Rows point_;  // where the receivers are found
+  Rows point_;  // the precoder that the receivers are computed for
   Rows next_;
-  Rows last_;  // the `next_` before
+  Rows last_;  // `next_` of the previous iteration
   Rows best_;
-  Reals values_;  // by row: in the iteration before
+  Reals values_;  // by layer: its weighted rate in the previous iteration
   std::vector<double> ranked_;
-  double last_time_ = 0.0;  // at the clock
+  double last_time_ = 0.0;  // when must_stop() last read the clock
   bool late_ = false;
 };
 
@@ -192,7 +194,7 @@ double Wmmse::workspace_bytes(const NetworkSize& size) {
   const auto antennas = static_cast<double>(size.antennas + (2 * kBlock) + 2);
   const auto users = static_cast<double>(size.users + (2 * kBlock));
   const auto receivers = static_cast<double>(size.receive_antennas);
-  // In complex numbers: the channels, five arrays by stream, the covariances and two Gram matrices.
+  // In complex numbers: the channels, five arrays by layer, the covariances and two Gram matrices.
   const double rows =
       (static_cast<double>(size.cells) * receivers) + static_cast<double>(5 * size.streams);
   const double by_user = (antennas * rows) + (receivers * ((2 * receivers) + 32));

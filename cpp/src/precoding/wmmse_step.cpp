@@ -49,7 +49,8 @@ void WmmseStep::load(const Network& network, const Rows& precoder) {
   compact();
 }
 
-// Laying out costs about as much as an iteration, so it waits until it saves enough.
+// Repacks the channels without the dropped users. That costs about one iteration, so it is done
+// only if it saves an eighth of the lanes.
 void WmmseStep::compact() {
   Index users = 0;
   Index last = -1;
@@ -97,8 +98,8 @@ void WmmseStep::propagate(const Layer& layer, const Rows& precoder) {
           size_.receive_antennas * lanes_);
 }
 
-// Everything here is the conjugate of what is heard. A user's own streams are kept apart, since
-// subtracting them from a total would lose the interference at a high SINR.
+// All received signals here are conjugated. A user's own layers are kept out of its covariance,
+// since subtracting them from a total would lose the interference at a high SINR.
 void WmmseStep::add_up_interference(const Rows& precoder) {
   const Index receivers = size_.receive_antennas;
   const Index lanes = lanes_;
@@ -122,7 +123,8 @@ void WmmseStep::add_up_interference(const Rows& precoder) {
   }
 }
 
-// With C the covariance of all else and y the signal, the SINR is y* C^-1 y, by Cholesky's method.
+// With C the covariance of noise and interference and y the signal, the SINR is y* C^-1 y. It is
+// computed by Cholesky's method.
 void WmmseStep::find_receiver(Layer& layer) {
   const Index size = size_.receive_antennas;
   const ConstRow signal = signals_[layer.row];
@@ -150,7 +152,7 @@ void WmmseStep::find_receiver(Layer& layer) {
     solution[i] = rest.scaled(inverses[i]);
     layer.sinr += solution[i].norm();
   }
-  // An SINR follows its weight about in proportion. Half of that step keeps the momentum stable.
+  // An SINR is about proportional to its weight. Half of that correction keeps the momentum stable.
   if (layer.cap < Problem::kUnlimited && layer.sinr > 0.0)
     layer.weight_factor =
         std::clamp(layer.weight_factor * std::sqrt(layer.cap / layer.sinr), 1e-12, 1.0);
@@ -256,8 +258,8 @@ double WmmseStep::solve_at(double price, const Layer* begin, const Layer* end, R
   return power;
 }
 
-// The price of power is found by Newton's method on one over the root of the power, which is
-// nearly linear in it. A lone cell needs no search (Christensen, Agarwal, de Carvalho and Cioffi).
+// The price of power is found by Newton's method on 1 / sqrt(power), which is nearly linear in it.
+// A single cell needs no search (Christensen, Agarwal, de Carvalho and Cioffi).
 void WmmseStep::transmit_from(const Layer* begin, const Layer* end, Rows& precoder,
                               double tolerance) {
   constexpr int kMostSteps = 40;  // only a bound

@@ -9,28 +9,28 @@
 
 namespace guss {
 
-// A network at unit noise and unit budgets, with the two halves of a WMMSE iteration. Users without
-// a live stream are left out, and the rest stand side by side in lanes. Precoders are Rows, one for
-// each user and stream, conjugated as in SelectedSet.
+// The receive and transmit halves of a WMMSE iteration, for a network at unit noise and unit
+// budgets. Each user that still has a layer takes one SIMD lane. A precoder has one row for each
+// user and layer, conjugated as in SelectedSet.
 class WmmseStep {
  public:
   struct Layer {
-    Index row;  // in a precoder: user * streams + its number
+    Index row;  // of the precoder: user * layers per user + layer number
     Index cell;
     Index lane;
     double weight;
     double cap;                  // the SINR beyond which it gains nothing
-    double weight_factor = 1.0;  // on its weight, to hold it there
+    double weight_factor = 1.0;  // at most 1; holds the SINR at the cap
     double sinr = 0.0;
     double value = 0.0;  // its weighted rate in nats
   };
 
   WmmseStep(const NetworkSize& size, StopCheck& stop_check);
 
-  // Takes the streams that have power in `precoder`.
+  // Takes the layers that have power in `precoder`.
   void load(const Network& network, const Rows& precoder);
 
-  // Drops streams, and returns how many. They must be zero in every precoder from then on.
+  // Drops layers, and returns how many. They must be zero in every precoder from then on.
   template <class Predicate>
   Index drop_if(const Predicate& predicate) {
     const auto kept = std::remove_if(layers_.begin(), layers_.end(), predicate);
@@ -40,7 +40,7 @@ class WmmseStep {
     return dropped;
   }
 
-  // Finds every stream's best receiver and SINR, and returns the objective.
+  // Finds every layer's best receiver and SINR, and returns the objective.
   double receive(const Rows& precoder);
 
   // Sets the SINRs to what those receivers really get. With several antennas, receive() loses a
@@ -50,7 +50,7 @@ class WmmseStep {
   // The precoder that is best for those receivers, with each cell's power within `tolerance`.
   void transmit(Rows& precoder, double tolerance);
 
-  // Turns down the cells that are above their budget; a lone cell always spends it.
+  // Scales down the cells that are above their budget. A single cell always spends all of it.
   void keep_budgets(Rows& precoder);
 
   // Calls body(begin, end) with the layers of each cell that has any.
@@ -81,17 +81,17 @@ class WmmseStep {
   StopCheck* stop_check_;
   const Network* network_ = nullptr;
   std::vector<Layer> layers_;
-  Index lanes_ = 0;   // a whole number of packs
-  Rows channels_;     // by cell and antenna: conjugated, along receive antennas and lanes
-  Rows received_;     // one stream, likewise
-  Rows signals_;      // by precoder row: what its own user hears of it
-  Rows covariances_;  // of noise and other users' streams: by two receive antennas, along lanes
-  Rows receivers_;  // by stream number and receive antenna, along lanes; with the root of a weight
-  Reals root_weights_;  // by precoder row: that root
-  Reals interference_;  // by precoder row
-  Rows weighted_;       // by antenna: one cell's channels behind those receivers
+  Index lanes_ = 0;     // a whole number of packs
+  Rows channels_;       // by cell and antenna: conjugated, along receive antennas and lanes
+  Rows received_;       // one layer's signal, along receive antennas and lanes
+  Rows signals_;        // by precoder row: the signal at its own user
+  Rows covariances_;    // of noise and other users' layers: by two receive antennas, along lanes
+  Rows receivers_;      // by layer number and receive antenna, along lanes; times root_weights_
+  Reals root_weights_;  // by precoder row: the square root of its MSE weight
+  Reals interference_;  // by precoder row; includes the noise
+  Rows weighted_;       // by antenna: one cell's channels after the receivers
   Rows gram_;
-  Rows inverse_;  // of that plus a price, times -1 / inverse_scale_
+  Rows inverse_;  // of gram_ + price * I, times -1 / inverse_scale_
   double inverse_scale_ = 1.0;
   Rows scratch_;
   Reals prices_;  // by cell

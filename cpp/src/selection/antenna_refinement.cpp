@@ -4,7 +4,7 @@
 
 namespace guss {
 
-// Raises `value` to that of the move it returns.
+// The best of the shortlisted moves under the antenna limits. Raises `value` to its objective.
 static Move best_neighbour(Search& search, const BestMoves& shortlist, double& value) {
   constexpr double kAllocationError = 1e-7;  // three times the gap that AntennaLimits leaves
   Subband& subband = search.subband;
@@ -27,9 +27,9 @@ static Move best_neighbour(Search& search, const BestMoves& shortlist, double& v
 
 void refine_for_antenna_limits(Search& search, bool only_deletes) {
   if (!search.subband.antenna_limited() || search.subband.late()) return;
-  // One user is a small part of a large set, and that takes long to solve. So many neighbours are
-  // all that 8 x 4 has, and so much work leaves 24 streams on 64 antennas with none: one gains them
-  // 0.1 %.
+  // In a large set one move gains little and takes long to score. 24 neighbours are all that 8
+  // users on 4 antennas have. The work limit allows none for 24 layers on 64 antennas, where one
+  // would gain 0.1 %.
   constexpr Index kMostNeighbours = 24;
   constexpr Index kWork = 120'000;
   const Index work =
@@ -42,7 +42,8 @@ void refine_for_antenna_limits(Search& search, bool only_deletes) {
     search.subband.save(search.saved);
     std::array<Move, kMostNeighbours> storage;
     BestMoves shortlist(value - search.scorer().score(), storage.data(), neighbours);
-    search.allow_idle(true);  // one budget may leave a user without power that the limits have over
+    // A user without power under the total budget may get some under the antenna limits.
+    search.allow_idle(true);
     if (only_deletes && search.subband.size() > 0) {
       search.scorer().scan_deletes(shortlist);
     } else {

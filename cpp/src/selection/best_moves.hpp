@@ -21,7 +21,7 @@ struct Move {
   Index in = kNone;
   double metric = 0.0;       // rises with the objective, and is 0 for no change
   double noise = 0.0;        // metrics this close are a tie
-  double spent = 0.0;        // afterwards, in budgets; it breaks ties
+  double spent = 0.0;        // the power after the move, in budgets; it breaks ties
   bool saves_power = false;  // it keeps the objective, on less power
 
   [[nodiscard]] bool exists() const { return out != kNone || in != kNone; }
@@ -30,27 +30,29 @@ struct Move {
 // Collects the best move, or the best few, from scans that run in any order.
 class BestMoves {
  public:
-  // Only moves with a metric above `minimum` take part, and thrifty ones unless that is above 0.
+  // Accepts moves with a metric above `minimum`. If `minimum` is at most 0, it also accepts moves
+  // that only save power.
   explicit BestMoves(double minimum) : BestMoves(minimum, &best_, 1) {}
   BestMoves(double minimum, Move* storage, Index count)
       : minimum_(minimum), threshold_(minimum), capacity_(count), moves_(storage) {}
   BestMoves(const BestMoves&) = delete;
   BestMoves& operator=(const BestMoves&) = delete;
 
-  // A user with tabu_until[user] > now moves only for a metric above `exception`.
+  // A user with tabu_until[user] > now moves only for a metric above `aspiration`.
   void set_tabu(const Index* tabu_until, Index now, double aspiration) {
     tabu_until_ = tabu_until;
     now_ = now;
     aspiration_ = aspiration;
   }
 
-  // The newcomer of the last best move. Whatever takes it out again lost to that move.
+  // The user that the last best move added. Removing it again gives only sets that lost to that
+  // move.
   Index last_added = kNone;
 
-  // No move with a lower metric can place.
+  // A move with a lower metric cannot be among the best.
   [[nodiscard]] double threshold() const { return threshold_; }
 
-  // Could a move with at most this metric, and at least this power, place?
+  // Could a move with at most this metric, and at least this power, be among the best?
   [[nodiscard]] bool wants(Index out, Index in, double bound, double spent) const {
     return bound > minimum_for(out, in) &&
            (size_ < capacity_ || beats({out, in, bound, 0.0, spent}, moves_[size_ - 1]));

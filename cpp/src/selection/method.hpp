@@ -7,7 +7,7 @@
 
 namespace guss {
 
-// With more passes than the default, the fast searches take no short cuts.
+// With more passes than this default, the fast searches do not stop early.
 inline constexpr Index kUsualPasses = 4;
 
 // A selection method: which moves it tries.
@@ -17,7 +17,7 @@ struct Method {
   // Leaves the chosen set in the search. It owns whatever scratch memory it needs.
   std::function<void(Search&)> run;
   Needs needs{};
-  // Where a slot's rules tie its subbands: the most passes that the slot search makes over the
+  // If a slot's rules couple its subbands: the most passes that the slot search makes over the
   // ports once they are filled. kNone for a baseline, which solves one subband after the other.
   Index slot_passes = needs.scores ? kUntilNoGain : kNone;
 };

@@ -5,8 +5,8 @@
 
 namespace guss {
 
-// An objective: how costs become metrics. Each scan bounds the metric of every candidate from
-// above, a block of users at a time, and confirms exactly those few that might win.
+// Scores moves under one objective. Each scan bounds the metric of every candidate from above, a
+// block of users at a time, and computes it exactly only for those that might be best.
 class Scorer {
  public:
   explicit Scorer(Subband& subband) : subband_(subband) {}
@@ -44,7 +44,7 @@ class Scorer {
     if (best_moves.wants(user_in(out), in, bound, least_spent)) confirm(out, in, best_moves);
   }
 
-  // Considers every newcomer by its bound, the most promising first.
+  // Calls consider() for every candidate whose bound is high enough, the highest bound first.
 
   template <class V>
   void consider_all(Index out, const typename V::Scalar* bounds, BestMoves& best_moves) {

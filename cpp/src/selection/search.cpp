@@ -138,8 +138,8 @@ bool Search::make(const Move& move) {
   return false;
 }
 
-// A start set may hold users so weak or light that a far better newcomer takes all their power.
-// By (54) it could then never join, so from a start set such moves count too.
+// A start set may hold users of so little gain or weight that a far better candidate would take all
+// their power. By (54) it could then never join, so from a start set such moves count too.
 Move Search::best_gain(void (Scorer::*scan)(BestMoves&)) {
   BestMoves best_moves(0.0);
   if (last_added_at_ == subband.moves()) best_moves.last_added = last_added_;

@@ -11,7 +11,7 @@ struct Needs {
   bool idle_members = false;  // sets that leave a member without power are candidates on the way
   bool scans = true;          // it looks at the users outside the set
   bool scores = true;         // it chooses by the objective
-  bool correlations = false;  // it works from those, and takes up the start set itself
+  bool correlations = false;  // it uses Correlations, and loads the start set itself
 
   static constexpr Needs none() { return {false, false, false}; }
   // Search::begin() adds only the required users.
@@ -28,8 +28,8 @@ class Search {
   void begin(const SubbandInput& problems, const Needs& needs);
   void take_start();
 
-  // Removes members until the floors can be met and nobody optional is idle, and leaves the final
-  // allocation in the subcarriers.
+  // Removes members until the floors can be met and every optional member has power. Leaves the
+  // final allocation in the subcarriers.
   void drop_unserved();
   void finish();  // the same, when no search follows
 
@@ -41,10 +41,10 @@ class Search {
   void scan_all_moves(BestMoves& best_moves);
   void allow_idle(bool allowed) { general_.allow_idle(allowed || needs_.idle_members); }
 
-  // False if the newcomer turns out not to fit; it is then barred, and the set unchanged.
+  // False if the added user does not fit. It is then excluded, and the set is unchanged.
   bool make(const Move& move);
 
-  // However late it is, somebody is served.
+  // The deadline applies only once the set has a member.
   bool must_stop() { return subband.size() > 0 && subband.late(); }
 
   Scorer& scorer() { return *scorer_; }

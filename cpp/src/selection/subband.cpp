@@ -5,7 +5,7 @@
 namespace guss {
 namespace {
 
-// Among those who can be served, so that no other user changes anything.
+// Only users who can be served count, so that the others cannot change the result.
 double largest_weight(const Subcarrier& subcarrier, const Problem& problem) {
   const Channels& channels = subcarrier.state.channels();
   const bool varies = problem.weights.data != nullptr;
@@ -21,7 +21,7 @@ double largest_weight(const Subcarrier& subcarrier, const Problem& problem) {
   return heaviest;
 }
 
-// Under these weights, water-filling gives every stream the same transmit power.
+// Under these weights, water-filling gives every layer the same transmit power.
 void set_equal_power_weights(WaterFilling& layers) {
   const double share = 1.0 / static_cast<double>(layers.size);
   for (Index position = 0; position < layers.size; ++position) {
@@ -187,7 +187,7 @@ bool Subband::allocate(double least) {
   if (allocated_at_ == moves_) return true;
   if (!water_fill()) return false;
   if (!antenna_limited_) return true;
-  double to_spare = value() - least;  // limits only take away
+  double to_spare = value() - least;  // antenna limits can only lower the value
   for (Subcarrier& subcarrier : *this) {
     if (!subcarrier.antennas.binds()) continue;
     const double before = subcarrier.served.value();

@@ -15,7 +15,7 @@ struct SubbandInput {
   Index subcarriers;
 };
 
-// A set of users to come back to.
+// A saved set of users.
 struct UserList {
   explicit UserList(Index capacity) : users(capacity) {}
 
@@ -45,16 +45,16 @@ class Subband {
   void save(UserList& list) const;
   void move_to(const UserList& list);
 
-  // Solves `served` on every subcarrier, antenna limits included. False if floors cannot be met,
-  // and perhaps if the value is below `least`.
+  // Solves `served` on every subcarrier, antenna limits included. False if the floors cannot be
+  // met. It may also return false early if the value is below `least`.
   bool allocate(double least = -Problem::kUnlimited);
   bool water_fill();                        // the same without antenna limits
   [[nodiscard]] double value() const;       // of that allocation, in nats
-  [[nodiscard]] double spent() const;       // by it, in budgets
+  [[nodiscard]] double spent() const;       // the power of that allocation, in budgets
   [[nodiscard]] Index idle_member() const;  // the weakest optional one without power, or kNone
 
-  // The value of the set, or minus infinity if it is infeasible or has an idle member, and
-  // perhaps if it is below `least`.
+  // The objective of the set, or minus infinity if it is infeasible or a member has no power. It
+  // may also be minus infinity if the objective is below `least`.
   double value_if_valid(double least = -Problem::kUnlimited);
 
   [[nodiscard]] Index size() const { return subcarriers_[0].state.selected().size(); }
@@ -73,7 +73,8 @@ class Subband {
   [[nodiscard]] bool is_ill_conditioned() const;  // on any subcarrier
   [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
   [[nodiscard]] bool is_proved() const { return proved_; }  // every allocation since the load
-  [[nodiscard]] double weight_scale() const { return weight_scale_; }  // what a weight of 1 is
+  // The weights are divided by this.
+  [[nodiscard]] double weight_scale() const { return weight_scale_; }
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
 
   // By user: 1 for those outside the set who may join, else 0.

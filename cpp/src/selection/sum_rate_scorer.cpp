@@ -65,14 +65,14 @@ void SumRateScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   if (out != kNone) growth *= mu * selected.gains()[out];
   constexpr double kHuge = 1e300;
   const double ratio = std::min(gained / growth, kHuge);
-  // An error in the ratio is absolute in the rate; ten nats stand for a typical one.
+  // A relative error in the ratio is an absolute one in the rate. A typical rate is ten nats.
   const double noise =
       kTie * (10.0 + (0.01 * static_cast<double>(size) * std::sqrt(selected.conditioning())));
   if (!std::isnan(ratio)) best_moves.offer({user_in(out), in, ratio - 1.0, noise * ratio});
 }
 
-// (46) and (55), with every cost at the least that the sketch's error allows. That, and skipping
-// the members' half of (54), can only raise the ratio. Costs are in units of the level.
+// (46) and (55), with every cost at the least that ScreeningSet's errors allow. (54) is tested only
+// for the added user. Both can only raise the ratio. Costs are in units of the level.
 void SumRateScorer::scan_adds(BestMoves& best_moves) {
   const ScreeningSet& screening = state_.screening();
   const SelectedSet& selected = state_.selected();

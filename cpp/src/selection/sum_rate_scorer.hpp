@@ -35,8 +35,8 @@ class SumRateScorer final : public Scorer {
   Floats shares_;  // by position: lambda_i / |h_i|^2
   Floats relative_costs_;
   Reals costs_;
-  // By leaving position, over the others: the product of the shares of cost kept, and the total
-  // cost.
+  // By removed position, over the other members: the product of the shares of cost that they keep,
+  // and their total cost.
   Reals kept_product_;
   Reals kept_total_;
   Index updated_at_ = -1;

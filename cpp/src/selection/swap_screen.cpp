@@ -24,7 +24,7 @@ void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_pr
   const SelectedSet& selected = state.selected();
   const Index size = size_ = selected.size();
   cost_unit_ = screening.cost_unit(level);
-  residual_error_ = 1.5F * screening.residual_error();  // the leaver's component adds its own
+  residual_error_ = 1.5F * screening.residual_error();  // the removed member adds its own error
   // A term below has the errors of two coordinates, and of both members' parts of the residual.
   const double coordinate_error = 6.0 * screening.coordinate_error(size);
   gathered_ = waiting_ = next_block_ = 0;
@@ -65,13 +65,13 @@ void SwapScreen::prepare(ChannelState& state, double level, const Reals& kept_pr
   }
 }
 
-// At the old level, a newcomer with z = level * residual > 1 adds at most log(z) - 1 + 1/z (see
-// LayerAtPrice), and z exp(1/z) <= z + 1 + (e - 2) / z. The hurdle is e times what the leaver takes
-// away, as a ratio; exp() in it is replaced by a lower bound.
+// At the old level, a candidate with z = level * residual > 1 adds at most log(z) - 1 + 1/z (see
+// LayerAtPrice), and z exp(1/z) <= z + 1 + (e - 2) / z. The threshold is e times the factor that
+// the removal loses, with exp() replaced by a lower bound. See docs/bounds.md.
 void SwapScreen::set_target(double ratio) {
   constexpr double kE = 2.7183;  // rounded up, which is the safe side here
   constexpr double kSafety = 1.0 - 1e-5;
-  constexpr double kSmallest = 1e-30;  // lower ratios are out of single precision's reach
+  constexpr double kSmallest = 1e-30;  // single precision cannot hold lower ratios
   target_ = ratio > kSmallest ? static_cast<float>(ratio * kSafety) : 0.0F;
   for (Index out = 0; out < size_; out += Pack::kSize) {
     const Pack threshold = Pack::load(&thresholds_[out]) * static_cast<double>(target_);
@@ -117,7 +117,7 @@ bool SwapScreen::gather(const ScreeningSet& screening, const Reals& open) {
   return true;
 }
 
-// Returns how many members some newcomer might replace.
+// Returns how many members some candidate might replace.
 Index SwapScreen::start_sums() {
   const BlockView<const PackF> c{coordinates_.data()};
   const PackF own_cost = PackF::load(own_costs_.data());

@@ -25,10 +25,10 @@ EIGEN_ALWAYS_INLINE V metric_bound(const V& valid, const V& ratio) {
   return where(valid, where(ratio < kLargestFloat, ratio - kAlmostOne, kInfinity), V(-kInfinity));
 }
 
-// Upper bounds on the ratio that a swap multiplies 2^R by, for SumRateScorer. Swaps are most of
-// the work of a search, so they pass two sieves: a test of the newcomer's residual alone, then
-// the full ratio from the sketch, with a margin for its error. Wherever single precision
-// overflows, the pair passes.
+// Upper bounds on the factor that a swap multiplies 2^R by, for SumRateScorer. Swaps are most of
+// the work of a search, so they are screened twice. The first test uses only the candidate's
+// residual. The second computes the full factor from the ScreeningSet, with a margin for its error.
+// Wherever single precision overflows, the swap passes.
 class SwapScreen {
  public:
   explicit SwapScreen(const Dimensions& size);
@@ -43,11 +43,11 @@ class SwapScreen {
   // From now on, pairs with a lower ratio may be skipped.
   void set_target(double ratio);
 
-  // Takes the next block of newcomers that pass the first sieve. False when none is left.
+  // Takes the next block of candidates that pass the first test. False when none is left.
   bool gather(const ScreeningSet& screening, const Reals& open);
 
-  // The first leaving position from `out` on for which one of them might reach the aim, or the
-  // size.
+  // The first position from `out` on where one of those candidates might reach the target, or the
+  // size of the set.
   Index next_removal(Index out);
 
   [[nodiscard]] Index gathered() const { return gathered_; }
@@ -58,21 +58,21 @@ class SwapScreen {
   // Few candidates pass the first test, so they are handled in short blocks.
   static constexpr Index kLanes = PackF::kSize;
 
-  // What the kernel needs of a leaving member.
+  // What the second test needs to know of a removed member.
   struct Removal {
-    float most_growth;  // what a growth that overflowed on its way is at least
-    float error;        // of the others' coordinates once it has left
+    float most_growth;  // a lower bound on a growth that overflowed
+    float error;        // of the other members' coordinates after the removal
     float cost;
     float share;  // lambda / |h|^2
   };
 
-  // A block of newcomers against one leaver.
+  // A block of candidates against one removed member.
   struct SwapSums {
-    PackF residual;  // once the leaver is gone
+    PackF residual;  // after the removal
     PackF inverse;
     PackF passes;
     PackF total;   // of all costs after the swap, times the residual
-    PackF growth;  // the product of what the newcomer multiplies the stayers' costs by
+    PackF growth;  // the product of the factors on the other members' costs
   };
 
   Index start_sums();
@@ -90,13 +90,14 @@ class SwapScreen {
   Reals roots_;
   Floats scales_;
   Reals thresholds_;
-  Floats least_gains_;  // by leaving position: the first sieve
+  Floats least_gains_;  // by removed position: the limit of the first test
   std::vector<Removal> removals_;
-  Floats pairs_;  // per leaving position, three rows: the two parts of the beams' correlation and
-                  // the share of cost kept
+  // By removed position, three rows: the real and imaginary parts of the beams' correlation, and
+  // the share of cost kept.
+  Floats pairs_;
   Floats coordinates_;
   std::vector<SwapSums> sums_;  // by position
-  Indices order_;               // positions, first those that some newcomer might replace
+  Indices order_;               // positions, first those that some candidate might replace
   std::array<float, kLanes> residuals_{};
   std::array<float, kLanes> own_costs_{};
   std::array<float, kLanes> bounds_{};

@@ -8,16 +8,16 @@
 namespace guss {
 namespace {
 
-// One row of some channels. Where they lie side by side in memory, as in Sionna's arrays, the first
-// `squared` go a square at a time.
+// Copies one row of several channels. The first `transposed` channels are adjacent in memory, as in
+// Sionna's arrays, so they are copied by SIMD transposes.
 template <class Entry>
-void gather_row(const ChannelView* channels, Index count, Index squared, Index offset,
+void gather_row(const ChannelView* channels, Index count, Index transposed, Index offset,
                 Index antennas, Index spacing, Entry* to) {
   const Index step = channels->antenna_stride;
   constexpr Index kLine = 8;  // entries, so that each cache line is written at once
   const Index whole = antennas / kLine * kLine;
   for (Index line = 0; line < whole; line += kLine) {
-    for (Index first = 0; first < squared; first += Pack::kSize) {
+    for (Index first = 0; first < transposed; first += Pack::kSize) {
       const char* from = static_cast<const char*>(channels[first].data) + offset;
       for (Index m = line; m < line + kLine; m += Pack::kSize) {
         transpose_entries([&](Index i) { return from + ((m + i) * step); },
@@ -27,7 +27,7 @@ void gather_row(const ChannelView* channels, Index count, Index squared, Index o
   }
   for (Index i = 0; i < count; ++i) {
     const char* from = static_cast<const char*>(channels[i].data) + offset;
-    for (Index m = i < squared ? whole : 0; m < antennas; ++m)
+    for (Index m = i < transposed ? whole : 0; m < antennas; ++m)
       std::memcpy(to + (i * spacing) + m, from + (m * step), sizeof(Entry));
   }
 }

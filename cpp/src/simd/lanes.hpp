@@ -78,7 +78,7 @@ class Wide {
     return result;
   }
 
-  // For a value that is used twice.
+  // Keeps a value that is used twice in registers.
   [[nodiscard]] EIGEN_ALWAYS_INLINE Wide held() const {
     Wide result;
     for (int i = 0; i < Count; ++i) result.parts_[i] = in_register(parts_[i]);
@@ -163,14 +163,14 @@ class Wide {
   Packet parts_[Count];  // NOLINT(modernize-avoid-c-arrays): std::array drops vector attributes
 };
 
-using Pack = Wide<double, 1>;   // along one user's antennas, or along the members
+using Pack = Wide<double, 1>;   // one SIMD register of doubles: along antennas or members
 using Lanes = Wide<double, 2>;  // a block of users; two packets hide the latency of an FMA
-using PackF = Wide<float, 1>;   // along the members, in single precision
-using LanesF = Wide<float, 2>;  // a block of twice as many users, in single precision
+using PackF = Wide<float, 1>;   // one register of floats, along the members
+using LanesF = Wide<float, 2>;  // a block of users in single precision, twice as wide as Lanes
 
 inline constexpr Index kBlock = Lanes::kSize;
 
-// Room for whole blocks.
+// Rounds a size up to whole vectors.
 template <class V = Lanes>
 constexpr Index padded(Index size) {
   return (size + V::kSize - 1) / V::kSize * V::kSize;
@@ -200,7 +200,8 @@ EIGEN_ALWAYS_INLINE void enqueue(const V& mask, Index first, Index* queue, Index
   length = end;
 }
 
-// Complex numbers with their parts apart. Sums are bracketed so that each product fuses.
+// Split-complex numbers: real and imaginary parts in separate vectors. Sums are bracketed so that
+// each product becomes a fused multiply-add.
 template <class T>
 struct Split {
   T re;

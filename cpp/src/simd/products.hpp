@@ -19,7 +19,7 @@ EIGEN_ALWAYS_INLINE void combine(Row target, ConstRow factors, RowsView<const do
 }
 
 // products[i][j] = the sum of rows[i] conj(rows[j]), for the first `count` rows. `rows` must have
-// room for a whole number of fours.
+// room for `count` rounded up to a multiple of 4.
 inline void gram_of(Rows& products, const Rows& rows, Index count, Index length) {
   constexpr Index kTile = 4;
   const auto to = products.view();
@@ -44,7 +44,8 @@ inline void gram_of(Rows& products, const Rows& rows, Index count, Index length)
 }
 
 // Replaces a Hermitian matrix with a unit diagonal by minus its inverse, by Gauss-Jordan sweeps.
-// False, with the matrix spoilt, if a pivot is not above `least_pivot`. `scratch` has two rows.
+// False, with the matrix overwritten, if a pivot is not above `least_pivot`. `scratch` has two
+// rows.
 inline bool invert_and_negate(Rows& matrix, Index size, double least_pivot, Rows& scratch) {
   const auto rows = matrix.view();
   const Row factors = scratch[0];
@@ -63,7 +64,8 @@ inline bool invert_and_negate(Rows& matrix, Index size, double least_pivot, Rows
     }
     subtract_from_each(rows, size, factors, source, size);
   }
-  // That leaves each pivot 2 too high. Mended at once, the single store would stall the next sweep.
+  // The sweeps leave each pivot 2 too high. Correcting it inside the loop would stall the next
+  // load.
   for (Index k = 0; k < size; ++k) rows[k].set(k, {rows[k].re[k] - 2.0, 0.0});
   return true;
 }

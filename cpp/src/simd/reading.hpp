@@ -1,4 +1,4 @@
-// From a caller's strided channel to our layouts.
+// Reads a caller's strided channel into SIMD vectors. Compilers would load a number at a time.
 #pragma once
 
 #include <algorithm>
@@ -75,7 +75,7 @@ EIGEN_ALWAYS_INLINE Split<Lanes> entries_at(const Address& address) {
   return {Lanes::load(re.data()), Lanes::load(im.data())};
 }
 
-// By integers, because the address may lie outside the array. A prefetch never faults.
+// Uses integer arithmetic, because the address may lie outside the array. A prefetch never faults.
 inline void prefetch(const char* address, Index offset) {
   const std::uintptr_t target = reinterpret_cast<std::uintptr_t>(address) + offset;
   packets::prefetch(reinterpret_cast<const char*>(target));  // NOLINT(performance-no-int-to-ptr)
@@ -120,7 +120,7 @@ EIGEN_ALWAYS_INLINE void read_row(const ChannelView& channel, Index user, Index 
   });
 }
 
-// The same, but take_block(antenna, entries) gets kBlock antennas at once while so many are left.
+// As read_row(), but passes whole blocks of kBlock antennas to take_block(antenna, entries).
 template <class TakeBlock, class Take>
 EIGEN_ALWAYS_INLINE void read_row_in_blocks(const ChannelView& channel, Index user, Index receiver,
                                             Index antennas, const TakeBlock& take_block,

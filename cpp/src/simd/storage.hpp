@@ -89,8 +89,8 @@ class Rows {
 // Walking down the columns of a larger matrix misses the cache, so that goes row by row.
 inline constexpr Index kCachedEntries = 16'384;
 
-// Calls body(V(0), first) along a row, with the widest V that the registers hold. Short rows then
-// take one call, and a loop inside it pays for its bookkeeping once.
+// Calls body(V(0), first) along a row, with the widest V that the registers hold. A short row then
+// takes one call, so a loop inside the body runs only once.
 template <class Body>
 EIGEN_ALWAYS_INLINE void for_each_chunk(Index length, const Body& body) {
   constexpr Index kPack = Pack::kSize;
@@ -224,7 +224,7 @@ struct LaneView {
     return {values[2 * V::kSize * column], values[((2 * column) + 1) * V::kSize]};
   }
 
-  // So many columns as W has lanes.
+  // As many columns as W has lanes.
   template <class W>
   [[nodiscard]] EIGEN_ALWAYS_INLINE Split<W> pack(Index first) const {
     std::array<typename V::Scalar, W::kSize> re;

@@ -5,7 +5,7 @@
 
 namespace guss {
 
-// How long work hears from outside: of a cancellation, now and then, and of its time being up.
+// Lets a long computation check for a cancellation and for its deadline.
 class StopCheck {
  public:
   static constexpr Index kWorkPerPoll = 200'000;  // 0.05 to 10 ms, by the kind of work
@@ -28,7 +28,7 @@ class StopCheck {
     late_ = false;
   }
 
-  // Ask only where a yes cuts work short: was_late() then says that some was.
+  // Call late() only where true stops some work, so that was_late() means that work was skipped.
   bool late() {
     if (has_end() && !late_) late_ = clock_() >= end_;
     return late_;

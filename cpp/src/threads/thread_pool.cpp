@@ -72,10 +72,10 @@ class Job {
 
 using Time = std::chrono::steady_clock;
 
-// Waking from sleep takes about as long as a subband does, so short waits are spent awake.
+// Waking a sleeping thread takes about as long as solving a subband, so short waits spin.
 constexpr std::chrono::microseconds kSpinTime(1000);
 
-// Yielding takes as long as one move of a slot's search, so a waiter first looks for a while.
+// A yield takes as long as one move of the slot search, so a thread spins before it yields.
 template <class State>
 static void wait_briefly(const std::atomic<State>& state, State present) {
   constexpr int kSpins = 20'000;  // some ten microseconds
@@ -101,7 +101,7 @@ class alignas(64) WorkerThread {
     }
   }
 
-  // A helper that has not begun by now is not waited for.
+  // Does not wait for a worker that has not begun yet.
   void wait(Job& job) {
     State requested = State::kRequested;
     if (state_.compare_exchange_strong(requested, State::kIdle)) return;
@@ -168,7 +168,7 @@ ThreadPool::ThreadPool(Index threads) : threads_(threads) {}
 
 ThreadPool::~ThreadPool() { join(); }
 
-// After a fork those threads do not exist, and their handles can be neither joined nor destroyed.
+// After a fork the workers do not exist, and their handles can be neither joined nor destroyed.
 void ThreadPool::forget_workers_after_fork() {
   if (workers_ && workers_->process != this_process()) {
     [[maybe_unused]] const Workers* const abandoned = workers_.release();

@@ -6,9 +6,9 @@
 
 namespace guss {
 
-// Threads that run one parallel_for() after another. A helper starts when first needed, stays awake
-// for a millisecond after its work, and then ends. So an idle team costs nothing, and a forked
-// child starts helpers of its own.
+// Threads that run one parallel_for() after another. A worker starts when first needed, spins for a
+// millisecond after its work, and then ends. So an idle pool costs nothing, and a forked child
+// starts workers of its own.
 class ThreadPool {
  public:
   explicit ThreadPool(Index threads);
@@ -18,7 +18,7 @@ class ThreadPool {
 
   void run(Index count, const Task& task, const Poll& poll);
 
-  // Ends the helpers now.
+  // Ends the workers now.
   void join();
 
   [[nodiscard]] Index size() const { return threads_; }

@@ -116,8 +116,8 @@ void ChannelState::rebuild() {
   }
 }
 
-// Puts a user's coordinates where a staged user's go, and returns its residual. Without the exact
-// remaining set that takes O(nM). Where near ties ask for it often, keeping that set is cheaper.
+// Writes a user's coordinates to staged_coordinates(), and returns its residual. Without the
+// RemainingSet that takes O(nM), so the RemainingSet is started if near ties cause many calls.
 double ChannelState::project(Index user) {
   if (!has_remaining_ && user != staged_) {
     projections_left_ -= is_large() ? kProjectionsPerAdd : 1;

@@ -8,7 +8,8 @@
 
 namespace guss {
 
-// One channel's selected and remaining sets, kept in step and kept accurate.
+// One channel's selected and remaining sets. It updates them together, and rebuilds them when
+// rounding errors have grown.
 class ChannelState {
  public:
   ChannelState(const Dimensions& size, StopCheck& stop_check);
@@ -22,17 +23,17 @@ class ChannelState {
   void commit(Index user);
   void remove(Index position);
 
-  // All these users into the empty set, if that is safe to do at once.
+  // Adds all these users to the empty set at once. False if that would not be accurate.
   bool fill(const Index* users, Index count);
-  void clear() { selected_.clear(); }  // undoes that
+  void clear() { selected_.clear(); }  // undoes fill()
 
   // The costs by position if the member in `out` left and user `in` joined; either may be kNone.
-  // The newcomer takes the freed position, or the next one. False if it would be dependent.
-  // Writes whole packs; what lies past the last position means nothing.
+  // The added user takes the freed position, or the next one. False if it would be linearly
+  // dependent. Writes whole packs; entries past the last position are undefined.
   bool costs_after(Index out, Index in, double* costs);
 
-  // Following moves is most of a search's work, so each form of the remaining set does so only
-  // from the first time it is asked for, until the next load.
+  // Updating a remaining set is most of a search's work. So each of its two forms is updated only
+  // from the first call here until the next load().
   const RemainingSet& remaining() {
     if (!has_remaining_) begin_remaining();
     return remaining_;
@@ -43,15 +44,15 @@ class ChannelState {
   }
   void drop_screening() { has_screening_ = false; }
 
-  // For a run of removals that need only a few digits: nothing follows them, and the errors that
-  // they leave are mended once, by refresh().
+  // Before several removals that need only a few digits. The remaining sets are no longer updated,
+  // and refresh() corrects the rounding errors once, at the end.
   void begin_removals() {
     has_remaining_ = has_screening_ = false;
     only_removing_ = true;
   }
   void refresh();
 
-  // The sketch's errors grow with the size, until following it costs more than it rules out.
+  // ScreeningSet's errors grow with the size of the set, until it costs more time than it saves.
   [[nodiscard]] bool has_outgrown_screening() const {
     return has_remaining_ && has_screening_ && is_large();
   }
@@ -63,7 +64,7 @@ class ChannelState {
   [[nodiscard]] const Channels& channels() const { return channels_; }
 
  private:
-  static constexpr Index kProjectionsPerAdd = 4;  // not tuned; it moves only the time
+  static constexpr Index kProjectionsPerAdd = 4;  // not tuned; it affects only the time
 
   [[nodiscard]] bool is_large() const {
     return channels_.antennas() > 600 && selected_.size() > 150;

@@ -78,7 +78,7 @@ void Correlations::gather(const ChannelView& channel, Index first, float* block)
   });
 }
 
-// False if a row is out of range. Such a row stands as zero.
+// False if a row is out of range. Such a row is stored as zero.
 bool Correlations::round_block(Index first, const float* block) {
   constexpr float kWidest = 1e30F;
   constexpr float kLength = 32'000.0F;  // no sum of products then passes 2^31
@@ -149,7 +149,7 @@ RowView<const float> Correlations::column(Index user) {
   }
   for (Index first = 0; first < users_; first += kWidth) {
     const std::int16_t* block = &entries_[2 * first * antennas];
-    // In a batch the next channel follows. Reading it a little at a time hides the memory's delay.
+    // In a batch the next channel follows in memory. Prefetching it in parts hides the latency.
     for (Index line = 0; line < 4 && fetched_ != kNoFetch; ++line, fetched_ += 64)
       prefetch(start_, fetched_);
     std::array<Int16DotProducts, 4> sums;

@@ -7,16 +7,16 @@
 
 namespace guss {
 
-// The Gram matrix of one subcarrier's channels, taken at unit length and rounded to 16 bits, which
-// turns each by about 1e-4. A column is computed when it is first asked for. Nothing here depends
-// on power, noise or weights, so it lasts as long as the channel does.
+// The Gram matrix of one subcarrier's channels, normalised to unit length and rounded to 16 bits.
+// The rounding turns each channel by about 1e-4 rad. A column is computed when it is first needed.
+// Nothing here depends on power, noise or weights, so it is valid until the channel changes.
 class Correlations {
  public:
   Correlations(Index users, Index antennas);
 
-  // Reads the channel, unless it has since the last forget(). False if single precision cannot
-  // hold it. A row with a NaN stands as zero, with a NaN for its norm. `scratch` has scratch_size()
-  // floats.
+  // Reads the channel, unless it has been read since the last forget(). False if single precision
+  // cannot hold it. A row with a NaN is stored as zero, with a NaN for its norm. `scratch` has
+  // scratch_size() floats.
   bool load(const ChannelView& channel, float* scratch);
   void forget() { loaded_ = false; }
   void stop_fetching() { fetched_ = kNoFetch; }  // until the next load; see column()
@@ -41,8 +41,8 @@ class Correlations {
   Index antennas_;
   Index stride_;
   Int16s entries_;  // by block of users, antenna, user and part
-  Int16s rotated_;  // one user's, times i
-  Floats scales_;   // from those to unit length
+  Int16s rotated_;  // one user's entries, times i
+  Floats scales_;   // by user: from entries_ to unit length
   Reals norms_;
   Floats columns_;
   Eigen::Array<bool, Eigen::Dynamic, 1> known_;

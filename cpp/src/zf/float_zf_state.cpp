@@ -46,7 +46,7 @@ EIGEN_ALWAYS_INLINE Split<PackF> FloatZfState::along_positions(Index user, Index
   return {is_member & entries.re, is_member & entries.im};
 }
 
-// (30) and (31), from the newcomer's column of the Gram matrix.
+// (30) and (31), from the added user's column of the Gram matrix.
 void FloatZfState::add(Index user) {
   const RowView<const float> column = correlations_->column(user);
   const Index size = size_;
@@ -63,7 +63,7 @@ void FloatZfState::add(Index user) {
     overlaps.re[position] = column.re[members_[position]];
     overlaps.im[position] = -column.im[members_[position]];
   }
-  if (removals_ > 0) {               // the newcomer's residual follows from its coordinates too
+  if (removals_ > 0) {               // the added user's residual follows from its coordinates too
     constexpr float kDrift = 2e-3F;  // twenty times the 16-bit channels' own error
     float residual = 1.0F;
     for (Index position = 0; position < size; ++position)

@@ -4,9 +4,9 @@
 
 namespace guss {
 
-// Both sets in one single-precision table, for channels of unit length, with nothing as long as a
-// channel in it. An outsider's lane holds its coordinates c, and a member's lane minus its row of
-// A. Held like that, one rank-one update follows a move for all of them.
+// The selected and remaining sets in one single-precision table, for channels of unit length. Its
+// size does not depend on the number of antennas. A candidate's lane holds its coordinates c, and a
+// member's lane holds minus its row of A. So one rank-one update per move serves both.
 class FloatZfState {
  public:
   FloatZfState(Index users, Index capacity);
@@ -15,14 +15,14 @@ class FloatZfState {
   void add(Index user);
   void remove(Index position);  // the last member moves into it
 
-  // Rounding errors feed on each other over many moves. This builds the table anew if the last add
-  // has shown them, with every member in its position.
+  // Rounding errors build up over many moves. This rebuilds the table if the last add detected
+  // them. Every member keeps its position.
   void refresh();
 
-  // Sets what the functions below assume: that this member has left, or for kNone that none has.
+  // The functions below then assume that this member is removed, or for kNone that none is.
   void assume_removed(Index position);
 
-  // By position: the costs a_i now, and those that are left on that assumption. Zero past the end.
+  // By position: the costs a_i now, and after the assumed removal. Zero past the end.
   [[nodiscard]] const float* costs() const { return costs_.data(); }
   [[nodiscard]] const float* costs_left() const {
     return removed_ < 0 ? costs_.data() : left_.data();
@@ -39,14 +39,14 @@ class FloatZfState {
                   : LanesF::load(&residuals_[first]);
   }
 
-  // Without an assumption. `gain` is 1 / a_i of that position.
+  // Ignores assume_removed(). `gain` is 1 / a_i of that position.
   [[nodiscard]] EIGEN_ALWAYS_INLINE LanesF residuals_without(Index first, Index position,
                                                              float gain) const {
     return LanesF::load(&residuals_[first]) + (table_.block(first)[position].norm() * gain);
   }
 
-  // Calls body(position, square) for a block of users. Each would raise the cost in that position
-  // by its square over its residual.
+  // Calls body(position, square) for a block of users. Adding one of them would raise the cost in
+  // that position by its square over its residual.
   template <bool IsSwap, class Body>
   EIGEN_ALWAYS_INLINE void each_square(Index first, const Body& body) const {
     const auto c = table_.block(first);

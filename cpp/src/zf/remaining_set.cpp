@@ -25,7 +25,7 @@ void RemainingSet::after_add(const Channels& channels, SelectedSet& selected) {
   const ConstRow beam = selected.beam(last);
   const bool nothing_left = selected.spans_everything();
   residuals_[selected.user(last)] = peaks_[selected.user(last)] = 0.0;
-  // To and fro, so that the blocks which the last add left in the cache come first.
+  // The direction alternates, so that the blocks which the last add left in the cache come first.
   const Index last_block = padded(users_) - kBlock;
   for (Index done = 0; done < users_; done += kBlock) {
     const Index first = last % 2 == 0 ? done : last_block - done;

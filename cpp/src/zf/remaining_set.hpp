@@ -5,9 +5,9 @@
 
 namespace guss {
 
-// Every user's channel, split against the members: h_l = sum of c_li h_i + g_l, with g_l (19)
-// orthogonal to them. Scans need only the coordinates c and the residual r = |g|^2, so those
-// follow every move and g is formed on demand. Members have r = 0.
+// Every user's channel in terms of the members': h_l = sum of c_li h_i + g_l, with g_l (19)
+// orthogonal to them. Scans need only the coordinates c and the residual r = |g|^2, so every move
+// updates those, and g is formed on demand. Members have r = 0.
 class RemainingSet {
  public:
   RemainingSet(Index users, Index antennas, Index capacity);
@@ -15,7 +15,7 @@ class RemainingSet {
   // Back to an empty selected set.
   void clear(const Channels& channels);
 
-  // Follow the move that `selected` has just made.
+  // Update for the move that `selected` has just made.
   void after_add(const Channels& channels, SelectedSet& selected);
   void after_remove(const SelectedSet& selected, Index position, double gain);
 

@@ -7,7 +7,7 @@ namespace guss {
 
 // The remaining set in single precision: half the work, and good enough to rule candidates out.
 //
-// To stay in range, every channel is taken at unit length. So the coordinate c_li stands here as
+// To stay in range, every channel is normalised to unit length. So the coordinate c_li is stored as
 // c_li |h_i| / |h_l|, and the residual r_l as r_l / |h_l|^2.
 class ScreeningSet {
  public:
@@ -16,19 +16,20 @@ class ScreeningSet {
   void load(const Channels& channels);
   void clear();  // back to an empty selected set
 
-  // Follow the move that `selected` has just made. `wear` is what SelectedSet::remove returned.
+  // Update for the move that `selected` has just made. `rounding` is SelectedSet::remove()'s
+  // result.
   void after_add(const SelectedSet& selected);
   void after_remove(const SelectedSet& selected, Index position, double gain, double rounding);
 
   [[nodiscard]] const Blocks<LanesF>& coordinates() const { return coordinates_; }
   [[nodiscard]] const float* residuals() const { return residuals_.data(); }
 
-  // At most 1 / |h_l|^2 when multiplied by cost_unit(), and in units of the water level.
+  // By user. Times cost_unit(), it is at most 1 / |h_l|^2 in units of the water level.
   [[nodiscard]] const float* inverse_snrs() const { return inverse_snrs_.data(); }
   [[nodiscard]] float cost_unit(double level) const;
 
-  // How far a residual may be off, and a component along a member's unit beam on average over
-  // the members.
+  // The possible error of a residual, and that of a component along a member's unit beam, averaged
+  // over the members.
   [[nodiscard]] float residual_error() const { return residual_error_ * rounding_; }
   [[nodiscard]] float coordinate_error(Index members) const {
     return coordinate_errors_[members] * rounding_;

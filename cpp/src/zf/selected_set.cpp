@@ -108,7 +108,7 @@ bool SelectedSet::stage_carefully() {
 
 // Gram-Schmidt against the first rows of the basis. Returns the squared norm of what is left.
 double SelectedSet::project_out(Row row, Index members) {
-  constexpr int kPasses = 2;  // the second mends the first's rounding when little is left
+  constexpr int kPasses = 2;  // the second corrects the rounding of the first
   for (int pass = 0; pass < kPasses; ++pass) {
     for (Index position = 0; position < members; ++position) {
       subtract(row, dot(row, basis_[position], antennas_), basis_[position], antennas_);

@@ -15,7 +15,7 @@ class SelectedSet {
 
   void clear();
 
-  // Adding takes two steps, so that all subcarriers can agree first. Write the newcomer's channel
+  // Adding takes two steps, so that all subcarriers can agree first. Write the added user's channel
   // and coordinates, call stage(), and if it returns true, commit().
   Row channel_to_write(Index position) { return channels_[position]; }
   Row staged_coordinates() { return scratch_[kCoordinates]; }
@@ -43,7 +43,7 @@ class SelectedSet {
   [[nodiscard]] const Rows& basis() const { return basis_; }
 
   // True where rounding in the beams could show in the rates: at a very high SNR, or for nearly
-  // dependent members. Such beams are polished before the powers are found, and their rates
+  // dependent members. Such beams are refined before the powers are found, and their rates are
   // measured instead of assumed.
   [[nodiscard]] bool is_ill_conditioned() const;
 

@@ -8,7 +8,7 @@
 
 namespace guss {
 
-// The place of the highest value if that is above `least`, the lowest among equals, or kNone.
+// The index of the highest value, the lowest among equals. kNone unless it is above `least`.
 inline Index highest_above(const Floats& values, Index count, float least) {
   constexpr float kNowhere = std::numeric_limits<float>::infinity();
   LanesF highest = least;
@@ -23,10 +23,11 @@ inline Index highest_above(const Floats& values, Index count, float least) {
   return static_cast<Index>(smallest(where(highest == largest(highest), indices, kNowhere)));
 }
 
-// A subband's set as the fast search holds it: a tableau for each subcarrier.
+// A subband's user set in single precision: one FloatZfState for each subcarrier.
 class FloatSubband {
  public:
-  // With less of its channel outside the members' span, a user is beyond single precision.
+  // Single precision cannot resolve a user with a smaller share of its gain outside the members'
+  // span.
   static constexpr float kLeastResidual = 1e-4F;
   static constexpr float kInfeasible = -std::numeric_limits<float>::infinity();
 

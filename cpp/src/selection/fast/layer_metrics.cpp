@@ -1,4 +1,4 @@
-// PricedRanking's scan as a table of estimates, for the search over a whole position.
+// PricedRanking's estimates for every candidate, which the slot search uses to assign a port.
 #include <cmath>
 
 #include "model/buffers.hpp"
@@ -31,7 +31,7 @@ void PricedRanking::scan_estimates(float scale, const Estimate<float*>& estimate
       weighted_rate = weighted_rate + (weight * rate);
       penalty = penalty + (snr / (gain * level)) + zf_loss<IsSwap>(f, first);
     }
-    if (buffers.remaining != nullptr) {  // a floor may send more than the queue holds
+    if (buffers.remaining != nullptr) {  // a floor may send more than the buffer holds
       const LanesF left = LanesF::load(buffers.remaining + first);
       weighted_rate = where(left < nats, weighted_rate * left / nats, weighted_rate);
       nats = min(nats, left);
@@ -44,8 +44,8 @@ void PricedRanking::scan_estimates(float scale, const Estimate<float*>& estimate
   }
 }
 
-// The set gains `base_` if the member leaves, and that is exact. Its estimate is at a newcomer's
-// cap, so that it compares with the others.
+// Removing the member gains exactly `base_`. Its estimate uses a candidate's cap in place of a
+// member's, so that it compares with the candidates' estimates.
 PricedRanking::Estimate<float> PricedRanking::estimate_member(Index position) {
   const Index user = set_.member(position);
   Estimate<float> estimate{-base_, 0.0F, 0.0F};

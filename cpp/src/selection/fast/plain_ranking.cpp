@@ -37,8 +37,8 @@ void PlainRanking::update() {
   total_but_highest_ = spent - largest(highest);
 }
 
-// Marks in the metrics who is worth a look. One who would cost much more than the leaver almost
-// never makes up for it.
+// Sets the metric to 1 for the users that might replace this member. A user whose cost would be
+// much above the member's almost never gains.
 bool PlainRanking::has_candidates(Index out) {
   constexpr float kMostCost = 1.35F;  // keeps 99.9 % of GUSS's rate in bench/speed.py
   const float most_cost = kMostCost * costs_[out];
@@ -53,7 +53,8 @@ bool PlainRanking::has_candidates(Index out) {
   return any(0.0F < found);
 }
 
-// (55) after the move over (55) before it. `scale` is the leaver's cost over the level, or 1.
+// The metric is (55) after the move over (55) before it. `scale` is the removed member's cost over
+// the level, or 1 for an add.
 template <bool IsSwap>
 void PlainRanking::scan(float scale) {
   const FloatZfState& state = set_[0];
@@ -85,9 +86,10 @@ void PlainRanking::scan(float scale) {
   }
 }
 
-// (54), which the scan tests for the newcomer alone. `size` counts the members afterwards.
+// Tests (54) for the members, since scan() tests it only for the added user. `size` is the size of
+// the set after the move.
 bool PlainRanking::all_get_power(Index user, Index size) {
-  // An add lowers no cost, so at worst the dearest member bears all of the rise.
+  // An add lowers no cost, so at worst the whole rise falls on the member with the highest cost.
   const bool is_add = size > set_.size();
   if (is_add && (totals_[user] - total_but_highest_) * static_cast<float>(size) < totals_[user])
     return true;
@@ -115,7 +117,8 @@ float PlainRanking::score() {
 }
 
 Move PlainRanking::best_move(Index out) {
-  constexpr float kSurelyKept = 0.5F;  // of the level: so cheap a member is seldom worth deleting
+  // Deleting a member whose cost is below this share of the level seldom gains.
+  constexpr float kSurelyKept = 0.5F;
   update();
   if (out != kNone && !has_candidates(out) && costs_[out] * per_level_ < kSurelyKept) return {};
   set_[0].assume_removed(out);

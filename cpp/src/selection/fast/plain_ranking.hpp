@@ -11,8 +11,8 @@ class PlainRanking {
 
   void load(Subband& subband);
 
-  // The best move that helps and takes out the member in this position, or for kNone none.
-  // Its `out` is a position too, and its metric about the gain in nats.
+  // The best swap or delete of the member in position `out`, or for kNone the best add, if one
+  // gains. The move's `out` is a position too, and its metric is about the gain in nats.
   Move best_move(Index out);
 
   float score();  // in nats
@@ -31,15 +31,16 @@ class PlainRanking {
 
   FloatSubband& set_;
   Floats inverse_snrs_;  // by user: one over its SNR alone
-  Floats totals_;        // by user: 1 and the members' costs, were it added
-  Floats gains_;         // by position, as the rest: 1 / a_i
-  Floats kept_;          // the share of its cost that each keeps without the leaver
+  Floats totals_;        // by user: 1 + the members' costs if it were added
+  // This array and those below are by position. Here: 1 / a_i.
+  Floats gains_;
+  Floats kept_;  // the share of its cost that a member keeps after the removal
   Floats costs_;
-  Floats staying_;  // the same, with 0 for the leaver
+  Floats staying_;  // costs_, with 0 for the removed member
   Floats trial_;
   Index updated_at_ = -1;
   float per_level_ = 1.0F;
-  float total_but_highest_ = 1.0F;  // 1 and the members' costs, less the highest
+  float total_but_highest_ = 1.0F;  // 1 + the members' costs - the highest of them
 };
 
 }  // namespace guss

@@ -8,7 +8,7 @@ namespace {
 constexpr double kLeastSnr = 1e-15;
 constexpr double kHighestLimit = 1e18;
 constexpr float kLogError = 1e-5F;  // ten times the error of fast_log()
-// The least that the whole budget is worth, as a share of what the least member is.
+// The lowest price of the whole budget, as a share of the lowest weighted rate of a member.
 constexpr float kLeastPrice = 4e-3F;
 constexpr float kHighestLevel = 1e15F;
 constexpr int kMostTrials = 4;
@@ -52,8 +52,8 @@ void PricedRanking::load(Subband& subband) {
   }
 }
 
-// Leaves in the draft's metrics who would gain most at the current levels, with `share` of its
-// gain. Returns the metric that about `count` are above.
+// Sets each user's metric to its surplus at the current levels, if it kept `share` of its gain.
+// Returns a value that about `count` metrics are above.
 float PricedRanking::choose_likely_members(Index count, float share) {
   LanesF highest = 0.0F;
   for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
@@ -170,9 +170,9 @@ void PricedRanking::update() {
   }
 }
 
-// Returns how much the sum of surpluses rises when the member in `out` leaves. A newcomer's harm is
-// first taken at the members' present slopes, and then softened, since those below their cap would
-// turn down their power.
+// Prepares zf_loss(), and returns how much the sum of surpluses rises if the member in `out` is
+// removed. The ZF loss is linearised at the members' present costs and then damped, since members
+// below their cap would lower their power.
 float PricedRanking::prepare_loss(Index subcarrier, Index out) {
   SubcarrierData& data = data_[subcarrier];
   const FloatWaterFilling& members = data.members;
@@ -234,8 +234,9 @@ void PricedRanking::scan(float least) {
     LanesF zf_losses = 0.0F;
     for (Index f = 0; f < subcarriers && any(least < metric); ++f) {
       zf_losses = zf_losses + zf_loss<IsSwap>(f, first);
-      // Most swaps are hopeless, which shows early if the subcarriers so far stand for the rest.
-      // Two harmless ones are counted in for caution. After the last, the sum is exact.
+      // Most swaps lose, which shows early if the loss so far is extrapolated to all subcarriers.
+      // For caution, two subcarriers without loss are averaged in. After the last one the sum is
+      // exact.
       const float scale_up = static_cast<float>(subcarriers + 2) / static_cast<float>(f + 3);
       metric = lossless - (IsSwap ? zf_losses * scale_up : zf_losses);
     }
@@ -288,8 +289,8 @@ bool PricedRanking::floors_allow(Index user) {
   return true;
 }
 
-// Less its rounding. As in GeneralScorer::confirm, a member that stays at its cap adds nothing to
-// either.
+// The gain of a move by water-filling, less a margin for rounding. A member that stays at its cap
+// adds nothing to the gain or to the margin.
 float PricedRanking::gain_of(Index out, Index in) {
   PackF gain = 0.0F;
   float unspent = 0.0F;
@@ -322,7 +323,8 @@ float PricedRanking::score() {
       total += members.weighted_rate.head(set_.size()).sum();
       continue;
     }
-    for (Index first = 0; first < set_.size(); first += PackF::kSize) {  // less a floor's padding
+    // Without the padding that a floor causes.
+    for (Index first = 0; first < set_.size(); first += PackF::kSize) {
       const PackF limit = fast_log(set_.of_members(buffers_.member_caps, first) + 1.0F);
       total +=
           sum(PackF::load(&members.weight[first]) * min(PackF::load(&members.nats[first]), limit));

@@ -5,23 +5,25 @@
 
 namespace guss {
 
-// Ranks moves by GeneralScorer's objective: every newcomer by its surplus at the current price of
-// power, less the harm that it does, and the best few by water-filling.
+// Ranks moves by GeneralScorer's objective, in single precision. A candidate's metric is its
+// surplus at the current price of power, less the ZF loss that it causes the members. The best few
+// are then water-filled.
 //
-// Power always has a small price here, so that among equal objectives the cheaper set wins.
+// Power always has a small price here, so that among equal objectives the set with less power wins.
 class PricedRanking {
  public:
-  static constexpr float kLightestWeight = 1e-9F;  // of the heaviest; lighter ones only keep order
+  // Of the largest weight; smaller ones keep only their order.
+  static constexpr float kLightestWeight = 1e-9F;
 
-  // What a newcomer would bring, summed over the subcarriers.
+  // What adding a candidate would give, summed over the subcarriers.
   template <class T>
   struct Estimate {
-    T metric;         // its worth, less the price of its power and its harm to the others
-    T weighted_rate;  // the weighted rate
+    T metric;         // weighted rate - price of its power - ZF loss of the members
+    T weighted_rate;  // weight * nats
     T nats;           // the rate
   };
 
-  // By user: caps on the SNR beside the subband's, and the nats that a newcomer has to send.
+  // By user: the SNR caps that its buffer sets, and the nats that it has left to send.
   struct BufferCaps {
     const float* member_caps = nullptr;
     const float* candidate_caps = nullptr;
@@ -32,37 +34,36 @@ class PricedRanking {
 
   void load(Subband& subband);
 
-  // The best move that helps and takes out the member in this position, or for kNone none.
-  // Its `out` is a position too, and its metric about the gain in nats.
+  // The best swap or delete of the member in position `out`, or for kNone the best add, if one
+  // gains. The move's `out` is a position too, and its metric is about the gain in nats.
   Move best_move(Index out);
 
   float score();  // in nats
 
-  // Power is cheap while the set is small, which lets in users who later prove too dear. So the
-  // first adds are ranked at an estimate of the final price. Returns how many it is meant for.
+  // The price of power is low while the set is small, which admits users who later cost too much.
+  // So the first adds are ranked at an estimate of the final price, until release_price(). Returns
+  // the set size that the estimate assumes.
   Index hold_price(Index most_members);
   void release_price();
 
   bool floors_fit();
 
-  // The rest is for a search over many subbands, which makes the choices itself
-  // (layer_metrics.cpp).
+  // The functions below serve the slot search, which chooses the moves itself.
 
-  // Turns the held price into the least that power costs, or with false lets it fall freely.
+  // Releases the held price. With true, it stays as a lower limit on the price.
   void use_price_as_floor(bool wanted);
 
   void use_buffers(const BufferCaps& buffers) { buffers_ = buffers; }
   void invalidate() { updated_at_ = -1; }  // after a change of the members' caps
 
-  // Every user's estimate for the place of the member in position `out`, that member's too, or for
-  // kNone for a new place. Worths and metrics are multiplied by `scale`.
+  // Every user's estimate for position `out`, including the member that is there now. kNone stands
+  // for a new position. Weighted rates and metrics are multiplied by `scale`.
   void estimate_layers(Index out, float scale, const Estimate<float*>& estimates);
 
-  // Corrects one of the last estimates, or for kNone that of leaving the place empty, by
-  // water-filling.
+  // Recomputes the last estimate of user `in` by water-filling. kNone leaves the position empty.
   void water_fill_estimate(Index out, Index in, float scale, Estimate<float>& estimate);
 
-  // The nats that each member would carry at this price if it had no queue, in whole packs.
+  // The nats that each member would carry at this price with a full buffer. Writes whole packs.
   void uncapped_rates(float* by_position);
 
   const FloatWaterFilling& members(Index subcarrier) {
@@ -82,8 +83,8 @@ class PricedRanking {
     Floats slopes;        // by position: the surplus lost for a unit of a_i
     float damping = 0.0F;
     float top_level = 1.0F;
-    float ceiling = 1.0F;  // on that
-    float low = 0.0F;      // these two bracket the level to hold; 0 for not yet
+    float ceiling = 1.0F;  // the upper limit on top_level
+    float low = 0.0F;      // low and high bracket the level in hold_price(); 0 if unknown
     float high = 0.0F;
   };
 
@@ -107,15 +108,15 @@ class PricedRanking {
   std::vector<SubcarrierData> data_;
   FloatWaterFilling trial_;
   BufferCaps buffers_;
-  Estimate<float> added_{};  // by the newcomer of the last gain_of()
-  float base_ = 0.0F;        // what prepare_loss() summed to for the last estimates
+  Estimate<float> added_{};  // the added user's rates in the last gain_of()
+  float base_ = 0.0F;        // the rise in surplus from the removal in prepare_scan()
   Index updated_at_ = -1;
   Index antennas_;
   bool price_held_ = false;
   bool has_floors_ = false;
 };
 
-// What each user of a block would cost the members, as last exposed.
+// The members' loss of surplus if each user of a block were added. Needs prepare_scan().
 template <bool IsSwap>
 EIGEN_ALWAYS_INLINE LanesF PricedRanking::zf_loss(Index subcarrier, Index first) const {
   const SubcarrierData& data = data_[subcarrier];

@@ -1,4 +1,4 @@
-// The bounds on what a newcomer gains, less its harm to the members.
+// GeneralScorer's upper bounds on the gain of a move. docs/bounds.md derives them.
 #include <algorithm>
 #include <tuple>
 
@@ -15,8 +15,9 @@ EIGEN_ALWAYS_INLINE Lanes residuals_without(ChannelState& state, Index first, In
          (state.remaining().coordinates().block(first)[out].norm() * state.selected().gains()[out]);
 }
 
-// At least what members gain by keeping only this share of their costs, without a logarithm: a
-// surplus falls at the slope price * snr, which is convex below the cap, and constant at it.
+// An upper bound, without a logarithm, on what members gain if they keep only the share `kept` of
+// their costs. A surplus falls at the slope price * snr, which is convex below the cap and constant
+// at it.
 constexpr double kSlightlyLess = 0.8;
 Pack small_gain_bound(const WaterFilling& layers, Index first, const Pack& kept) {
   const Pack cost = Pack::load(&layers.cost[first]);
@@ -34,7 +35,8 @@ Pack small_gain_bound(const WaterFilling& layers, Index first, const Pack& kept)
 double GeneralScorer::delete_bound(Index out) {
   if (delete_bounds_[out] != kInfeasible) return delete_bounds_[out];
   const Index size = subband_.size();
-  // Half the least noise of any move with this leaver. Ties then pass only where power breaks them.
+  // Half the least rounding noise of any move that removes this member. A tie then passes the bound
+  // only where power can break it.
   const double margin = (all_capped_ ? 0.5 : -0.5) * kTie;
   Pack total = 0.0;
   for (Index f = 0; f < subband_.subcarriers(); ++f) {
@@ -78,9 +80,9 @@ void GeneralScorer::add_surpluses(Index subcarrier, Index out) {
   }
 }
 
-// A member's surplus falls with its cost at the slope price * snr, and that slope is convex
-// below the cap. So the slope half way (reach 1/2), or at the far end for a member that starts at
-// its cap (reach 1), times the rise is at most the loss. Past most_rise that product would shrink.
+// A member's surplus falls with its cost at the slope price * snr, and that slope is convex below
+// the cap. So the rise in cost times the slope at its midpoint is at most the loss. For a member at
+// its cap, the slope is taken at the end of the rise. Past most_rise that product would shrink.
 void GeneralScorer::prepare_loss(Index subcarrier, Index out) {
   constexpr double kAnyRise = 1e200;
   const SelectedSet& selected = subband_[subcarrier].state.selected();
@@ -157,7 +159,7 @@ void GeneralScorer::scan_candidates(Index out, BestMoves& best_moves) {
   consider_all<Lanes>(out, bounds_.data(), best_moves);
 }
 
-// subtract_zf_loss() for one newcomer, along the members.
+// The ZF loss of one swap, as in subtract_zf_loss(), but vectorised along the members.
 EIGEN_ALWAYS_INLINE double GeneralScorer::zf_loss_of(Index subcarrier, Index out, Index in) {
   ChannelState& state = subband_[subcarrier].state;
   const WaterFilling& layers = current_[subcarrier].layers;
@@ -182,7 +184,7 @@ EIGEN_ALWAYS_INLINE double GeneralScorer::zf_loss_of(Index subcarrier, Index out
   return sum(zf_loss);
 }
 
-// For a swap, where few pass the sieve.
+// Scans the swaps of one member. SwapBound first rules out most candidates.
 void GeneralScorer::screen_candidates(Index out, BestMoves& best_moves) {
   subband_.count_work(subband_.subcarriers() * subband_.users() * (subband_.size() + kBlock));
   double* const surpluses = powers_.data();
@@ -211,7 +213,7 @@ void GeneralScorer::screen_candidates(Index out, BestMoves& best_moves) {
     consider(out, queue[i], base + surpluses[queue[i]], best_moves);
 }
 
-// add_surpluses() where power is free. Most newcomers then reach their cap, whatever the set.
+// add_surpluses() at a price of 0. Most candidates then reach their cap, so that rate is cached.
 void GeneralScorer::add_capped_rates(Index subcarrier, Index out) {
   Subcarrier& on = subband_[subcarrier];
   CurrentSet& current = current_[subcarrier];
@@ -230,8 +232,9 @@ void GeneralScorer::add_capped_rates(Index subcarrier, Index out) {
   current.knows_capped_rates = true;
 }
 
-// At most what it would take to bring every newcomer to its cap and hold the members at theirs, or
-// the budget. The members' part is left out where the rest already passes `enough`.
+// Adds a lower bound on the power after each move: what it takes to put the candidate and the
+// members at their caps, or the budget if that is less. The members' extra power is left out where
+// the rest already exceeds `enough`.
 void GeneralScorer::add_power_bounds(Index subcarrier, Index out, double threshold, double enough) {
   Subcarrier& on = subband_[subcarrier];
   const SelectedSet& selected = on.state.selected();
@@ -266,7 +269,7 @@ void GeneralScorer::add_power_bounds(Index subcarrier, Index out, double thresho
   }
 }
 
-// With free power, a newcomer harms nobody and many tie, so what they spend tells them apart.
+// At a price of 0 there is no ZF loss and many moves tie, so their power decides.
 void GeneralScorer::consider_by_power(Index out, BestMoves& best_moves) {
   const Index users = subband_.users();
   const double threshold = best_moves.threshold();

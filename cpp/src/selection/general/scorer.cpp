@@ -47,8 +47,8 @@ double GeneralScorer::score() {
   return total;
 }
 
-// The gain is summed member by member, so that one who stays at its cap adds exactly nothing,
-// however heavy it is, to the gain or to the noise.
+// The gain is summed member by member. A member that stays at its cap then adds exactly nothing to
+// the gain or to the noise, however large its weight.
 void GeneralScorer::confirm(Index out, Index in, BestMoves& best_moves) {
   const Index size = subband_.size();
   const Index changed = out == kNone ? size : out;
@@ -111,7 +111,7 @@ void GeneralScorer::scan_deletes(BestMoves& best_moves) {
   }
 }
 
-// The members who would be missed least come first, since a good move raises the bar for the rest.
+// The members whose removal loses least come first, since a good move raises the threshold.
 void GeneralScorer::scan_swaps(BestMoves& best_moves) {
   update();
   const bool screened = !all_capped_ && SwapBound::is_useful(subband_[0].state.selected());

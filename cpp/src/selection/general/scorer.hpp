@@ -7,9 +7,9 @@
 
 namespace guss {
 
-// The weighted sum rate over all subcarriers, with floors, caps and required users, accurate at
-// any SNR. A metric is the gain in nats. Bounds hold each subcarrier's price of power fixed (see
-// LayerAtPrice); a confirmation water-fills.
+// The weighted sum rate over all subcarriers, with floors, caps and required users, accurate at any
+// SNR. A metric is the gain in nats. The bounds hold each subcarrier's price of power fixed (see
+// LayerAtPrice), and confirm() water-fills.
 class GeneralScorer final : public Scorer {
  public:
   GeneralScorer(const Dimensions& size, Subband& subband);
@@ -32,11 +32,10 @@ class GeneralScorer final : public Scorer {
   [[nodiscard]] double metric_of(double gain) const override { return gain; }
 
  private:
-  // LayerAtPrice's rounding is relative to the SNR or about the square of one rounding, whichever
-  // is more.
+  // Added to every bound. It covers the absolute rounding error of LayerAtPrice, about epsilon^2.
   static constexpr double kBoundSlack = 1e-28;
 
-  // By position, what bounds the harm that a newcomer does to a member.
+  // By position: the terms of the lower bound on a member's ZF loss. See prepare_loss().
   struct LossBounds {
     Reals cost, slope_point, most_rise, least_slope, most_slope;
   };
@@ -82,7 +81,7 @@ class GeneralScorer final : public Scorer {
   Indices passed_;
   Index updated_at_ = -1;
   double spent_ = 0.0;
-  bool all_capped_ = false;  // power is free on every subcarrier, since all members are capped
+  bool all_capped_ = false;  // every member is at its cap, so the price is 0 on every subcarrier
   bool allow_idle_ = false;
 };
 

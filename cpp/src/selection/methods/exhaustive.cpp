@@ -2,8 +2,8 @@
 //
 // With the price of power fixed at the incumbent's, a set's score is at most the sum of its
 // members' surpluses (see LayerAtPrice), and costs only grow as users join. So the sets that extend
-// the current one by newcomer j and others score at most: the members' surpluses once j has joined,
-// plus j's, plus the largest that the others would have alone.
+// the current one by candidate j and others score at most: the members' surpluses once j has
+// joined, plus j's, plus the largest that the others would have alone.
 #include <algorithm>
 #include <functional>
 #include <tuple>
@@ -81,7 +81,7 @@ class Exhaustive {
   struct Branch {
     Index user;
     double own;     // its surplus
-    double joined;  // the bound on the set with it, and no other newcomer
+    double joined;  // the bound on the set with it, and no other candidate
     double bound;   // on all sets with it and later branches
   };
 
@@ -113,7 +113,7 @@ class Exhaustive {
     if (value < record_ * (1.0 - kTie)) return;
     subband.save(trial_);
     const double spent = subband.spent();
-    // A smaller set that ties on less power has only left out somebody too light to count.
+    // A smaller set that ties on less power has only left out a user of negligible weight.
     const bool cheaper = spends_less(spent, spent_);
     const bool precedes = trial_precedes_best() && !cheaper && !spends_less(spent_, spent);
     if (precedes || (cheaper && trial_.size >= best_.size) || value > record_ * (1.0 + kTie)) {
@@ -191,8 +191,8 @@ class Exhaustive {
     }
   }
 
-  // A branch that can only tie is worth a visit if the lowest users in it would win the tie. Where
-  // caps leave power unspent, any might be cheaper. They can be countless, so only some are tried.
+  // A branch that can only tie is visited if its lowest users would win the tie. Where caps leave
+  // power unspent, any tie might use less power. There can be very many, so only some are tried.
   bool could_win(const Subband& subband, const Branch* branch, Index later) {
     if (branch->bound > record_ * (1.0 + kTie)) return true;
     if (branch->bound < record_ * (1.0 - kTie) || subband.size() >= best_.size) return false;

@@ -1,5 +1,5 @@
-// GUSS's moves on a single-precision draft, which the exact state then takes over. Where single
-// precision cannot be trusted, the exact search does the work or finishes it.
+// GUSS's moves in single precision. The chosen set is then loaded in double precision. Where single
+// precision is not accurate enough, the exact search does the work or finishes it.
 #include <memory>
 #include <type_traits>
 
@@ -59,7 +59,7 @@ class FastGuss {
   }
 
  private:
-  // False if the required users are too alike for it.
+  // False if single precision cannot resolve the required users.
   template <class Ranking>
   bool search_floats(Search& search, Ranking& ranking) {
     Subband& subband = search.subband;
@@ -77,7 +77,7 @@ class FastGuss {
     }
     while (set_.size() > subband.size() && !ranking.floors_fit()) set_.remove(set_.size() - 1);
     const Index likely = ranking.hold_price(set_.room());
-    // Under caps the held price lets in too many, whom only a pass would delete.
+    // With rate caps the held price admits too many users, and only a pass deletes them.
     if (likely > 0) grow(search, ranking, passes_ > 0 ? kMaxAntennas : likely);
     ranking.release_price();
     grow(search, ranking);
@@ -97,8 +97,8 @@ class FastGuss {
     return set_.size() > before;
   }
 
-  // Makes each member's best swap or delete at once, and returns the gain. Those who joined first
-  // come first, since they were chosen with the least known.
+  // Makes each member's best swap or delete at once, and returns the gain. The oldest members come
+  // first, since they were chosen before the others were known.
   template <class Ranking>
   double pass(Search& search, Ranking& ranking) {
     const UserList& members = set_.members();
@@ -153,7 +153,7 @@ class FastGuss {
     }
   }
 
-  // False unless the exact state bears the draft out.
+  // Adds the set to the subband in double precision. False if the exact search has to continue.
   bool copy_to_subband(Search& search) {
     constexpr double kSameCost = 5e-2;  // not tuned; beyond it the exact search takes over
     Subband& subband = search.subband;
@@ -169,7 +169,7 @@ class FastGuss {
     return agrees && subband.size() > 0 && !skipped_strong_user(subband);
   }
 
-  // A user that the draft could not resolve may still be worth serving, at a high SNR.
+  // At a high SNR, a user that single precision could not resolve may still raise the objective.
   bool skipped_strong_user(Subband& subband) {
     const Index antennas = subband[0].state.channels().antennas();
     if (set_.room() == 0 || set_.size() == antennas) return false;

@@ -9,7 +9,7 @@ void run_zfs(Search& search) {
   }
 }
 
-// Steps 2 and 3, in turn until neither helps.
+// Steps 2 and 3, alternating until neither helps.
 void run_gus_ns(Search& search) {
   run_zfs(search);
   while (search.delete_if_it_helps()) {
@@ -19,7 +19,7 @@ void run_gus_ns(Search& search) {
   }
 }
 
-// Step 4: one swap, and from the top.
+// Step 4: one swap, then steps 2 and 3 again.
 void run_guss(Search& search) {
   run_gus_ns(search);
   while (search.swap_if_it_helps()) run_gus_ns(search);

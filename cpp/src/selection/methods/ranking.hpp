@@ -6,8 +6,8 @@
 
 namespace guss {
 
-// Adds the open user with the highest rank(user) that fits, the lowest index among ties.
-// False if nobody does.
+// Adds the candidate with the highest rank(user) that fits, the lowest index among ties. False if
+// none fits.
 template <class Rank>
 bool add_highest(Search& search, const Rank& rank) {
   Subband& subband = search.subband;

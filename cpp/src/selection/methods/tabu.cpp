@@ -21,7 +21,7 @@ class Tabu {
     refine_for_antenna_limits(search);
     if (subband.late()) return;
     if (!subband.antenna_limited()) return walk(search);
-    // The walk does not see antenna limits, so its best set may steer to a worse one than GUSS's.
+    // The walk ignores antenna limits, so after refinement its set may be worse than GUSS's.
     subband.save(guss_choice_);
     const double guss_value = subband.value_if_valid();
     walk(search);
@@ -31,7 +31,7 @@ class Tabu {
 
  private:
   void walk(Search& search) {
-    constexpr Index kPatience = 100;  // moves without a record before a kick
+    constexpr Index kPatience = 100;  // moves without a record before perturb()
     Scorer& scorer = search.scorer();
     random_ = seed_;
     tabu_until_.setZero();
@@ -43,7 +43,7 @@ class Tabu {
     for (Index step = 0; (step < moves_ || improving) && !search.subband.late(); ++step) {
       search.subband.count_work(search.subband.users() + kBlock);
       const double to_beat = record * (1.0 + kTie);
-      bool saved_power = false;  // on the record set, which makes this one the record
+      bool saved_power = false;  // it saves power on the best set, so it is the new best
       if (++stalled > kPatience) {
         stalled = 0;
         perturb(search, step);
@@ -80,8 +80,8 @@ class Tabu {
     search.drop_unserved();
   }
 
-  // A leaver stays out for 2 to 5 moves, a newcomer in for 1 or 2: members are few, so holding them
-  // longer leaves too little to move. Fixed tenures would let the walk cycle.
+  // A removed user stays out for 2 to 5 moves. An added one stays in for only 1 or 2, since members
+  // are few and some must be free to move. Fixed tenures would let the walk cycle.
   void set_tabu(const Move& move, Index step) {
     if (move.out != kNone) tabu_until_[move.out] = step + 1 + 2 + draw(4);
     if (move.in != kNone) tabu_until_[move.in] = step + 1 + 1 + draw(2);
