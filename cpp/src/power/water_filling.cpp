@@ -93,39 +93,29 @@ bool WaterFilling::water_fill() {
   return true;
 }
 
-// Puts every layer at its cap. False, with `snr` overwritten, unless the budget clearly suffices.
-bool WaterFilling::fill_to_caps() {
-  constexpr double kClearlyFits = 1.0 - 1e-9;
-  Pack powers = 0.0;
-  for (Index first = 0; first < size; first += Pack::kSize) {
-    const Pack most =
-        is_before(first, size) &
-        where(0.0 < Pack::load(&weight[first]), Pack::load(&cap[first]), Pack::load(&floor[first]));
-    most.store(&snr[first]);
-    powers = powers + (is_before(first, size) & (most * Pack::load(&cost[first])));
-  }
-  if (!(sum(powers) < kClearlyFits)) return false;
-  price = 0.0;
-  return true;
-}
-
 // The power spent is piecewise linear in the level, so Newton's method can end at the exact level.
 // It may also cycle, and it loses digits at a low SNR. water_fill() then takes over.
 bool WaterFilling::water_fill_near(double guess) {
   constexpr int kMostSteps = 4;           // not tuned; the exact method follows
   constexpr double kHighestLevel = 30.0;  // times the free layers' weights, in budgets
-  if (guess == 0.0 && fill_to_caps()) return true;
-  double level = guess > 0.0 ? 1.0 / guess : 0.0;
+  constexpr double kClearlyFits = 1.0 - 1e-9;
+  const auto accept = [this](double level, double level_price) {
+    for (Index first = 0; first < size; first += Pack::kSize)
+      (is_before(first, size) & snr_at_level<Pack>(*this, first, level)).store(&snr[first]);
+    price = level_price;
+    return true;
+  };
+  double level = level_at(guess);
+  if (guess == 0.0) {  // every layer was at its cap, and may still be
+    return power_at_level<Pack>(*this, level).first < kClearlyFits ? accept(level, 0.0)
+                                                                   : water_fill();
+  }
   for (int step = 0; step < kMostSteps && level > 0.0; ++step) {
     const auto [power, slope] = power_at_level<Pack>(*this, level);
     const double missing = 1.0 - power;
     if (slope == 0.0 || slope * level > kHighestLevel) break;
     level += missing / slope;
-    if (std::abs(missing) > 1e-14 * slope * level) continue;
-    for (Index first = 0; first < size; first += Pack::kSize)
-      (is_before(first, size) & snr_at_level<Pack>(*this, first, level)).store(&snr[first]);
-    price = 1.0 / level;
-    return true;
+    if (std::abs(missing) <= 1e-14 * slope * level) return accept(level, 1.0 / level);
   }
   return water_fill();
 }
@@ -133,9 +123,8 @@ bool WaterFilling::water_fill_near(double guess) {
 double WaterFilling::value() const {
   Pack total = 0.0;
   for (Index position = 0; position < size; position += Pack::kSize) {
-    const Pack in_use = is_before(position, size);
-    total = total +
-            (in_use & (Pack::load(&weight[position]) * log_one_plus(Pack::load(&snr[position]))));
+    const Pack rate = log_one_plus(Pack::load(&snr[position]));
+    total = total + (is_before(position, size) & (Pack::load(&weight[position]) * rate));
   }
   return sum(total);
 }

@@ -36,7 +36,6 @@ struct WaterFilling {
   double price = 0.0;  // the Lagrange multiplier: 1 / water level, or 0 if every layer is capped
 
  private:
-  bool fill_to_caps();
   double spread_over_free(Index free, double budget);
 
   Reals threshold_;  // the level at which a layer rises above its floor

@@ -39,7 +39,7 @@ void Search::begin(const SubbandInput& problems, const Needs& needs) {
 }
 
 void Search::take_required() {
-  // Created while the set is empty, a remaining set is updated as the members join.
+  // Starting the remaining set now, while the set is empty, saves a rebuild later.
   for (Subcarrier& subcarrier : subband) {
     if (needs_.scans && is_plain()) subcarrier.state.screening();
     if (needs_.scans && !is_plain()) subcarrier.state.remaining();
@@ -56,7 +56,8 @@ void Search::take_required() {
 
 void Search::take_start() {
   for (Index user = 0; user < subband.users(); ++user) {
-    if (subband.starts(user) && subband.open()[user] > 0.0 && !must_stop()) subband.try_add(user);
+    if (subband.starts(user) && subband.addable()[user] > 0.0 && !must_stop())
+      subband.try_add(user);
   }
   drop_unserved();
   for (Index position = 0; position < subband.size(); ++position) {
@@ -73,7 +74,7 @@ void Search::choose_scorer() {
   const Eigen::Map<const Reals> norms(state.channels().norms(), subband.users());
   const bool is_accurate =
       subband.size() == 0
-          ? (norms * subband.open().head(subband.users()) >= SumRateScorer::kLeastSnr).any()
+          ? (norms * subband.addable().head(subband.users()) >= SumRateScorer::kLeastSnr).any()
           : state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
   if (is_accurate) scorer_ = &sum_rate_;
 }

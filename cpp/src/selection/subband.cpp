@@ -35,7 +35,7 @@ Subband::Subband(const Dimensions& size, bool equal_power, StopCheck& stop_check
     : antenna_limits_(size),
       stop_check_(&stop_check),
       position_(size.users),
-      open_(Reals::Zero(padded<LanesF>(size.users))),
+      addable_(Reals::Zero(padded<LanesF>(size.users))),
       roles_(size.users),
       capacity_(size.capacity()),
       equal_power_(equal_power) {
@@ -69,12 +69,12 @@ void Subband::load(const SubbandInput& input) {
 }
 
 void Subband::assign_roles(const Problem* problems) {
-  open_.setZero();
+  addable_.setZero();
   for (const Subcarrier& subcarrier : *this) {
     for (Index first = 0; first < users(); first += kBlock) {
       const Lanes weighted_rate =
           Lanes::load(&subcarrier.weight[first]) * Lanes::load(&subcarrier.cap[first]);
-      where(Lanes(0.0) < weighted_rate, 1.0, Lanes::load(&open_[first])).store(&open_[first]);
+      where(Lanes(0.0) < weighted_rate, 1.0, Lanes::load(&addable_[first])).store(&addable_[first]);
     }
   }
   std::fill(roles_.begin(), roles_.end(), 0);
@@ -113,7 +113,7 @@ bool Subband::try_add_all(const UserList& list) {
     if (failed == end() && floors_fit()) {
       for (Index position = 0; position < list.size; ++position) {
         position_[member(position)] = position;
-        open_[member(position)] = 0.0;
+        addable_[member(position)] = 0.0;
       }
       ++moves_;
       return true;
@@ -132,7 +132,7 @@ void Subband::restore(Index user) {
 
 void Subband::commit(Index user) {
   position_[user] = size();
-  open_[user] = 0.0;
+  addable_[user] = 0.0;
   ++moves_;
   for (Subcarrier& subcarrier : *this) subcarrier.state.commit(user);
 }
@@ -141,7 +141,7 @@ void Subband::remove(Index user) {
   const Index freed = position_[user];
   position_[member(size() - 1)] = freed;
   position_[user] = kNone;
-  open_[user] = 1.0;
+  addable_[user] = 1.0;
   ++moves_;
   for (Subcarrier& subcarrier : *this) subcarrier.state.remove(freed);
 }

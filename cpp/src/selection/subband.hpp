@@ -41,7 +41,7 @@ class Subband {
   bool try_add_all(const UserList& list);  // false if any does not fit; the others are added
   void remove(Index user);
   void restore(Index user);  // adds a user that is known to fit
-  void exclude(Index user) { open_[user] = 0.0; }
+  void exclude(Index user) { addable_[user] = 0.0; }
   void save(UserList& list) const;
   void move_to(const UserList& list);
 
@@ -78,7 +78,7 @@ class Subband {
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
 
   // By user: 1 for those outside the set who may join, else 0.
-  [[nodiscard]] const Reals& open() const { return open_; }
+  [[nodiscard]] const Reals& addable() const { return addable_; }
 
   // The subcarriers in use.
   Subcarrier* begin() { return subcarriers_.data(); }
@@ -105,7 +105,7 @@ class Subband {
   AntennaLimits antenna_limits_;
   StopCheck* stop_check_;
   Indices position_;
-  Reals open_;
+  Reals addable_;
   std::vector<std::uint8_t> roles_;
   Index capacity_;
   Index active_ = 0;

@@ -102,8 +102,8 @@ void SumRateScorer::scan_adds(BestMoves& best_moves) {
     const LanesF level =
         ((rise * inverse) + own + budget) * per_user * error_margin(error, inverse);
     const LanesF ratio = integer_power(level, size + 1) / (own * min(growth, kLargestFloat));
-    const LanesF open = 0.0F < LanesF::load_narrowed(&subband_.open()[first]);
-    metric_bound(open & (own < level), ratio).store(&bounds_[first]);
+    const LanesF addable = 0.0F < LanesF::load_narrowed(&subband_.addable()[first]);
+    metric_bound(addable & (own < level), ratio).store(&bounds_[first]);
   }
   consider_all<LanesF>(kNone, bounds_.data(), best_moves);
 }
@@ -151,7 +151,7 @@ void SumRateScorer::scan_swaps(BestMoves& best_moves) {
   if (best_moves.last_added != kNone)
     screen_.skip_removal(subband_.position(best_moves.last_added));
   screen_.set_target(1.0 + best_moves.threshold());
-  while (!subband_.late() && screen_.gather(state_.screening(), subband_.open())) {
+  while (!subband_.late() && screen_.gather(state_.screening(), subband_.addable())) {
     subband_.count_work(kBlock * subband_.size() * subband_.size());
     for (Index out = screen_.next_removal(0); out < subband_.size();
          out = screen_.next_removal(out + 1)) {

@@ -81,7 +81,7 @@ void SwapScreen::set_target(double ratio) {
   }
 }
 
-void SwapScreen::screen_next_block(const ScreeningSet& screening, const Reals& open) {
+void SwapScreen::screen_next_block(const ScreeningSet& screening, const Reals& addable) {
   const Index first = next_block_;
   next_block_ += LanesF::kSize;
   const auto c = screening.coordinates().block(first);
@@ -91,13 +91,13 @@ void SwapScreen::screen_next_block(const ScreeningSet& screening, const Reals& o
     best = max(best, (c[out].norm() * removals_[out].share) - (own_cost * least_gains_[out]));
   }
   const LanesF passes = -residual_error_ <= (best + LanesF::load(screening.residuals() + first));
-  enqueue(passes & (0.0F < LanesF::load_narrowed(&open[first])), first, queue_.data(), waiting_);
+  enqueue(passes & (0.0F < LanesF::load_narrowed(&addable[first])), first, queue_.data(), waiting_);
 }
 
-bool SwapScreen::gather(const ScreeningSet& screening, const Reals& open) {
+bool SwapScreen::gather(const ScreeningSet& screening, const Reals& addable) {
   std::copy(queue_.begin() + gathered_, queue_.begin() + waiting_, queue_.begin());
   waiting_ -= gathered_;
-  while (waiting_ < kLanes && next_block_ < users_) screen_next_block(screening, open);
+  while (waiting_ < kLanes && next_block_ < users_) screen_next_block(screening, addable);
   gathered_ = std::min(waiting_, kLanes);
   if (gathered_ == 0) return false;
 

@@ -44,7 +44,7 @@ class SwapScreen {
   void set_target(double ratio);
 
   // Takes the next block of candidates that pass the first test. False when none is left.
-  bool gather(const ScreeningSet& screening, const Reals& open);
+  bool gather(const ScreeningSet& screening, const Reals& addable);
 
   // The first position from `out` on where one of those candidates might reach the target, or the
   // size of the set.
@@ -77,7 +77,7 @@ class SwapScreen {
 
   Index start_sums();
   void accumulate_sums(Index removals);
-  void screen_next_block(const ScreeningSet& screening, const Reals& open);
+  void screen_next_block(const ScreeningSet& screening, const Reals& addable);
 
   Index stride_;
   Index size_ = 0;

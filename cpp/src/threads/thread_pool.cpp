@@ -43,9 +43,7 @@ class Job {
     }
   }
 
-  void rethrow() const {
-    if (error_) std::rethrow_exception(error_);
-  }
+  [[nodiscard]] const std::exception_ptr& error() const { return error_; }
 
   bool cancelled() {
     if (first_failed_ >= 0 && poll_ && poll_()) fail(-1, std::make_exception_ptr(Cancelled()));
@@ -53,11 +51,11 @@ class Job {
   }
 
  private:
-  void fail(Index item, const std::exception_ptr& error) {
+  void fail(Index item, const std::exception_ptr& thrown) {
     const std::lock_guard lock(mutex_);
     if (error_ && item >= first_failed_) return;
     first_failed_ = item;
-    error_ = error;
+    error_ = thrown;
   }
 
   Index count_;
@@ -193,7 +191,7 @@ void ThreadPool::run(Index count, const Task& task, const Poll& poll) {
   for (Index worker = 1; worker < threads; ++worker) workers_->list[worker - 1].start(job, worker);
   job.work(0);
   for (Index worker = 1; worker < threads; ++worker) workers_->list[worker - 1].wait(job);
-  job.rethrow();
+  if (job.error()) std::rethrow_exception(job.error());
 }
 
 void parallel_for(Index count, Index threads, const Task& task, const Poll& poll) {

@@ -17,7 +17,6 @@ Channels::Channels(Index users, Index antennas)
       norms_(Reals::Zero(padded(users))) {}
 
 void Channels::load(const Problem& problem, double power) {
-  const ChannelView& channel = problem.channel;
   const Values<double>& noise = problem.noise;
   source_ = nullptr;
   if (antennas_ == 0 || users_ == 0) return;
@@ -37,7 +36,7 @@ void Channels::load(const Problem& problem, double power) {
     const Lanes user_scale = is_user & scale;  // zero in the lanes past the last user
     const auto block = rows_.block(first);
     Lanes norm = 0.0;
-    read_block(channel, first, users_, antennas_, [&](Index m, const Split<Lanes>& raw) {
+    read_block(problem.channel, first, users_, antennas_, [&](Index m, const Split<Lanes>& raw) {
       const Split<Lanes> entries = raw.scaled(user_scale);
       block.store(m, entries);
       norm = norm + entries.norm();

@@ -24,6 +24,7 @@ void RemainingSet::after_add(const Channels& channels, SelectedSet& selected) {
   const Index antennas = channels.antennas();
   const ConstRow beam = selected.beam(last);
   const bool nothing_left = selected.spans_everything();
+  if (nothing_left) residuals_ = peaks_.setZero();
   residuals_[selected.user(last)] = peaks_[selected.user(last)] = 0.0;
   // The direction alternates, so that the blocks which the last add left in the cache come first.
   const Index last_block = padded(users_) - kBlock;
@@ -34,11 +35,7 @@ void RemainingSet::after_add(const Channels& channels, SelectedSet& selected) {
     subtract(c, along, coordinates, last);
     c.store(last, along);
 
-    if (nothing_left) {
-      Lanes(0.0).store(&residuals_[first]);
-      Lanes(0.0).store(&peaks_[first]);
-      continue;
-    }
+    if (nothing_left) continue;
     const Lanes left = max(Lanes::load(&residuals_[first]) - (along.norm() * residual), 0.0);
     left.store(&residuals_[first]);
     const Lanes peak = Lanes::load(&peaks_[first]);

@@ -36,11 +36,8 @@ void SelectedSet::clear() {
 void SelectedSet::find_staged_coordinates() {
   const ConstRow h = channels_[size_];
   const Row coordinates = scratch_[kCoordinates];
-  const auto beams = beams_.view();
-  const Index size = size_;
-  const Index antennas = antennas_;
-  for (Index position = 0; position < size; ++position)
-    coordinates.set(position, dot(h, beams[position], antennas));
+  for (Index position = 0; position < size_; ++position)
+    coordinates.set(position, dot(h, beams_[position], antennas_));
 }
 
 bool SelectedSet::stage(double norm) {

@@ -33,7 +33,7 @@ class FloatSubband {
 
   explicit FloatSubband(const Dimensions& size)
       : metrics(padded<LanesF>(size.users)),
-        open_(metrics.size()),
+        addable_(metrics.size()),
         positions_(Indices::Zero(size.users)),
         members_(padded<PackF>(size.capacity() + 1)) {
     members_.users.setZero();
@@ -47,8 +47,8 @@ class FloatSubband {
     users_ = subband.users();
     members_.size = 0;
     ++moves_;
-    open_ = subband.open().cast<float>();
-    limit_ = subband.size() + std::min(subband.room(), static_cast<Index>(open_.sum()));
+    addable_ = subband.addable().cast<float>();
+    limit_ = subband.size() + std::min(subband.room(), static_cast<Index>(addable_.sum()));
     for (Index f = 0; f < subcarriers_; ++f) states_[f].clear(correlations[f]);
   }
 
@@ -56,13 +56,13 @@ class FloatSubband {
     for (Index f = 0; f < subcarriers_; ++f) states_[f].add(user);
     positions_[user] = members_.size;
     members_.users[members_.size++] = user;
-    open_[user] = 0.0F;
+    addable_[user] = 0.0F;
     ++moves_;
   }
 
   void remove(Index position) {
     for (Index f = 0; f < subcarriers_; ++f) states_[f].remove(position);
-    open_[member(position)] = 1.0F;
+    addable_[member(position)] = 1.0F;
     ++moves_;
     members_.users[position] = members_.users[--members_.size];
     positions_[member(position)] = position;
@@ -86,8 +86,8 @@ class FloatSubband {
 
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
   FloatZfState& operator[](Index subcarrier) { return states_[subcarrier]; }
-  [[nodiscard]] LanesF open(Index first) const { return 0.0F < LanesF::load(&open_[first]); }
-  [[nodiscard]] bool is_open(Index user) const { return open_[user] > 0.0F; }
+  [[nodiscard]] LanesF addable(Index first) const { return 0.0F < LanesF::load(&addable_[first]); }
+  [[nodiscard]] bool can_add(Index user) const { return addable_[user] > 0.0F; }
   [[nodiscard]] bool has(Index user) const {
     return positions_[user] < size() && member(positions_[user]) == user;
   }
@@ -103,7 +103,7 @@ class FloatSubband {
 
  private:
   std::vector<FloatZfState> states_;
-  Floats open_;
+  Floats addable_;
   Indices positions_;
   UserList members_;
   Index subcarriers_ = 0;

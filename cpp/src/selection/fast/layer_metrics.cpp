@@ -10,7 +10,7 @@ template <bool IsSwap>
 void PricedRanking::scan_estimates(float scale, const Estimate<float*>& estimates) {
   const BufferCaps buffers = buffers_;
   for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
-    LanesF valid = set_.open(first);
+    LanesF valid = set_.addable(first);
     LanesF penalty = 0.0F;
     LanesF weighted_rate = 0.0F;
     LanesF nats = 0.0F;

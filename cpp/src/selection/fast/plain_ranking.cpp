@@ -46,7 +46,7 @@ bool PlainRanking::has_candidates(Index out) {
   for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
     const LanesF residual = set_[0].residuals_without(first, out, gains_[out]);
     const LanesF candidates =
-        set_.open(first) & (LanesF::load(&inverse_snrs_[first]) < residual * most_cost) & 1.0F;
+        set_.addable(first) & (LanesF::load(&inverse_snrs_[first]) < residual * most_cost) & 1.0F;
     candidates.store(&set_.metrics[first]);
     found = max(found, candidates);
   }
@@ -81,7 +81,7 @@ void PlainRanking::scan(float scale) {
     const LanesF relative = own * per_level_;
     const LanesF ratio = integer_power(level, after) * scale / (relative * growth);
     const LanesF valid =
-        set_.open(first) & (FloatSubband::kLeastResidual < residual) & (relative < level);
+        set_.addable(first) & (FloatSubband::kLeastResidual < residual) & (relative < level);
     (valid & ratio).store(&set_.metrics[first]);
   }
 }

@@ -66,7 +66,7 @@ float PricedRanking::choose_likely_members(Index count, float share) {
                                     LanesF::load(&users.floor[first]),
                                     LanesF::load(&users.cap[first]), data_[f].members.level);
     }
-    total = set_.open(first) & total;
+    total = set_.addable(first) & total;
     total.store(&set_.metrics[first]);
     highest = max(highest, total);
   }
@@ -218,7 +218,7 @@ void PricedRanking::scan(float least) {
   const Index subcarriers = set_.subcarriers();
   for (Index first = 0; first < set_.users(); first += LanesF::kSize) {
     LanesF metric = base_;
-    LanesF valid = set_.open(first);
+    LanesF valid = set_.addable(first);
     for (Index f = 0; f < subcarriers; ++f) {
       const SubcarrierData& data = data_[f];
       const LanesF residual = set_[f].residuals<IsSwap>(first);

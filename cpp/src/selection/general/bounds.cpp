@@ -145,7 +145,7 @@ void GeneralScorer::scan_candidates(Index out, BestMoves& best_moves) {
   subband_.count_work(subband_.subcarriers() * subband_.users() * (subband_.size() + kBlock));
   const double base = (out == kNone ? 0.0 : delete_bound(out)) + kBoundSlack;
   for (Index first = 0; first < subband_.users(); first += kBlock) {
-    where(0.0 < Lanes::load(&subband_.open()[first]), base, kInfeasible).store(&bounds_[first]);
+    where(0.0 < Lanes::load(&subband_.addable()[first]), base, kInfeasible).store(&bounds_[first]);
   }
   if (all_capped_) return consider_by_power(out, best_moves);
   for (Index f = 0; f < subband_.subcarriers(); ++f) add_surpluses(f, out);

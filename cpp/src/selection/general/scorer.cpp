@@ -106,8 +106,8 @@ void GeneralScorer::scan_adds(BestMoves& best_moves) {
 void GeneralScorer::scan_deletes(BestMoves& best_moves) {
   update();
   for (Index out = 0; out < subband_.size(); ++out) {
-    if (!may_leave(out, best_moves)) continue;
-    consider(out, kNone, delete_bound(out) + kBoundSlack, best_moves);
+    if (may_leave(out, best_moves))
+      consider(out, kNone, delete_bound(out) + kBoundSlack, best_moves);
   }
 }
 
@@ -116,7 +116,7 @@ void GeneralScorer::scan_swaps(BestMoves& best_moves) {
   update();
   const bool screened = !all_capped_ && SwapBound::is_useful(subband_[0].state.selected());
   for (Index f = 0; screened && f < subband_.subcarriers(); ++f)
-    current_[f].swap_bound.prepare(subband_[f], current_[f].layers, subband_.open());
+    current_[f].swap_bound.prepare(subband_[f], current_[f].layers, subband_.addable());
   Index count = 0;
   for (Index out = 0; out < subband_.size(); ++out) {
     if (!may_leave(out, best_moves)) continue;

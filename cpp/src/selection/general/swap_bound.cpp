@@ -13,7 +13,7 @@ SwapBound::SwapBound(const Dimensions& size)
       savings_(inverses_.size()),
       zf_losses_(inverses_.size()) {}
 
-void SwapBound::prepare(Subcarrier& subcarrier, const WaterFilling& layers, const Reals& open) {
+void SwapBound::prepare(Subcarrier& subcarrier, const WaterFilling& layers, const Reals& addable) {
   constexpr double kMaxRise = 1.0;  // of a member's cost
   constexpr double kMargin = 1e-9;  // for rounding
   const double price = layers.price;
@@ -50,7 +50,8 @@ void SwapBound::prepare(Subcarrier& subcarrier, const WaterFilling& layers, cons
     }
     inverse.store(&inverses_[first]);
     const Lanes raised = own + (max(own, 0.0 - own) * kMargin) + (weight * (kMargin * kMargin));
-    where(0.0 < Lanes::load(&open[first]), raised, -Problem::kUnlimited).store(&surpluses_[first]);
+    where(0.0 < Lanes::load(&addable[first]), raised, -Problem::kUnlimited)
+        .store(&surpluses_[first]);
     (growth * (0.5 + kMargin)).store(&growths_[first]);
     saving.store(&savings_[first]);
     zf_loss.store(&zf_losses_[first]);

@@ -17,7 +17,7 @@ class SwapBound {
   }
 
   // `layers` holds the members after water-filling.
-  void prepare(Subcarrier& subcarrier, const WaterFilling& layers, const Reals& open);
+  void prepare(Subcarrier& subcarrier, const WaterFilling& layers, const Reals& addable);
 
   // For removing the member in `out`: adds a bound on each user's surplus to `surpluses`, and that
   // bound less the ZF loss to `bounds`.

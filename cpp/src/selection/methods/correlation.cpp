@@ -14,7 +14,7 @@ void exclude_correlated(Subband& subband, Index position, double threshold) {
   const double allowed =
       ((threshold * threshold) + kDependent) * (1.0 + kTie) * selected.norms()[position];
   for (Index first = 0; first < subband.users(); first += kBlock) {
-    if (!any(0.0 < Lanes::load(&subband.open()[first]))) continue;
+    if (!any(0.0 < Lanes::load(&subband.addable()[first]))) continue;
     const auto overlap =
         dot(channels.rows().block(first), selected.channel(position), selected.antennas());
     const auto squares = overlap.norm().values();

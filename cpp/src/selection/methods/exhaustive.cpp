@@ -47,7 +47,7 @@ class Exhaustive {
     Index room = subband.room();
     for (Index user = 0; user < subband.users(); ++user) {
       const bool optional_member = subband.position(user) != kNone && !subband.is_required(user);
-      if (optional_member || subband.open()[user] > 0.0) branches_[count++].user = user;
+      if (optional_member || subband.addable()[user] > 0.0) branches_[count++].user = user;
       room += optional_member ? 1 : 0;
     }
     if (!subband.has_deadline() && count_sets(static_cast<double>(count), room) > kMostSets) {

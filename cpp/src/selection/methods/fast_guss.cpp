@@ -26,11 +26,11 @@ bool suits_single_precision(Search& search) {
     for (Index first = 0; first < subband.users(); first += kBlock) {
       const Lanes norm = Lanes::load(subcarrier.state.channels().norms() + first);
       const Lanes weight = Lanes::load(&subcarrier.weight[first]);
-      const Lanes open = 0.0 < Lanes::load(&subband.open()[first]);
+      const Lanes addable = 0.0 < Lanes::load(&subband.addable()[first]);
       if (any(kHighSnr < norm)) return false;
-      strongest = max(strongest, open & (norm * weight));
-      highest_cap = max(highest_cap, open & Lanes::load(&subcarrier.cap[first]));
-      too_light = max(too_light, open & (0.0 < weight) & (weight < kLightWeight) & 1.0);
+      strongest = max(strongest, addable & (norm * weight));
+      highest_cap = max(highest_cap, addable & Lanes::load(&subcarrier.cap[first]));
+      too_light = max(too_light, addable & (0.0 < weight) & (weight < kLightWeight) & 1.0);
     }
     if (largest(strongest) < kLowSnr || largest(highest_cap) < kLowCap || any(0.0 < too_light))
       return false;
@@ -70,7 +70,7 @@ class FastGuss {
       set_.add(subband.member(position));
     }
     for (Index user = 0; subband.has_roles() && user < subband.users() && set_.room() > 0; ++user) {
-      if (subband.starts(user) && set_.is_open(user) && set_.can_resolve(user) &&
+      if (subband.starts(user) && set_.can_add(user) && set_.can_resolve(user) &&
           !must_stop(search)) {
         set_.add(user);
       }
@@ -177,7 +177,7 @@ class FastGuss {
       const double* norms = subband[f].state.channels().norms();
       for (Index user = 0; user < subband.users(); ++user) {
         const bool unresolved = !(set_[f].residual(user) > FloatSubband::kLeastResidual);
-        if (norms[user] * FloatSubband::kLeastResidual > 1.0 && unresolved && set_.is_open(user))
+        if (norms[user] * FloatSubband::kLeastResidual > 1.0 && unresolved && set_.can_add(user))
           return true;
       }
     }

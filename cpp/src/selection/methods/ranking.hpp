@@ -17,7 +17,7 @@ bool add_highest(Search& search, const Rank& rank) {
     Index best = kNone;
     double highest = 0.0;
     for (Index user = 0; user < subband.users(); ++user) {
-      if (subband.open()[user] > 0.0 && rank(user) > highest * (1.0 + kTie)) {
+      if (subband.addable()[user] > 0.0 && rank(user) > highest * (1.0 + kTie)) {
         highest = rank(user);
         best = user;
       }

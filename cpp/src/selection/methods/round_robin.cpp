@@ -18,7 +18,7 @@ Method make_round_robin(const Dimensions& size, const Settings& /*settings*/) {
     });
     for (const Index user : order) {
       if (subband.room() <= 0 || search.must_stop()) break;
-      if (subband.open()[user] == 0.0 || !subband.try_add(user)) continue;
+      if (subband.addable()[user] == 0.0 || !subband.try_add(user)) continue;
       if (subband.antenna_limited() && !subband.allocate()) subband.remove(user);
     }
   };

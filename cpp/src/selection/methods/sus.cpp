@@ -24,7 +24,7 @@ void run_sus(Search& search, double alpha) {
   const RemainingSet& remaining = subband[0].state.remaining();
   const double* norms = subband[0].state.channels().norms();
   if (!(alpha > 0.0))
-    alpha = default_alpha(subband.open().sum(), static_cast<double>(selected.antennas()));
+    alpha = default_alpha(subband.addable().sum(), static_cast<double>(selected.antennas()));
   // The newest coordinate is h conj(g) / |g|^2, for the g of the user just added. For those who
   // were there at the start, nu stands in for g.
   const auto exclude_along = [&](Index position) {
