@@ -14,9 +14,9 @@ WaterFilling::WaterFilling(Index capacity)
       threshold_(weight),
       free_(cost.size()) {}
 
-// Gives the free streams, in snr, their power above the floor at one common level, limits
-// ignored, and returns that level. Levels are measured from the heaviest stream's threshold: at
-// low SNR, or with very unequal weights, the level itself has too few digits.
+// Writes to `snr` the free layers' power above their floors at one common level, ignoring limits,
+// and returns that level. Levels are measured from the threshold of the layer with the largest
+// weight: at low SNR, or with very unequal weights, the level itself has too few digits.
 double WaterFilling::spread_over_free(Index free, double budget) {
   Index anchor = free_[0];
   for (Index i = 1; i < free; ++i) {
@@ -35,8 +35,8 @@ double WaterFilling::spread_over_free(Index free, double budget) {
   return origin + height;
 }
 
-// Variable fixing: if clipping the free streams to their limits overspends, the level must fall,
-// so those at their floor stay there; if it underspends, those at their cap stay.
+// Variable fixing: if clipping the free layers to their limits overspends, the level must fall, so
+// those at their floor stay there; if it underspends, those at their cap stay.
 bool WaterFilling::water_fill() {
   double budget = 1.0;
   Index free = 0;
@@ -93,52 +93,29 @@ bool WaterFilling::water_fill() {
   return true;
 }
 
-// False, with snr spoilt, unless the budget clearly covers every cap.
-bool WaterFilling::fill_to_caps() {
-  constexpr double kClearlyFits = 1.0 - 1e-9;
-  Pack powers = 0.0;
-  for (Index first = 0; first < size; first += Pack::kSize) {
-    const Pack most =
-        is_before(first, size) &
-        where(0.0 < Pack::load(&weight[first]), Pack::load(&cap[first]), Pack::load(&floor[first]));
-    most.store(&snr[first]);
-    powers = powers + (is_before(first, size) & (most * Pack::load(&cost[first])));
-  }
-  if (!(sum(powers) < kClearlyFits)) return false;
-  price = 0.0;
-  return true;
-}
-
-// Newton's method ends exactly, since the power spent is piecewise linear in the level. But it
-// need not end, and it loses digits at a low SNR.
+// The power spent is piecewise linear in the level, so Newton's method can end at the exact level.
+// It may also cycle, and it loses digits at a low SNR. water_fill() then takes over.
 bool WaterFilling::water_fill_near(double guess) {
   constexpr int kMostSteps = 4;           // not tuned; the exact method follows
-  constexpr double kHighestLevel = 30.0;  // times the free streams' weights, in budgets
-  if (guess == 0.0 && fill_to_caps()) return true;
-  double level = guess > 0.0 ? 1.0 / guess : 0.0;
+  constexpr double kHighestLevel = 30.0;  // times the free layers' weights, in budgets
+  constexpr double kClearlyFits = 1.0 - 1e-9;
+  const auto accept = [this](double level, double level_price) {
+    for (Index first = 0; first < size; first += Pack::kSize)
+      (is_before(first, size) & snr_at_level<Pack>(*this, first, level)).store(&snr[first]);
+    price = level_price;
+    return true;
+  };
+  double level = level_at(guess);
+  if (guess == 0.0) {  // every layer was at its cap, and may still be
+    return power_at_level<Pack>(*this, level).first < kClearlyFits ? accept(level, 0.0)
+                                                                   : water_fill();
+  }
   for (int step = 0; step < kMostSteps && level > 0.0; ++step) {
-    Pack powers = 0.0;
-    Pack slopes = 0.0;
-    for (Index first = 0; first < size; first += Pack::kSize) {
-      const Pack own = Pack::load(&cost[first]);
-      const Pack wanted = (Pack::load(&weight[first]) * level) - own;
-      const Pack power =
-          min(max(wanted, own * Pack::load(&floor[first])), own * Pack::load(&cap[first]));
-      powers = powers + (is_before(first, size) & power);
-      slopes = slopes + (is_before(first, size) & (power == wanted) & Pack::load(&weight[first]));
-    }
-    const double missing = 1.0 - sum(powers);
-    const double slope = sum(slopes);
+    const auto [power, slope] = power_at_level<Pack>(*this, level);
+    const double missing = 1.0 - power;
     if (slope == 0.0 || slope * level > kHighestLevel) break;
     level += missing / slope;
-    if (std::abs(missing) > 1e-14 * slope * level) continue;
-    for (Index first = 0; first < size; first += Pack::kSize) {
-      const Pack wanted = (Pack::load(&weight[first]) * level / Pack::load(&cost[first])) - 1.0;
-      const Pack limited = min(max(wanted, Pack::load(&floor[first])), Pack::load(&cap[first]));
-      (is_before(first, size) & limited).store(&snr[first]);
-    }
-    price = 1.0 / level;
-    return true;
+    if (std::abs(missing) <= 1e-14 * slope * level) return accept(level, 1.0 / level);
   }
   return water_fill();
 }
@@ -146,9 +123,8 @@ bool WaterFilling::water_fill_near(double guess) {
 double WaterFilling::value() const {
   Pack total = 0.0;
   for (Index position = 0; position < size; position += Pack::kSize) {
-    const Pack in_use = Pack::count_from(position) < static_cast<double>(size);
-    total = total +
-            (in_use & (Pack::load(&weight[position]) * log_one_plus(Pack::load(&snr[position]))));
+    const Pack rate = log_one_plus(Pack::load(&snr[position]));
+    total = total + (is_before(position, size) & (Pack::load(&weight[position]) * rate));
   }
   return sum(total);
 }

@@ -117,7 +117,7 @@ void Pipeline::try_one_layer(double seconds_per_plan) {
 
 const Plan& Pipeline::run(const Problem* problems, const Output* outputs, Index subcarriers,
                           const Slot& slot, const Poll& poll, bool has_neighbours) {
-  const DismissOnExit threads(slot_.pool, keep_awake_);
+  const JoinOnExit threads(slot_.pool, keep_awake_);
   has_neighbours_ = has_neighbours;
   slot_.load(problems, outputs, subcarriers, slot, poll);
   const double started = slot_.now();

@@ -23,7 +23,7 @@ void Search::begin(const SubbandInput& problems, const Needs& needs) {
   needs_ = needs;
   subband.load(problems);
   warm_ = is_optimal = false;
-  proven_at_ = -1;
+  last_added_at_ = -1;
   general_.restart();
   general_.allow_idle(needs_.idle_members);
   if (subband.has_roles()) {
@@ -38,62 +38,50 @@ void Search::begin(const SubbandInput& problems, const Needs& needs) {
   moves_left_ = kMovesPerMember * (subband.size() + subband.room() + 1);
 }
 
-void Search::choose_scorer() {
-  scorer_ = suits_sum_rate_scorer() ? static_cast<Scorer*>(&sum_rate_) : &general_;
-}
-
-// Asked for while the set is empty, a remaining set follows the first members as they join.
-void Search::prepare_scans() {
-  for (Subcarrier& subcarrier : subband) {
-    if (is_plain()) {
-      subcarrier.state.screening();
-    } else {
-      subcarrier.state.remaining();
-    }
-  }
-}
-
 void Search::take_required() {
-  if (needs_.scans) prepare_scans();
+  // Starting the remaining set now, while the set is empty, saves a rebuild later.
+  for (Subcarrier& subcarrier : subband) {
+    if (needs_.scans && is_plain()) subcarrier.state.screening();
+    if (needs_.scans && !is_plain()) subcarrier.state.remaining();
+  }
   for (Index user = 0; user < subband.users(); ++user) {
     if (!subband.is_required(user)) continue;
-    const bool audible =
+    const bool has_signal =
         std::any_of(subband.begin(), subband.end(), [user](const Subcarrier& subcarrier) {
           return subcarrier.state.channels().norms()[user] > 0.0;
         });
-    if (!audible || !subband.try_add(user)) reject_required(user);
+    if (!has_signal || !subband.try_add(user)) reject_required(user);
   }
 }
 
 void Search::take_start() {
   for (Index user = 0; user < subband.users(); ++user) {
-    if (subband.starts(user) && subband.open()[user] > 0.0 && !must_stop()) subband.try_add(user);
+    if (subband.starts(user) && subband.addable()[user] > 0.0 && !must_stop())
+      subband.try_add(user);
   }
-  settle();
+  drop_unserved();
   for (Index position = 0; position < subband.size(); ++position) {
     warm_ |= !needs_.idle_members && !subband.is_required(subband.member(position));
   }
   choose_scorer();
 }
 
-bool Search::is_plain() const {
-  return !needs_.idle_members && subband.subcarriers() == 1 && subband.begin()->plain &&
-         !subband.has_required();
-}
-
-bool Search::suits_sum_rate_scorer() {
-  if (!is_plain()) return false;
+// SumRateScorer is faster, but loses its accuracy at a low SNR.
+void Search::choose_scorer() {
+  scorer_ = &general_;
+  if (!is_plain()) return;
   const ChannelState& state = subband[0].state;
-  if (subband.size() == 0) {
-    const Eigen::Map<const Reals> norms(state.channels().norms(), subband.users());
-    return (norms * subband.open().head(subband.users()) >= SumRateScorer::kLeastSnr).any();
-  }
-  return state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
+  const Eigen::Map<const Reals> norms(state.channels().norms(), subband.users());
+  const bool is_accurate =
+      subband.size() == 0
+          ? (norms * subband.addable().head(subband.users()) >= SumRateScorer::kLeastSnr).any()
+          : state.selected().gains()[0] >= SumRateScorer::kLeastSnr;
+  if (is_accurate) scorer_ = &sum_rate_;
 }
 
 // The optional member whose floor takes the most power.
-Index Search::neediest_member() const {
-  Index neediest = kNone;
+Index Search::costliest_floor() const {
+  Index costliest = kNone;
   double most = -1.0;
   for (Index position = 0; position < subband.size(); ++position) {
     const Index user = subband.member(position);
@@ -101,39 +89,34 @@ Index Search::neediest_member() const {
       const double need = subcarrier.state.selected().costs()[position] * subcarrier.floor[user];
       if (need > most && !subband.is_required(user)) {
         most = need;
-        neediest = user;
+        costliest = user;
       }
     }
   }
-  if (neediest == kNone) reject_required(kNone);
-  return neediest;
+  if (costliest == kNone) reject_required(kNone);
+  return costliest;
 }
 
-void Search::settle() {
+void Search::drop_unserved() {
   while (true) {
     for (Subcarrier& subcarrier : subband) {
       if (subcarrier.state.selected().is_ill_conditioned())
-        subcarrier.state.selected().polish_beams();
+        subcarrier.state.selected().refine_beams();
     }
-    const Index leaver = subband.allocate() ? subband.idle_member() : neediest_member();
-    if (leaver == kNone) return;
-    make({leaver, kNone});
+    const Index user = subband.allocate() ? subband.idle_member() : costliest_floor();
+    if (user == kNone) return;
+    make({user, kNone});
   }
 }
 
 void Search::finish() {
   if (!needs_.scores && !subband.antenna_limited() && subband.water_fill()) {
-    const auto is_ill_conditioned = [](const Subcarrier& on) {
-      return on.state.selected().is_ill_conditioned();
-    };
-    if (subband.idle_member() == kNone &&
-        std::none_of(subband.begin(), subband.end(), is_ill_conditioned))
-      return;
-    for (Subcarrier& subcarrier : subband) subcarrier.state.coast();
+    if (subband.idle_member() == kNone && !subband.is_ill_conditioned()) return;
+    for (Subcarrier& subcarrier : subband) subcarrier.state.begin_removals();
     drop_idle();
     for (Subcarrier& subcarrier : subband) subcarrier.state.refresh();
   }
-  settle();
+  drop_unserved();
 }
 
 void Search::drop_idle() {
@@ -151,20 +134,20 @@ bool Search::make(const Move& move) {
     ++(move.out == kNone ? stats.adds : stats.swaps);
     return true;
   }
-  subband.bar(move.in);
+  subband.exclude(move.in);
   if (move.out != kNone) subband.restore(move.out);
   return false;
 }
 
-// A start set may hold users so weak or light that a far better newcomer takes all their power.
-// By (54) it could then never join, so from a start set such moves count too.
+// A start set may hold users of so little gain or weight that a far better candidate would take all
+// their power. By (54) it could then never join, so from a start set such moves count too.
 Move Search::best_gain(void (Scorer::*scan)(BestMoves&)) {
   BestMoves best_moves(0.0);
-  if (proven_at_ == subband.moves()) best_moves.proven = proven_;
+  if (last_added_at_ == subband.moves()) best_moves.last_added = last_added_;
   general_.allow_idle(needs_.idle_members || warm_);
   (scorer_->*scan)(best_moves);
   general_.allow_idle(needs_.idle_members);
-  if (!warm_ || !best_moves.refused_for_idling()) return best_moves.winner();
+  if (!warm_ || !best_moves.refused_as_idle) return best_moves.best();
   scorer_ = &general_;
   return best_gain(scan);
 }
@@ -179,18 +162,14 @@ bool Search::improve(void (Scorer::*scan)(BestMoves&)) {
     if (!move.exists()) break;
     if (make(move)) {
       --moves_left_;
-      proven_ = move.in;
-      proven_at_ = warm_ ? -1 : subband.moves();
+      last_added_ = move.in;
+      last_added_at_ = warm_ ? -1 : subband.moves();
       if (warm_ && scorer_ == &general_) drop_idle();
       return true;
     }
   }
   return false;
 }
-
-bool Search::add_if_it_helps() { return subband.room() > 0 && improve(&Scorer::scan_adds); }
-bool Search::delete_if_it_helps() { return improve(&Scorer::scan_deletes); }
-bool Search::swap_if_it_helps() { return improve(&Scorer::scan_swaps); }
 
 void Search::scan_all_moves(BestMoves& best_moves) {
   if (subband.room() > 0) scorer_->scan_adds(best_moves);

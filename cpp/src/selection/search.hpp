@@ -11,10 +11,11 @@ struct Needs {
   bool idle_members = false;  // sets that leave a member without power are candidates on the way
   bool scans = true;          // it looks at the users outside the set
   bool scores = true;         // it chooses by the objective
-  bool correlations = false;  // it works from those, and takes up the start set itself
+  bool correlations = false;  // it uses Correlations, and loads the start set itself
 
   static constexpr Needs none() { return {false, false, false}; }
-  static constexpr Needs nor_start() { return {false, false, false, true}; }
+  // Search::begin() adds only the required users.
+  static constexpr Needs required_only() { return {false, false, false, true}; }
   static constexpr Needs geometry() { return {false, true, false}; }
 };
 
@@ -27,24 +28,23 @@ class Search {
   void begin(const SubbandInput& problems, const Needs& needs);
   void take_start();
 
-  // Removes members until the floors can be met and nobody optional is idle, and leaves the final
-  // allocation in the subcarriers.
-  void settle();
+  // Removes members until the floors can be met and every optional member has power. Leaves the
+  // final allocation in the subcarriers.
+  void drop_unserved();
   void finish();  // the same, when no search follows
 
   // Each makes the best move of its kind if that helps, and says whether it did.
-  bool add_if_it_helps();
-  bool delete_if_it_helps();
-  bool swap_if_it_helps();
+  bool add_if_it_helps() { return subband.room() > 0 && improve(&Scorer::scan_adds); }
+  bool delete_if_it_helps() { return improve(&Scorer::scan_deletes); }
+  bool swap_if_it_helps() { return improve(&Scorer::scan_swaps); }
 
   void scan_all_moves(BestMoves& best_moves);
   void allow_idle(bool allowed) { general_.allow_idle(allowed || needs_.idle_members); }
 
-  // False if the newcomer turns out not to fit; it is then barred, and the set unchanged.
+  // False if the added user does not fit. It is then excluded, and the set is unchanged.
   bool make(const Move& move);
-  bool add(Index user) { return make({kNone, user}); }
 
-  // However late it is, somebody is served.
+  // The deadline applies only once the set has a member.
   bool must_stop() { return subband.size() > 0 && subband.late(); }
 
   Scorer& scorer() { return *scorer_; }
@@ -61,17 +61,15 @@ class Search {
   void drop_idle();
   void take_required();
   void choose_scorer();
-  void prepare_scans();
-  [[nodiscard]] Index neediest_member() const;
-  [[nodiscard]] bool is_plain() const;
-  bool suits_sum_rate_scorer();
+  [[nodiscard]] Index costliest_floor() const;
+  [[nodiscard]] bool is_plain() const { return !needs_.idle_members && subband.is_plain(); }
 
   SumRateScorer sum_rate_;
   GeneralScorer general_;
   Scorer* scorer_ = &general_;
   Index moves_left_ = 0;
-  Index proven_ = kNone;  // see BestMoves
-  Index proven_at_ = -1;
+  Index last_added_ = kNone;  // see BestMoves
+  Index last_added_at_ = -1;
   Needs needs_;
   bool warm_ = false;  // the search began from a start set
 };

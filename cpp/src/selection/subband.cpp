@@ -1,12 +1,11 @@
 #include "selection/subband.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace guss {
 namespace {
 
-// Among those who can be served, so that no other user changes anything.
+// Only users who can be served count, so that the others cannot change the result.
 double largest_weight(const Subcarrier& subcarrier, const Problem& problem) {
   const Channels& channels = subcarrier.state.channels();
   const bool varies = problem.weights.data != nullptr;
@@ -22,11 +21,11 @@ double largest_weight(const Subcarrier& subcarrier, const Problem& problem) {
   return heaviest;
 }
 
-// Under these weights, water-filling gives every stream the same transmit power.
-void weigh_for_equal_power(WaterFilling& streams) {
-  const double share = 1.0 / static_cast<double>(streams.size);
-  for (Index position = 0; position < streams.size; ++position) {
-    if (streams.weight[position] > 0.0) streams.weight[position] = share + streams.cost[position];
+// Under these weights, water-filling gives every layer the same transmit power.
+void set_equal_power_weights(WaterFilling& layers) {
+  const double share = 1.0 / static_cast<double>(layers.size);
+  for (Index position = 0; position < layers.size; ++position) {
+    if (layers.weight[position] > 0.0) layers.weight[position] = share + layers.cost[position];
   }
 }
 
@@ -36,7 +35,7 @@ Subband::Subband(const Dimensions& size, bool equal_power, StopCheck& stop_check
     : antenna_limits_(size),
       stop_check_(&stop_check),
       position_(size.users),
-      open_(Reals::Zero(padded<Singles>(size.users))),
+      addable_(Reals::Zero(padded<LanesF>(size.users))),
       roles_(size.users),
       capacity_(size.capacity()),
       equal_power_(equal_power) {
@@ -63,18 +62,19 @@ void Subband::load(const SubbandInput& input) {
     antenna_limited_ |= subcarriers_[f].antennas.binds();
     weight_scale_ = std::max(weight_scale_, largest_weight(subcarriers_[f], problems[f]));
   }
-  for (Index f = 0; f < subcarriers; ++f) subcarriers_[f].weigh(problems[f].weights, weight_scale_);
+  for (Index f = 0; f < subcarriers; ++f)
+    subcarriers_[f].load_weights(problems[f].weights, weight_scale_);
   position_.setConstant(kNone);
   assign_roles(problems);
 }
 
 void Subband::assign_roles(const Problem* problems) {
-  open_.setZero();
+  addable_.setZero();
   for (const Subcarrier& subcarrier : *this) {
     for (Index first = 0; first < users(); first += kBlock) {
       const Lanes weighted_rate =
           Lanes::load(&subcarrier.weight[first]) * Lanes::load(&subcarrier.cap[first]);
-      where(Lanes(0.0) < weighted_rate, 1.0, Lanes::load(&open_[first])).store(&open_[first]);
+      where(Lanes(0.0) < weighted_rate, 1.0, Lanes::load(&addable_[first])).store(&addable_[first]);
     }
   }
   std::fill(roles_.begin(), roles_.end(), 0);
@@ -85,7 +85,7 @@ void Subband::assign_roles(const Problem* problems) {
       continue;
     }
     for (Index user = 0; user < users(); ++user) {
-      if (!problem.eligible[user]) bar(user);
+      if (!problem.eligible[user]) exclude(user);
       if (problem.required[user]) roles_[user] |= kRequired;
       if (problem.start[user]) roles_[user] |= kStarts;
       all_roles_ |= roles_[user];
@@ -95,13 +95,11 @@ void Subband::assign_roles(const Problem* problems) {
 
 bool Subband::try_add(Index user) {
   if (room() <= 0) return false;
-  bool no_floors = true;
   for (Subcarrier& subcarrier : *this) {
     if (!subcarrier.state.stage(user)) return false;
-    no_floors &= !subcarrier.has_floors;
   }
   commit(user);
-  if (no_floors || floors_fit()) return true;
+  if (floors_fit()) return true;
   remove(user);
   return false;
 }
@@ -115,7 +113,7 @@ bool Subband::try_add_all(const UserList& list) {
     if (failed == end() && floors_fit()) {
       for (Index position = 0; position < list.size; ++position) {
         position_[member(position)] = position;
-        open_[member(position)] = 0.0;
+        addable_[member(position)] = 0.0;
       }
       ++moves_;
       return true;
@@ -134,7 +132,7 @@ void Subband::restore(Index user) {
 
 void Subband::commit(Index user) {
   position_[user] = size();
-  open_[user] = 0.0;
+  addable_[user] = 0.0;
   ++moves_;
   for (Subcarrier& subcarrier : *this) subcarrier.state.commit(user);
 }
@@ -143,7 +141,7 @@ void Subband::remove(Index user) {
   const Index freed = position_[user];
   position_[member(size() - 1)] = freed;
   position_[user] = kNone;
-  open_[user] = 1.0;
+  addable_[user] = 1.0;
   ++moves_;
   for (Subcarrier& subcarrier : *this) subcarrier.state.remove(freed);
 }
@@ -179,7 +177,7 @@ bool Subband::water_fill() {
   for (Subcarrier& subcarrier : *this) {
     subcarrier.has_own_beams = false;
     subcarrier.describe_members(subcarrier.served);
-    if (equal_power_) weigh_for_equal_power(subcarrier.served);
+    if (equal_power_) set_equal_power_weights(subcarrier.served);
     if (!subcarrier.served.water_fill()) return false;
   }
   return true;
@@ -189,7 +187,7 @@ bool Subband::allocate(double least) {
   if (allocated_at_ == moves_) return true;
   if (!water_fill()) return false;
   if (!antenna_limited_) return true;
-  double to_spare = value() - least;  // limits only take away
+  double to_spare = value() - least;  // antenna limits can only lower the value
   for (Subcarrier& subcarrier : *this) {
     if (!subcarrier.antennas.binds()) continue;
     const double before = subcarrier.served.value();
@@ -198,12 +196,14 @@ bool Subband::allocate(double least) {
     if (!fits) return false;
     to_spare -= before - subcarrier.served.value();
   }
-  const auto is_ill_conditioned = [](const Subcarrier& on) {
-    return on.state.selected().is_ill_conditioned();
-  };
-  if (std::none_of(begin(), end(), is_ill_conditioned))
-    allocated_at_ = moves_;  // or they may be polished
+  // Ill-conditioned beams may still be refined, which changes the allocation.
+  if (!is_ill_conditioned()) allocated_at_ = moves_;
   return true;
+}
+
+bool Subband::is_ill_conditioned() const {
+  return std::any_of(begin(), end(),
+                     [](const Subcarrier& on) { return on.state.selected().is_ill_conditioned(); });
 }
 
 double Subband::value() const {

@@ -15,7 +15,7 @@ struct SubbandInput {
   Index subcarriers;
 };
 
-// A set of users to come back to.
+// A saved set of users.
 struct UserList {
   explicit UserList(Index capacity) : users(capacity) {}
 
@@ -41,20 +41,20 @@ class Subband {
   bool try_add_all(const UserList& list);  // false if any does not fit; the others are added
   void remove(Index user);
   void restore(Index user);  // adds a user that is known to fit
-  void bar(Index user) { open_[user] = 0.0; }
+  void exclude(Index user) { addable_[user] = 0.0; }
   void save(UserList& list) const;
   void move_to(const UserList& list);
 
-  // Solves `served` on every subcarrier, antenna limits included. False if floors cannot be met,
-  // and perhaps if the value is below `least`.
+  // Solves `served` on every subcarrier, antenna limits included. False if the floors cannot be
+  // met. It may also return false early if the value is below `least`.
   bool allocate(double least = -Problem::kUnlimited);
   bool water_fill();                        // the same without antenna limits
   [[nodiscard]] double value() const;       // of that allocation, in nats
-  [[nodiscard]] double spent() const;       // by it, in budgets
+  [[nodiscard]] double spent() const;       // the power of that allocation, in budgets
   [[nodiscard]] Index idle_member() const;  // the weakest optional one without power, or kNone
 
-  // The value of the set, or minus infinity if it is infeasible or has an idle member, and
-  // perhaps if it is below `least`.
+  // The objective of the set, or minus infinity if it is infeasible or a member has no power. It
+  // may also be minus infinity if the objective is below `least`.
   double value_if_valid(double least = -Problem::kUnlimited);
 
   [[nodiscard]] Index size() const { return subcarriers_[0].state.selected().size(); }
@@ -68,13 +68,17 @@ class Subband {
   [[nodiscard]] bool starts(Index user) const { return (roles_[user] & kStarts) != 0; }
   [[nodiscard]] bool has_roles() const { return all_roles_ != 0; }
   [[nodiscard]] bool has_required() const { return (all_roles_ & kRequired) != 0; }
+  // One subcarrier, equal weights, and no limits or required users: the paper's problem.
+  [[nodiscard]] bool is_plain() const { return active_ == 1 && begin()->plain && !has_required(); }
+  [[nodiscard]] bool is_ill_conditioned() const;  // on any subcarrier
   [[nodiscard]] bool antenna_limited() const { return antenna_limited_; }
   [[nodiscard]] bool is_proved() const { return proved_; }  // every allocation since the load
-  [[nodiscard]] double weight_scale() const { return weight_scale_; }  // what a weight of 1 is
+  // The weights are divided by this.
+  [[nodiscard]] double weight_scale() const { return weight_scale_; }
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
 
   // By user: 1 for those outside the set who may join, else 0.
-  [[nodiscard]] const Reals& open() const { return open_; }
+  [[nodiscard]] const Reals& addable() const { return addable_; }
 
   // The subcarriers in use.
   Subcarrier* begin() { return subcarriers_.data(); }
@@ -101,7 +105,7 @@ class Subband {
   AntennaLimits antenna_limits_;
   StopCheck* stop_check_;
   Indices position_;
-  Reals open_;
+  Reals addable_;
   std::vector<std::uint8_t> roles_;
   Index capacity_;
   Index active_ = 0;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "selection/scorer.hpp"
 #include "selection/swap_screen.hpp"
 
@@ -20,11 +22,11 @@ class SumRateScorer final : public Scorer {
   void scan_deletes(BestMoves& best_moves) override;
   void scan_swaps(BestMoves& best_moves) override;
   double score() override;
-  [[nodiscard]] double metric_of(double gain) const override;
+  [[nodiscard]] double metric_of(double gain) const override { return std::expm1(gain); }
 
  private:
   void confirm(Index out, Index in, BestMoves& best_moves) override;
-  void study_deletes();
+  void update_removals();
   [[nodiscard]] double level() const;
 
   ChannelState& state_;
@@ -33,11 +35,11 @@ class SumRateScorer final : public Scorer {
   Floats shares_;  // by position: lambda_i / |h_i|^2
   Floats relative_costs_;
   Reals costs_;
-  // By leaving position, over the others: the product of the shares of cost kept, and the total
-  // cost.
+  // By removed position, over the other members: the product of the shares of cost that they keep,
+  // and their total cost.
   Reals kept_product_;
   Reals kept_total_;
-  Index studied_ = -1;
+  Index updated_at_ = -1;
 };
 
 }  // namespace guss

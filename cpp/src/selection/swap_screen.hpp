@@ -1,17 +1,34 @@
 #pragma once
 
 #include <array>
+#include <limits>
 #include <vector>
 
-#include "selection/single_precision.hpp"
 #include "zf/channel_state.hpp"
 
 namespace guss {
 
-// Upper bounds on the ratio that a swap multiplies 2^R by, for SumRateScorer. Swaps are most of
-// the work of a search, so they pass two sieves: a test of the newcomer's residual alone, then
-// the full ratio from the sketch, with a margin for its error. Wherever single precision
-// overflows, the pair passes.
+inline constexpr float kLargestFloat = 1e37F;
+
+// An error e in a coordinate changes a member's cost by at most the share e / sqrt(r), and
+// 1 / sqrt(r) <= 2 + 1 / (8 r). Raising the level by that share makes up for it in every factor.
+template <class V>
+EIGEN_ALWAYS_INLINE V error_margin(float error, const V& inverse_residual) {
+  return (inverse_residual * (0.125F * error)) + (1.0F + (2.0F * error));
+}
+
+// Where single precision overflowed, nothing is ruled out.
+template <class V>
+EIGEN_ALWAYS_INLINE V metric_bound(const V& valid, const V& ratio) {
+  constexpr float kInfinity = std::numeric_limits<float>::infinity();
+  constexpr float kAlmostOne = 1.0F - 2e-7F;  // so that the subtraction cannot round downwards
+  return where(valid, where(ratio < kLargestFloat, ratio - kAlmostOne, kInfinity), V(-kInfinity));
+}
+
+// Upper bounds on the factor that a swap multiplies 2^R by, for SumRateScorer. Swaps are most of
+// the work of a search, so they are screened twice. The first test uses only the candidate's
+// residual. The second computes the full factor from the ScreeningSet, with a margin for its error.
+// Wherever single precision overflows, the swap passes.
 class SwapScreen {
  public:
   explicit SwapScreen(const Dimensions& size);
@@ -21,69 +38,70 @@ class SwapScreen {
                const Reals& kept_total);
 
   // In this scan, pairs that take out the member in this position may be skipped.
-  void keep(Index position) { hurdles_[position] = kLargestFloat; }
+  void skip_removal(Index position) { thresholds_[position] = kLargestFloat; }
 
   // From now on, pairs with a lower ratio may be skipped.
-  void aim(double ratio);
+  void set_target(double ratio);
 
-  // Takes the next block of newcomers that pass the first sieve. False when none is left.
-  bool gather(const ScreeningSet& screening, const Reals& open);
+  // Takes the next block of candidates that pass the first test. False when none is left.
+  bool gather(const ScreeningSet& screening, const Reals& addable);
 
-  // The first leaving position from `out` on for which one of them might reach the aim, or the
-  // size.
-  Index next_promising(Index out);
+  // The first position from `out` on where one of those candidates might reach the target, or the
+  // size of the set.
+  Index next_removal(Index out);
 
   [[nodiscard]] Index gathered() const { return gathered_; }
   [[nodiscard]] Index user(Index lane) const { return queue_[lane]; }
   [[nodiscard]] double bound(Index lane) const { return bounds_[lane]; }  // for that position
 
  private:
-  using Few = Wide<float, 1>;  // few newcomers pass the first sieve, so they go in short blocks
-  static constexpr Index kLanes = Few::kSize;
+  // Few candidates pass the first test, so they are handled in short blocks.
+  static constexpr Index kLanes = PackF::kSize;
 
-  // What the kernel needs of a leaving member.
-  struct Leaver {
-    float most_growth;  // what a growth that overflowed on its way is at least
-    float error;        // of the others' coordinates once it has left
+  // What the second test needs to know of a removed member.
+  struct Removal {
+    float most_growth;  // a lower bound on a growth that overflowed
+    float error;        // of the other members' coordinates after the removal
     float cost;
     float share;  // lambda / |h|^2
   };
 
-  // A block of newcomers against one leaver.
-  struct Tally {
-    Few residual;  // once the leaver is gone
-    Few inverse;
-    Few passes;
-    Few total;   // of all costs after the swap, times the residual
-    Few growth;  // the product of what the newcomer multiplies the stayers' costs by
+  // A block of candidates against one removed member.
+  struct SwapSums {
+    PackF residual;  // after the removal
+    PackF inverse;
+    PackF passes;
+    PackF total;   // of all costs after the swap, times the residual
+    PackF growth;  // the product of the factors on the other members' costs
   };
 
-  Index open_tallies();
-  void fill_tallies(Index leavers);
-  void sieve_next_block(const ScreeningSet& screening, const Reals& open);
+  Index start_sums();
+  void accumulate_sums(Index removals);
+  void screen_next_block(const ScreeningSet& screening, const Reals& addable);
 
   Index stride_;
   Index size_ = 0;
   Index users_;
   float budget_ = 0.0F;
-  float aim_ = 0.0F;
+  float target_ = 0.0F;
   float cost_unit_ = 0.0F;
   float residual_error_ = 0.0F;
   // Costs are in units of the level, and coordinates are scaled to the members' unit beams.
   Reals roots_;
   Floats scales_;
-  Reals hurdles_;
-  Floats least_gains_;  // by leaving position: the first sieve
-  std::vector<Leaver> leavers_;
-  Floats pairs_;  // per leaving position, three rows: the two parts of the beams' correlation and
-                  // the share of cost kept
+  Reals thresholds_;
+  Floats least_gains_;  // by removed position: the limit of the first test
+  std::vector<Removal> removals_;
+  // By removed position, three rows: the real and imaginary parts of the beams' correlation, and
+  // the share of cost kept.
+  Floats pairs_;
   Floats coordinates_;
-  std::vector<Tally> tallies_;  // by position
-  Indices order_;               // positions, first those that some newcomer might replace
+  std::vector<SwapSums> sums_;  // by position
+  Indices order_;               // positions, first those that some candidate might replace
   std::array<float, kLanes> residuals_{};
   std::array<float, kLanes> own_costs_{};
   std::array<float, kLanes> bounds_{};
-  std::array<Index, kLanes + Singles::kSize> queue_{};
+  std::array<Index, kLanes + LanesF::kSize> queue_{};
   Index gathered_ = 0;
   Index waiting_ = 0;
   Index next_block_ = 0;

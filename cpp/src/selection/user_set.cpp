@@ -118,13 +118,9 @@ std::vector<std::complex<double>> UserSet::g() const {
   std::vector<std::complex<double>> result(count * antennas);
   for (Index first = 0; first < count; first += kBlock) {
     const auto block = state_->channel.g(first);
-    for (Index m = 0; m < antennas; ++m) {
-      const Split<Lanes> entries = block[m];
-      const auto re = entries.re.values();
-      const auto im = entries.im.values();
-      for (Index user = first; user < std::min(first + kBlock, count); ++user) {
-        result[(user * antennas) + m] = {re[user - first], im[user - first]};
-      }
+    for (Index user = first; user < std::min(first + kBlock, count); ++user) {
+      const LaneView<Lanes> g{block.values + (user - first)};
+      for (Index m = 0; m < antennas; ++m) result[(user * antennas) + m] = {g[m].re, g[m].im};
     }
   }
   for (const Index user : users()) std::fill_n(&result[user * antennas], antennas, 0.0);
@@ -133,15 +129,15 @@ std::vector<std::complex<double>> UserSet::g() const {
 
 double UserSet::sum_rate() const {
   const SelectedSet& selected = state_->channel.selected();
-  WaterFilling streams(selected.size());
+  WaterFilling layers(selected.size());
   for (Index position = 0; position < selected.size(); ++position) {
     const double cost = selected.costs()[position] / state_->power;
-    if (std::isfinite(cost)) streams.cost[streams.size++] = cost;
+    if (std::isfinite(cost)) layers.cost[layers.size++] = cost;
   }
-  streams.weight.setOnes();
-  streams.cap.setConstant(Problem::kUnlimited);
-  streams.water_fill();
-  return streams.value() / std::log(2.0);
+  layers.weight.setOnes();
+  layers.cap.setConstant(Problem::kUnlimited);
+  layers.water_fill();
+  return layers.value() / std::log(2.0);
 }
 
 }  // namespace guss

@@ -8,30 +8,16 @@
 namespace guss {
 namespace {
 
-template <class Real, class Step>
-double sum_of_squares(const char* row, Step step, Index antennas) {
-  Lanes sums = 0.0;
-  Index m = 0;
-  for (; m + kBlock <= antennas; m += kBlock)
-    sums = sums + entries_at<Real>([&](Index lane) { return row + ((m + lane) * step); }).norm();
-  double total = sum(sums);
-  for (; m < antennas; ++m) {
-    const Split<Real> entry = entry_at<Real>(row + (m * step));
-    total += Complex{entry.re, entry.im}.norm();
-  }
-  return total;
-}
-
-// One row of some channels. Where they lie side by side in memory, as in Sionna's arrays, the first
-// `squared` go a square at a time.
+// Copies one row of several channels. The first `transposed` channels are adjacent in memory, as in
+// Sionna's arrays, so they are copied by SIMD transposes.
 template <class Entry>
-void gather_row(const ChannelView* channels, Index count, Index squared, Index offset,
+void gather_row(const ChannelView* channels, Index count, Index transposed, Index offset,
                 Index antennas, Index spacing, Entry* to) {
   const Index step = channels->antenna_stride;
   constexpr Index kLine = 8;  // entries, so that each cache line is written at once
   const Index whole = antennas / kLine * kLine;
   for (Index line = 0; line < whole; line += kLine) {
-    for (Index first = 0; first < squared; first += Pack::kSize) {
+    for (Index first = 0; first < transposed; first += Pack::kSize) {
       const char* from = static_cast<const char*>(channels[first].data) + offset;
       for (Index m = line; m < line + kLine; m += Pack::kSize) {
         transpose_entries([&](Index i) { return from + ((m + i) * step); },
@@ -41,7 +27,7 @@ void gather_row(const ChannelView* channels, Index count, Index squared, Index o
   }
   for (Index i = 0; i < count; ++i) {
     const char* from = static_cast<const char*>(channels[i].data) + offset;
-    for (Index m = i < squared ? whole : 0; m < antennas; ++m)
+    for (Index m = i < transposed ? whole : 0; m < antennas; ++m)
       std::memcpy(to + (i * spacing) + m, from + (m * step), sizeof(Entry));
   }
 }
@@ -70,7 +56,7 @@ void gather_channels(const Dimensions& size, const ChannelView* channels, Index 
   while (adjacent > 0 && adjacent < count &&
          address(adjacent) - address(adjacent - 1) == sizeof(Split<float>))
     ++adjacent;
-  in_precision_of(*channels, [&](auto zero) {
+  with_precision(*channels, [&](auto zero) {
     for (Index row = 0; row < rows; ++row) {
       const Index offset = (row / size.receive_antennas * channels->user_stride) +
                            (row % size.receive_antennas * channels->receive_stride);
@@ -87,16 +73,15 @@ void channel_gains(const Dimensions& size, const ChannelView* channels, Index co
       static_cast<double>(std::max<Index>(size.receive_antennas * size.antennas, 1));
   for (Index user = 0; user < size.users; ++user) {
     for (Index i = 0; i < count; ++i) {
-      const ChannelView& channel = channels[i];
       double total = 0.0;
-      in_precision_of(channel, [&](auto zero) {
-        in_steps_of<decltype(zero)>(channel, [&](auto step) {
-          for (Index n = 0; n < size.receive_antennas; ++n) {
-            total += sum_of_squares<decltype(zero)>(
-                row_of(channel, user) + (n * channel.receive_stride), step, size.antennas);
-          }
-        });
-      });
+      for (Index n = 0; n < size.receive_antennas; ++n) {
+        Lanes blocks = 0.0;
+        read_row_in_blocks(
+            channels[i], user, n, size.antennas,
+            [&](Index, const Split<Lanes>& block) { blocks = blocks + block.norm(); },
+            [&](Index, const Complex& entry) { total += entry.norm(); });
+        total += sum(blocks);
+      }
       gains[(i * size.users) + user] = total / entries;
     }
   }

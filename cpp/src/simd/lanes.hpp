@@ -78,7 +78,7 @@ class Wide {
     return result;
   }
 
-  // For a value that is used twice.
+  // Keeps a value that is used twice in registers.
   [[nodiscard]] EIGEN_ALWAYS_INLINE Wide held() const {
     Wide result;
     for (int i = 0; i < Count; ++i) result.parts_[i] = in_register(parts_[i]);
@@ -121,7 +121,7 @@ class Wide {
   }
 
   // For finite numbers from 1 on, in single precision, to 1e-6. Elsewhere the result means nothing.
-  friend EIGEN_ALWAYS_INLINE Wide rough_log(const Wide& a) {
+  friend EIGEN_ALWAYS_INLINE Wide fast_log(const Wide& a) {
     using Bits = typename packets::unpacket_traits<Packet>::integer_packet;
     constexpr int kRootOfHalf = 0x3f3504f3;
     constexpr int kMantissaBits = 23;
@@ -163,28 +163,45 @@ class Wide {
   Packet parts_[Count];  // NOLINT(modernize-avoid-c-arrays): std::array drops vector attributes
 };
 
-using Pack = Wide<double, 1>;    // along one user's antennas, or along the members
-using Lanes = Wide<double, 2>;   // a block of users; two packets hide the latency of an FMA
-using Singles = Wide<float, 2>;  // a block of twice as many users, in single precision
+using Pack = Wide<double, 1>;   // one SIMD register of doubles: along antennas or members
+using Lanes = Wide<double, 2>;  // a block of users; two packets hide the latency of an FMA
+using PackF = Wide<float, 1>;   // one register of floats, along the members
+using LanesF = Wide<float, 2>;  // a block of users in single precision, twice as wide as Lanes
 
 inline constexpr Index kBlock = Lanes::kSize;
 
-// Room for whole blocks.
+// Rounds a size up to whole vectors.
 template <class V = Lanes>
 constexpr Index padded(Index size) {
   return (size + V::kSize - 1) / V::kSize * V::kSize;
 }
 
 // Masks for the pack of positions from `first`.
-EIGEN_ALWAYS_INLINE Pack is_position(Index first, Index position) {
-  return Pack::count_from(first) == static_cast<double>(position);
+template <class V = Pack>
+EIGEN_ALWAYS_INLINE V is_position(Index first, Index position) {
+  return V::count_from(first) == static_cast<typename V::Scalar>(position);
 }
 
-EIGEN_ALWAYS_INLINE Pack is_before(Index first, Index size) {
-  return Pack::count_from(first) < static_cast<double>(size);
+template <class V = Pack>
+EIGEN_ALWAYS_INLINE V is_before(Index first, Index size) {
+  return V::count_from(first) < static_cast<typename V::Scalar>(size);
 }
 
-// Complex numbers with their parts apart. Sums are bracketed so that each product fuses.
+// Appends first + lane to `queue` for each lane that the mask selects.
+template <class V>
+EIGEN_ALWAYS_INLINE void enqueue(const V& mask, Index first, Index* queue, Index& length) {
+  if (!any(mask)) return;
+  const auto selected = (mask & V(1)).values();
+  Index end = length;
+  for (Index lane = 0; lane < V::kSize; ++lane) {
+    queue[end] = first + lane;
+    end += selected[lane] > 0 ? 1 : 0;
+  }
+  length = end;
+}
+
+// Split-complex numbers: real and imaginary parts in separate vectors. Sums are bracketed so that
+// each product becomes a fused multiply-add.
 template <class T>
 struct Split {
   T re;

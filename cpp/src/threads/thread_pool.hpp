@@ -1,15 +1,14 @@
 #pragma once
 
-#include <atomic>
 #include <memory>
 
 #include "guss/parallel.hpp"
 
 namespace guss {
 
-// Threads that run one parallel_for() after another. A helper starts when first needed, stays awake
-// for a millisecond after its work, and then ends. So an idle team costs nothing, and a forked
-// child starts helpers of its own.
+// Threads that run one parallel_for() after another. A worker starts when first needed, spins for a
+// millisecond after its work, and then ends. So an idle pool costs nothing, and a forked child
+// starts workers of its own.
 class ThreadPool {
  public:
   explicit ThreadPool(Index threads);
@@ -19,28 +18,28 @@ class ThreadPool {
 
   void run(Index count, const Task& task, const Poll& poll);
 
-  // Ends the helpers now.
-  void dismiss();
+  // Ends the workers now.
+  void join();
 
   [[nodiscard]] Index size() const { return threads_; }
 
  private:
-  struct Helpers;
+  struct Workers;
 
-  void leave_parents_helpers();
+  void forget_workers_after_fork();
 
   Index threads_;
-  std::unique_ptr<Helpers> helpers_;
+  std::unique_ptr<Workers> workers_;
 };
 
 // Ends a pool's threads when a call returns or throws, unless they should wait for the next call.
-class DismissOnExit {
+class JoinOnExit {
  public:
-  DismissOnExit(ThreadPool& pool, bool keep_awake) : pool_(pool), keep_awake_(keep_awake) {}
-  DismissOnExit(const DismissOnExit&) = delete;
-  DismissOnExit& operator=(const DismissOnExit&) = delete;
-  ~DismissOnExit() {
-    if (!keep_awake_ && pool_.size() > 1) pool_.dismiss();
+  JoinOnExit(ThreadPool& pool, bool keep_awake) : pool_(pool), keep_awake_(keep_awake) {}
+  JoinOnExit(const JoinOnExit&) = delete;
+  JoinOnExit& operator=(const JoinOnExit&) = delete;
+  ~JoinOnExit() {
+    if (!keep_awake_ && pool_.size() > 1) pool_.join();
   }
 
  private:

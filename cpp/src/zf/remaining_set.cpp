@@ -17,15 +17,16 @@ void RemainingSet::clear(const Channels& channels) {
 }
 
 // (31)
-void RemainingSet::follow_add(const Channels& channels, SelectedSet& selected) {
+void RemainingSet::after_add(const Channels& channels, SelectedSet& selected) {
   const ConstRow coordinates = selected.staged_coordinates();
   const double residual = selected.staged_residual();
   const Index last = selected.size() - 1;
   const Index antennas = channels.antennas();
   const ConstRow beam = selected.beam(last);
   const bool nothing_left = selected.spans_everything();
+  if (nothing_left) residuals_ = peaks_.setZero();
   residuals_[selected.user(last)] = peaks_[selected.user(last)] = 0.0;
-  // To and fro, so that the blocks which the last add left in the cache come first.
+  // The direction alternates, so that the blocks which the last add left in the cache come first.
   const Index last_block = padded(users_) - kBlock;
   for (Index done = 0; done < users_; done += kBlock) {
     const Index first = last % 2 == 0 ? done : last_block - done;
@@ -34,25 +35,21 @@ void RemainingSet::follow_add(const Channels& channels, SelectedSet& selected) {
     subtract(c, along, coordinates, last);
     c.store(last, along);
 
-    if (nothing_left) {
-      Lanes(0.0).store(&residuals_[first]);
-      Lanes(0.0).store(&peaks_[first]);
-      continue;
-    }
+    if (nothing_left) continue;
     const Lanes left = max(Lanes::load(&residuals_[first]) - (along.norm() * residual), 0.0);
     left.store(&residuals_[first]);
     const Lanes peak = Lanes::load(&peaks_[first]);
     const Lanes independent = Lanes::load(channels.norms() + first) * kDependent < peak;
     if (any(independent & (left < peak * kCancelled))) {
-      const Lanes afresh = squared_norms(g(channels, selected, first), antennas);
-      afresh.store(&residuals_[first]);
-      afresh.store(&peaks_[first]);
+      const Lanes recomputed = squared_norms(g(channels, selected, first), antennas);
+      recomputed.store(&residuals_[first]);
+      recomputed.store(&peaks_[first]);
     }
   }
 }
 
 // (40)
-void RemainingSet::follow_remove(const SelectedSet& selected, Index position, double gain) {
+void RemainingSet::after_remove(const SelectedSet& selected, Index position, double gain) {
   const Index last = selected.size();
   const ConstRow factors = selected.removal_factors();
   for (Index first = 0; first < users_; first += kBlock) {
@@ -68,7 +65,7 @@ BlockView<Lanes> RemainingSet::g(const Channels& channels, SelectedSet& selected
   const auto rest = g_.block(0);
   for (Index m = 0; m < channels.antennas(); ++m) rest.store(m, channels.rows().block(first)[m]);
   for (Index position = 0; position < selected.size(); ++position) {
-    subtract_along(rest, selected.basis(position), 1.0, channels.antennas());
+    subtract_along(rest, selected.basis()[position], 1.0, channels.antennas());
   }
   return rest;
 }

@@ -8,33 +8,34 @@
 
 namespace guss {
 
-// The place of the highest value if that is above `least`, the lowest among equals, or kNone.
+// The index of the highest value, the lowest among equals. kNone unless it is above `least`.
 inline Index highest_above(const Floats& values, Index count, float least) {
   constexpr float kNowhere = std::numeric_limits<float>::infinity();
-  Singles highest = least;
-  Singles places = 0.0F;
-  for (Index first = 0; first < count; first += Singles::kSize) {
-    const Singles value = Singles::load(&values[first]);
-    const Singles higher = highest < value;
-    places = where(higher, Singles::count_from(first), places);
+  LanesF highest = least;
+  LanesF indices = 0.0F;
+  for (Index first = 0; first < count; first += LanesF::kSize) {
+    const LanesF value = LanesF::load(&values[first]);
+    const LanesF higher = highest < value;
+    indices = where(higher, LanesF::count_from(first), indices);
     highest = where(higher, value, highest);
   }
   if (!any(least < highest)) return kNone;
-  return static_cast<Index>(smallest(where(highest == largest(highest), places, kNowhere)));
+  return static_cast<Index>(smallest(where(highest == largest(highest), indices, kNowhere)));
 }
 
-// A subband's set as the fast search holds it: a tableau for each subcarrier.
+// A subband's user set in single precision: one FloatZfState for each subcarrier.
 class FloatSubband {
  public:
-  // With less of its channel outside the members' span, a user is beyond single precision.
+  // Single precision cannot resolve a user with a smaller share of its gain outside the members'
+  // span.
   static constexpr float kLeastResidual = 1e-4F;
   static constexpr float kInfeasible = -std::numeric_limits<float>::infinity();
 
   explicit FloatSubband(const Dimensions& size)
-      : metrics(padded<Singles>(size.users)),
-        open_(metrics.size()),
+      : metrics(padded<LanesF>(size.users)),
+        addable_(metrics.size()),
         positions_(Indices::Zero(size.users)),
-        members_(padded<Few>(size.capacity() + 1)) {
+        members_(padded<PackF>(size.capacity() + 1)) {
     members_.users.setZero();
     states_.reserve(size.carriers);
     for (Index f = 0; f < size.carriers; ++f) states_.emplace_back(size.users, size.capacity());
@@ -46,8 +47,8 @@ class FloatSubband {
     users_ = subband.users();
     members_.size = 0;
     ++moves_;
-    open_ = subband.open().cast<float>();
-    limit_ = subband.size() + std::min(subband.room(), static_cast<Index>(open_.sum()));
+    addable_ = subband.addable().cast<float>();
+    limit_ = subband.size() + std::min(subband.room(), static_cast<Index>(addable_.sum()));
     for (Index f = 0; f < subcarriers_; ++f) states_[f].clear(correlations[f]);
   }
 
@@ -55,13 +56,13 @@ class FloatSubband {
     for (Index f = 0; f < subcarriers_; ++f) states_[f].add(user);
     positions_[user] = members_.size;
     members_.users[members_.size++] = user;
-    open_[user] = 0.0F;
+    addable_[user] = 0.0F;
     ++moves_;
   }
 
   void remove(Index position) {
     for (Index f = 0; f < subcarriers_; ++f) states_[f].remove(position);
-    open_[member(position)] = 1.0F;
+    addable_[member(position)] = 1.0F;
     ++moves_;
     members_.users[position] = members_.users[--members_.size];
     positions_[member(position)] = position;
@@ -73,22 +74,20 @@ class FloatSubband {
         [user](const FloatZfState& on) { return on.residual(user) > kLeastResidual; });
   }
 
-  [[nodiscard]] Index favourite(float least) const { return highest_above(metrics, users_, least); }
+  [[nodiscard]] Index best_user(float least) const { return highest_above(metrics, users_, least); }
 
   // The entries of an array by user for a pack of positions, with zeros past the last member.
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const Floats& values, Index first) const {
-    return of_members(values.data(), first);
-  }
-  [[nodiscard]] EIGEN_ALWAYS_INLINE Few of_members(const float* values, Index first) const {
-    std::array<float, Few::kSize> picked;
-    for (Index i = 0; i < Few::kSize; ++i) picked[i] = values[member(first + i)];
-    return (Few::count_from(first) < static_cast<float>(size())) & Few::load(picked.data());
+  template <class Array>
+  [[nodiscard]] EIGEN_ALWAYS_INLINE PackF of_members(const Array& values, Index first) const {
+    std::array<float, PackF::kSize> picked;
+    for (Index i = 0; i < PackF::kSize; ++i) picked[i] = values[member(first + i)];
+    return (is_before<PackF>(first, size())) & PackF::load(picked.data());
   }
 
   [[nodiscard]] Index moves() const { return moves_; }  // changes whenever the set does
   FloatZfState& operator[](Index subcarrier) { return states_[subcarrier]; }
-  [[nodiscard]] Singles open(Index first) const { return 0.0F < Singles::load(&open_[first]); }
-  [[nodiscard]] bool is_open(Index user) const { return open_[user] > 0.0F; }
+  [[nodiscard]] LanesF addable(Index first) const { return 0.0F < LanesF::load(&addable_[first]); }
+  [[nodiscard]] bool can_add(Index user) const { return addable_[user] > 0.0F; }
   [[nodiscard]] bool has(Index user) const {
     return positions_[user] < size() && member(positions_[user]) == user;
   }
@@ -104,7 +103,7 @@ class FloatSubband {
 
  private:
   std::vector<FloatZfState> states_;
-  Floats open_;
+  Floats addable_;
   Indices positions_;
   UserList members_;
   Index subcarriers_ = 0;

@@ -1,15 +1,13 @@
 // For the methods that rank users by geometry and not by rate.
 #pragma once
 
-#include <algorithm>
-
 #include "model/limits.hpp"
 #include "selection/method.hpp"
 
 namespace guss {
 
-// Adds the open user with the highest rank(user) that fits, the lowest index among ties.
-// False if nobody does.
+// Adds the candidate with the highest rank(user) that fits, the lowest index among ties. False if
+// none fits.
 template <class Rank>
 bool add_highest(Search& search, const Rank& rank) {
   Subband& subband = search.subband;
@@ -19,13 +17,13 @@ bool add_highest(Search& search, const Rank& rank) {
     Index best = kNone;
     double highest = 0.0;
     for (Index user = 0; user < subband.users(); ++user) {
-      if (subband.open()[user] > 0.0 && rank(user) > highest * (1.0 + kTie)) {
+      if (subband.addable()[user] > 0.0 && rank(user) > highest * (1.0 + kTie)) {
         highest = rank(user);
         best = user;
       }
     }
     if (best == kNone) break;
-    if (search.add(best)) return true;
+    if (search.make({kNone, best})) return true;
   }
   return false;
 }

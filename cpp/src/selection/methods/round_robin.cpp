@@ -8,7 +8,7 @@
 
 namespace guss {
 
-Method make_in_turn(const Dimensions& size, const Settings& /*settings*/) {
+Method make_round_robin(const Dimensions& size, const Settings& /*settings*/) {
   auto run = [order = Indices(size.users)](Search& search) mutable {
     Subband& subband = search.subband;
     const Values<double>& priority = search.input.problems->priority;
@@ -18,7 +18,7 @@ Method make_in_turn(const Dimensions& size, const Settings& /*settings*/) {
     });
     for (const Index user : order) {
       if (subband.room() <= 0 || search.must_stop()) break;
-      if (subband.open()[user] == 0.0 || !subband.try_add(user)) continue;
+      if (subband.addable()[user] == 0.0 || !subband.try_add(user)) continue;
       if (subband.antenna_limited() && !subband.allocate()) subband.remove(user);
     }
   };
