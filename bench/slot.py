@@ -38,8 +38,8 @@ def optimum() -> Iterator[list[str]]:
         ("Link, 2 ports", NRLink(ports=2), None, False),
         ("Link, 2 ports, contiguous, 4 users, queues", NRLink(ports=2, contiguous=True), 4, True),
     ]:
-        shares = 100 * shares_of_the_optimum(200, link, most, queued, "guss-fast")
-        yield [name, f"{shares.mean():.1f}", f"{shares.min():.0f}"]
+        both = (shares_of_the_optimum(200, link, most, queued, m) for m in ("guss-fast", "guss"))
+        yield [name, *(f"{100 * shares.mean():.1f} ({100 * shares.min():.0f})" for shares in both)]
 
 
 def stepper(H: Array, queued: bool, threads: int, **options: Any) -> Any:
@@ -91,7 +91,7 @@ def deadlines(H: Array) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    print_table(["Rules", "Mean, % of the optimum", "Worst"], optimum())
+    print_table(["Rules", "guss-fast: % of the optimum (worst)", "guss"], optimum())
     if (H := umi_slot()) is not None:
         print_table(["Rules", "Time over the fair slot's", "Gain of a second thread"], times(H))
         print_table(["Deadline, of its own time", "Objective, %", "Time taken"], deadlines(H))

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <array>
 #include <optional>
-#include <string>
 
 #include "guss/network.hpp"
 #include "operand.hpp"

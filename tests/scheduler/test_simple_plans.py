@@ -72,3 +72,12 @@ def test_on_hundreds_of_subbands_each_user_gets_the_half_where_it_is_strong(cont
     slot = pyguss.select(H, 1.0, axes=AXES, link=link, backlog=[3.0, 3.0], method="guss-fast")
     assert_keeps_the_rules(H, slot, 1.0, axes=AXES, link=link, backlog=np.array([3.0, 3.0]))
     assert (slot.rates.mean(axis=0) >= 3).all()
+
+
+def test_in_bundles_a_light_required_user_gets_its_min_rate_and_leaves_room_for_others():
+    options = {"link": NRLink(bundle=2), "min_rate": 1, "weights": [0.2] + [1] * 7, "axes": AXES}
+    for seed in range(30):
+        H = 0.95 * rayleigh(8, 4, seed=seed) + 0.31 * rayleigh(8, 4, 8, seed=100 + seed)
+        slot = pyguss.select(H, 100.0, required=[0], **options)
+        assert (slot.rates[:, 0] >= 1).all()
+        assert slot.mask[:, 1:].any()

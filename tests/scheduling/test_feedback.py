@@ -428,3 +428,20 @@ def test_on_a_fast_channel_the_default_loop_falls_back_on_one_layer_and_a_pickle
     restored = pickle.loads(pickle.dumps(scheduler))
     for known in H[300:320]:
         assert_array_equal(restored.step(known).rates, scheduler.step(known).rates)
+
+
+@pytest.mark.parametrize(("before", "after", "outage"), [(0.6, 0.999, 0), (0.8, 0.8, 300)])
+def test_the_choice_between_one_layer_and_several_follows_the_channel(before, after, outage):
+    """After a fast channel or an outage, the rate returns to that of a cell which had neither."""
+
+    def settled_rate(H, lost):
+        scheduler, rates = Scheduler(8, snr_db=25, link=LINK, method="guss-fast"), []
+        for slot in range(len(H) - 1):
+            rates.append(pyguss.evaluate(H[slot + 1], scheduler.step(H[slot])) * (slot not in lost))
+            scheduler.report(rates[-1])
+        return np.sum(rates[-1000:])
+
+    first = correlated(8, 4, 600, correlation=before, size=2, seed=0)
+    second = correlated(8, 4, 4000, correlation=after, size=2, seed=1)
+    ours = settled_rate(np.concatenate([first, second]), range(600 - outage, 600))
+    assert ours > 0.9 * settled_rate(second, ())

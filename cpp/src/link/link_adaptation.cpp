@@ -12,7 +12,7 @@ LinkAdaptation::LinkAdaptation(const SlotInput& input, const McsTable& table, bo
       table_(table),
       blocks_(input.size.users, max_parts),
       loading_(table_, input, blocks_, max_parts),
-      share_of_lowest_(input.size.users) {
+      information_ratio_(input.size.users) {
   failing_.reserve(input.size.users);
   for (Index thread = 0; thread < (input.cells > 1 ? pool.size() : 1); ++thread)
     selections_.emplace_back(table_, input, contiguous);
@@ -22,10 +22,10 @@ LinkAdaptation::LinkAdaptation(const SlotInput& input, const McsTable& table, bo
 bool LinkAdaptation::list_failing_users() {
   failing_.clear();
   for (Index user = 0; user < input_.size.users; ++user) {
-    if (share_of_lowest_[user] >= 0.0) failing_.push_back(user);
+    if (information_ratio_[user] >= 0.0) failing_.push_back(user);
   }
   std::sort(failing_.begin(), failing_.end(), [this](Index a, Index b) {
-    return std::tie(share_of_lowest_[a], a) < std::tie(share_of_lowest_[b], b);
+    return std::tie(information_ratio_[a], a) < std::tie(information_ratio_[b], b);
   });
   return !failing_.empty();
 }
@@ -36,11 +36,11 @@ bool LinkAdaptation::select_mcs(Plan& plan, SlotSinr* sinr, const Poll& poll) {
   std::atomic<bool> dropped{false};
   std::atomic<bool> frees_power{false};
   const auto select = [&](Index user, Index thread, bool may_wait) {
-    share_of_lowest_[user] = -1.0;
+    information_ratio_[user] = -1.0;
     if (blocks_[user].size == 0) return;
     const McsSelection::Choice choice = selections_[thread].choose(blocks_[user]);
-    if (may_wait && choice.entry == kNone && choice.share_of_lowest >= 0.0) {
-      share_of_lowest_[user] = choice.share_of_lowest;
+    if (may_wait && choice.entry == kNone && choice.information_ratio >= 0.0) {
+      information_ratio_[user] = choice.information_ratio;
     } else if (selections_[thread].apply(blocks_[user], choice)) {
       dropped = true;
       if (choice.entry != kNone && choice.sent < blocks_[user].occupancy) frees_power = true;

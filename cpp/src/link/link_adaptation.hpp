@@ -36,7 +36,7 @@ class LinkAdaptation {
   TransportBlocks blocks_;
   PowerLoading loading_;
   std::vector<McsSelection> selections_;  // by thread
-  Reals share_of_lowest_;                 // by user who reaches no MCS: see McsSelection; or -1
+  Reals information_ratio_;               // by user who reaches no MCS: see McsSelection; or -1
   std::vector<Index> failing_;
 };
 

@@ -76,7 +76,8 @@ McsSelection::Choice McsSelection::choose(const TransportBlock& block) {
     if (sorted_.empty() || must_keep_ < required) break;
     if (rank == 1) {
       const McsTable::Entry& lowest = table_[std::min(block.lowest, table_.size() - 1)];
-      best.share_of_lowest = sorted_[0].codeword.information(lowest.bits) / lowest.min_information;
+      best.information_ratio =
+          sorted_[0].codeword.information(lowest.bits) / lowest.min_information;
     }
     // Each codeword becomes that of its subband and all better ones.
     for (std::size_t i = 1; i < sorted_.size(); ++i)

@@ -19,7 +19,7 @@ class McsSelection {
     double delivered = 0.0;  // summed over its layers and subcarriers
     double sent = 0.0;       // the same with padding
     // The mutual information of its best subband over what the lowest MCS needs; -1 without layers.
-    double share_of_lowest = -1.0;
+    double information_ratio = -1.0;
   };
 
   McsSelection(const McsTable& table, const SlotInput& input, bool contiguous);

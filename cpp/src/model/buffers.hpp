@@ -1,7 +1,5 @@
 #pragma once
 
-#include <algorithm>
-
 #include "guss/problem.hpp"
 
 namespace guss {

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "guss/channel.hpp"
 #include "model/limits.hpp"
 
 namespace guss {
@@ -87,36 +86,13 @@ void CellSearches::add_expected_interference(const SlotInput& input, Eigen::Arra
            [&](Index f, Index, const Poll&) { add_interference(input, f, interference); });
 }
 
-// A Cell is built for a number of users. When that changes, it waits in `spare_` for another cell.
-void CellSearches::resize_cells(const SlotInput& input) {
-  const auto users = [&input](Index cell) {
-    return static_cast<Index>(input.users_of[cell].size());
-  };
-  for (Index cell = 0; cell < input.cells; ++cell) {
-    if (!cells_[cell] || cells_[cell]->users() == users(cell)) continue;
-    cells_[cell]->forget_channels();
-    spare_.push_back(std::move(cells_[cell]));
-  }
-  for (Index cell = 0; cell < input.cells; ++cell) {
-    if (cells_[cell]) continue;
-    const auto found = std::find_if(spare_.begin(), spare_.end(), [&](const auto& spare) {
-      return spare->users() == users(cell);
-    });
-    if (found == spare_.end()) continue;
-    cells_[cell] = std::move(*found);
-    spare_.erase(found);
-  }
-  if (const auto excess = static_cast<Index>(spare_.size()) - input.cells; excess > 0)
-    spare_.erase(spare_.begin(), spare_.begin() + excess);
-}
-
 void CellSearches::run(const SlotInput& input, const RoundOptions& options, Plan& plan,
                        ThreadPool& pool, const Poll& poll) {
-  resize_cells(input);
   TimeShare time(settings_.clock, options.end, input.cells, std::min(pool.size(), input.cells));
   for_each(pool, input.cells, poll, [&](Index index, Index, const Poll& own) {
     std::unique_ptr<Cell>& cell = cells_[index];
     const auto users = static_cast<Index>(input.users_of[index].size());
+    if (cell && cell->users() != users) cell.reset();  // it is built for one number of users
     if (!cell && users > 0)
       cell = std::make_unique<Cell>(with_users(input.size, users), settings_, slot_settings_);
     time.run([&](double end) {

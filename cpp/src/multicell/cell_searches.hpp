@@ -33,12 +33,10 @@ class CellSearches {
  private:
   void measure_gains(const SlotInput& input, ThreadPool& pool, const Poll& poll);
   void add_interference(const SlotInput& input, Index f, Eigen::ArrayXXd& interference) const;
-  void resize_cells(const SlotInput& input);
 
   Settings settings_;
   SlotSettings slot_settings_;
   std::vector<std::unique_ptr<Cell>> cells_;  // null for one without users
-  std::vector<std::unique_ptr<Cell>> spare_;  // of other sizes, for the next drop or handover
   Eigen::ArrayXXd gains_;                     // by user, and by cell and subcarrier
   Index kept_subcarriers_ = 0;                // of the last call
   bool has_gains_ = false;

@@ -1,7 +1,6 @@
 #include "multicell/rounds.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "model/validate.hpp"
 

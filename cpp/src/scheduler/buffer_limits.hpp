@@ -26,7 +26,7 @@ class BufferLimits {
   // The searches plan for so many times a buffer, since rounding down to an MCS loses up to a
   // tenth. Without this, slots with buffers deliver 1 to 2.5 % less. On a narrow band the same
   // would cost 0.6 %, so it is phased in over 16 subbands.
-  [[nodiscard]] double rounding() const {
+  [[nodiscard]] double mcs_headroom() const {
     const auto further_subbands = static_cast<double>(slot_.band.subbands() - 1);
     return slot_.mcs_table ? 1.0 + (0.1 * std::min(further_subbands / 16.0, 1.0)) : 1.0;
   }

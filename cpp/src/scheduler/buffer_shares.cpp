@@ -27,7 +27,7 @@ BufferShares::BufferShares(SlotWorkspace& slot, const ResourceGrid& grid, Buffer
 void BufferShares::reset() {
   constexpr double kSmallest = 0.02;  // bit/s/Hz; single precision would lose a smaller buffer
   occupancies_ =
-      (limits_.occupancies().max(kSmallest) * std::log(2.0) * limits_.rounding()).cast<float>();
+      (limits_.occupancies().max(kSmallest) * std::log(2.0) * limits_.mcs_headroom()).cast<float>();
   prgs_.setZero();
   for (Index port = 0; port < grid_.rules().ports && grid_.scheduled_users() > 0; ++port) {
     for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {

@@ -4,6 +4,8 @@
 
 namespace guss {
 
+constexpr double kMinGainRatio = 1.0 + 1e-10;  // above rounding
+
 Pipeline::Pipeline(const Dimensions& size, const Settings& settings,
                    const SlotSettings& slot_settings)
     : slot_(size, settings, slot_settings),
@@ -43,7 +45,6 @@ void Pipeline::adapt_rates(Plan& plan, bool has_interference) {
 // On each subcarrier, or for the whole slot if an MCS or a buffer spans the subcarriers. Without a
 // link, RZF may not cost a user its place or its min_rate.
 void Pipeline::keep_rzf_where_better() {
-  constexpr double kAboveRounding = 1.0 + 1e-10;
   const SlotInput& input = slot_.input;
   auto gains = gains_.head(input.subcarriers());
   sum_rates(input, slot_.rzf_plan, sent_);
@@ -55,7 +56,7 @@ void Pipeline::keep_rzf_where_better() {
   }
   sum_rates(input, slot_.plan, sent_);
   for (Index f = 0; f < gains.size(); ++f)
-    gains[f] -= kAboveRounding * objective_of(input, slot_.plan, f, sent_);
+    gains[f] -= kMinGainRatio * objective_of(input, slot_.plan, f, sent_);
   if (link_ || (!input.buffers.are_all_full() && allocator_.buffers_can_bind()))
     gains.setConstant(gains.sum());
   for (Index f = 0; f < gains.size(); ++f) {
@@ -76,7 +77,8 @@ void Pipeline::write() {
 // From "select" to "link adaptation". False if the plan ignores the ports and needs too many.
 bool Pipeline::run_stages(bool ignores_ports) {
   if (link_) apply_link_limits(slot_);
-  subbands_are_independent_ = allocator_.run(ignores_ports) && !link_;
+  const SlotAllocator::Planned planned = allocator_.run(ignores_ports);
+  subbands_are_independent_ = !link_ && planned == SlotAllocator::Planned::kPerSubband;
   if (link_ || !slot_.input.buffers.are_all_full())
     adapt_rates(slot_.plan, slot_.band.has_bundles());
   if (!slot_.rzf_plan.empty()) {
@@ -88,11 +90,11 @@ bool Pipeline::run_stages(bool ignores_ports) {
 
 void Pipeline::make_plan(Index max_layers) {
   if (allocator_.has_spare_ports()) {
-    slot_.restart(max_layers, 0.5);
-    if (run_stages(true)) return;
+    slot_.restart(max_layers, /*share_of_time=*/0.5);
+    if (run_stages(/*ignores_ports=*/true)) return;
     slot_.restart(max_layers);
   }
-  run_stages(false);
+  run_stages(/*ignores_ports=*/false);
 }
 
 double Pipeline::objective() {
@@ -111,7 +113,7 @@ void Pipeline::try_one_layer(double seconds_per_plan) {
   for (const Index max_layers : {Index{1}, kMaxUsers}) {  // the first plan again, if it was better
     slot_.restart(max_layers);
     make_plan(max_layers);
-    if (objective() >= with_several) return;
+    if (objective() > with_several * kMinGainRatio) return;
   }
 }
 

@@ -29,10 +29,10 @@ PortAssignment::PortAssignment(Index subbands, Index users)
       totals_(users + 1),
       bounds_(is_allowed),
       last_gains_(is_allowed),
-      entry_costs_(is_allowed),
-      is_waiting_(is_allowed),
-      request_(subbands),
-      best_request_(subbands) {}
+      admission_costs_(is_allowed),
+      is_unassigned_(is_allowed),
+      proposal_(subbands),
+      best_proposal_(subbands) {}
 
 // update_metrics() must follow.
 void PortAssignment::assign(Index subband, Index user) {
@@ -44,10 +44,11 @@ void PortAssignment::assign(Index subband, Index user) {
                       ? 0.0F
                       : totals.nats + (static_cast<float>(sign) * entry.estimate.nats);
     if (rules_.has_buffers) totals.padding = padding_share(totals.nats, buffer[entry.user]);
-    const float is_waiting = totals.subbands == 0 ? is_new[entry.user] : 0.0F;
-    new_users_ += static_cast<Index>(is_waiting_[entry.user] - is_waiting);
-    entry_costs_paid_ += entry_costs_[entry.user] * (is_waiting_[entry.user] - is_waiting);
-    is_waiting_[entry.user] = is_waiting;
+    const float is_unassigned = totals.subbands == 0 ? is_new[entry.user] : 0.0F;
+    new_users_ += static_cast<Index>(is_unassigned_[entry.user] - is_unassigned);
+    admission_costs_paid_ +=
+        admission_costs_[entry.user] * (is_unassigned_[entry.user] - is_unassigned);
+    is_unassigned_[entry.user] = is_unassigned;
   };
   Assigned& entry = assigned_[subband];
   count(entry, -1);
@@ -83,12 +84,12 @@ float PortAssignment::weighted_rate() const {
   return total;
 }
 
-// The request replaces the subbands that the user had.
-void PortAssignment::grant(Index user, const Request& request) {
+// The proposal replaces the subbands that the user had.
+void PortAssignment::accept(Index user, const Proposal& proposal) {
   for (Index b = 0; b < rules_.subbands && totals_of(user).subbands > 0; ++b) {
     if (assigned_[b].movable_user == user) assign(b, kNone);
   }
-  for (const Index b : request.subbands.head(request.size)) {
+  for (const Index b : proposal.subbands.head(proposal.size)) {
     if (user_on(b) != kNone) last_gains_[user_on(b)] = kInfinity;
     assign(b, user);
   }
@@ -100,40 +101,41 @@ void PortAssignment::grant(Index user, const Request& request) {
 // weaker user then takes its place. So each new user is charged half of its gain above that of the
 // first user for whom no port is left. The best one goes free. Without this, small slots with two
 // ports lose 2 %; any share from 0.3 to 0.7 does as well as half.
-void PortAssignment::set_entry_costs() {
+void PortAssignment::set_admission_costs() {
   constexpr float kShare = 0.5F;
   bound_gains();
-  entry_costs_ = bounds_ * is_waiting_;
-  bounds_ = entry_costs_;
+  admission_costs_ = bounds_ * is_unassigned_;
+  bounds_ = admission_costs_;
   const Index left_out = rules_.later_ports + 1;
   if (left_out < users_)
     std::nth_element(bounds_.begin(), bounds_.begin() + left_out, bounds_.end(), std::greater());
-  const Index best = highest_above(entry_costs_, users_, 0.0F);
-  entry_costs_ = kShare * (entry_costs_ - (left_out < users_ ? bounds_[left_out] : 0.0F)).max(0.0F);
-  if (best != kNone) entry_costs_[best] = 0.0F;
+  const Index best = highest_above(admission_costs_, users_, 0.0F);
+  admission_costs_ =
+      kShare * (admission_costs_ - (left_out < users_ ? bounds_[left_out] : 0.0F)).max(0.0F);
+  if (best != kNone) admission_costs_[best] = 0.0F;
 }
 
-// Requests are worked out in the order of their bounds. To save time, a round ends after three of
+// Proposals are worked out in the order of their bounds. To save time, a round ends after three of
 // them, or once no bound is 2 % above the best gain.
-void PortAssignment::grant_best_requests() {
-  constexpr Index kRequestsPerRound = 3;
+void PortAssignment::accept_best_proposals() {
+  constexpr Index kProposalsPerRound = 3;
   constexpr float kWorthALook = 1.02F;
   for (Index round = 0; round < 2 * (rules_.subbands + 1); ++round) {
     bound_gains();
     Index best_user = kNone;
     float best_gain = 0.0F;
-    for (Index tried = 0; tried < kRequestsPerRound || best_user == kNone; ++tried) {
+    for (Index tried = 0; tried < kProposalsPerRound || best_user == kNone; ++tried) {
       const Index user = highest_above(bounds_, users_, best_gain * kWorthALook);
       if (user == kNone) break;
       bounds_[user] = 0.0F;
-      const float gain = last_gains_[user] = find_request(user);
+      const float gain = last_gains_[user] = find_proposal(user);
       if (gain <= best_gain) continue;
       best_gain = gain;
       best_user = user;
-      std::swap(request_, best_request_);
+      std::swap(proposal_, best_proposal_);
     }
     if (best_user == kNone) return;
-    grant(best_user, best_request_);
+    accept(best_user, best_proposal_);
   }
 }
 
@@ -153,16 +155,16 @@ void PortAssignment::try_removing_each_user() {
     };
     if (!has_no_place() && !rules_.contiguous && !is_extra_layer(first, user)) continue;
     for (Index b = 0; b < subbands; ++b) saved_[b] = user_on(b);
-    const float before = total_metric_ - entry_costs_paid_;
+    const float before = total_metric_ - admission_costs_paid_;
     last_gains_.setConstant(kInfinity);
-    best_request_.size = 0;
-    grant(user, best_request_);
-    grant_best_requests();
+    best_proposal_.size = 0;
+    accept(user, best_proposal_);
+    accept_best_proposals();
     if (!has_no_place()) {  // it may come back, on what the others have left
       last_gains_[user] = kInfinity;
-      grant_best_requests();
+      accept_best_proposals();
     }
-    if (total_metric_ - entry_costs_paid_ > before + (kRounding * std::abs(before))) continue;
+    if (total_metric_ - admission_costs_paid_ > before + (kRounding * std::abs(before))) continue;
     for (Index b = 0; b < subbands; ++b) {
       if (user_on(b) != saved_[b]) assign(b, saved_[b]);
     }
@@ -184,11 +186,11 @@ float PortAssignment::run(const Rules& rules) {
     totals_of(entry.user) = {};
     entry = {};
   }
-  is_waiting_ = is_new;
+  is_unassigned_ = is_new;
   last_gains_.setConstant(kInfinity);
   new_users_ = 0;
-  entry_costs_paid_ = 0.0F;
-  entry_costs_.setZero();
+  admission_costs_paid_ = 0.0F;
+  admission_costs_.setZero();
   for (Index b = 0; b < rules.subbands; ++b) assign(b, initial[b].user);
   update_metrics();
   initial_metric_ = std::max(total_metric_, 0.0F);
@@ -197,11 +199,11 @@ float PortAssignment::run(const Rules& rules) {
     const Index user = assigned_[b].movable_user;
     if (user == kNone || last_gains_[user] != kInfinity) continue;
     if (assigned_[b].metric >= initial[b].empty_metric && totals_of(user).padding == 0.0F) continue;
-    last_gains_[user] = find_request(user);
-    if (last_gains_[user] > 0.0F) grant(user, request_);
+    last_gains_[user] = find_proposal(user);
+    if (last_gains_[user] > 0.0F) accept(user, proposal_);
   }
-  if (rules.later_ports > 0 && rules.max_new_users > 1) set_entry_costs();
-  grant_best_requests();
+  if (rules.later_ports > 0 && rules.max_new_users > 1) set_admission_costs();
+  accept_best_proposals();
   if (rules.tries_removals) try_removing_each_user();
   return total_metric_ - initial_metric_;
 }

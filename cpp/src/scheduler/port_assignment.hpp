@@ -11,8 +11,8 @@ namespace guss {
 // It knows no channels. The metric is what the objective gains by that user's layer there, and the
 // aim is the largest sum of them within the slot's rules and the buffers.
 //
-// It is a greedy search. Each user's request is the set of subbands on which it would gain most
-// over their present users. The best request is granted, and that repeats while any gains.
+// It is a greedy search. Each user's proposal is the set of subbands on which it would gain most
+// over their present users. The best proposal is accepted, and that repeats while any gains.
 class PortAssignment {
  public:
   using Estimate = PricedRanking::Estimate<float>;
@@ -31,7 +31,8 @@ class PortAssignment {
     bool has_buffers;
     bool fixed_rank;      // see `extra_layer_subbands`
     bool tries_removals;  // see try_removing_each_user()
-    Index later_ports;    // still to be filled, if a user can have only one; see set_entry_costs()
+    Index
+        later_ports;  // still to be filled, if a user can have only one; see set_admission_costs()
   };
 
   PortAssignment(Index subbands, Index users);
@@ -85,8 +86,8 @@ class PortAssignment {
     float padding = 0.0F;  // as a share of those
   };
 
-  struct Request {
-    explicit Request(Index max_subbands) : subbands(max_subbands) {}
+  struct Proposal {
+    explicit Proposal(Index max_subbands) : subbands(max_subbands) {}
 
     Indices subbands;
     Index size = 0;
@@ -96,20 +97,20 @@ class PortAssignment {
   // In port_assignment.cpp.
   void assign(Index subband, Index user);
   void update_metrics();
-  void set_entry_costs();
-  void grant(Index user, const Request& request);
-  void grant_best_requests();
+  void set_admission_costs();
+  void accept(Index user, const Proposal& proposal);
+  void accept_best_proposals();
   void try_removing_each_user();
 
-  // In port_requests.cpp.
+  // In port_proposals.cpp.
   void bound_gains();
   template <bool Contiguous, bool HasBuffers>
   void bound_gains();
-  float find_request(Index user);
-  void request_any_subbands(Index user);
+  float find_proposal(Index user);
+  void propose_any_subbands(Index user);
   std::pair<Index, Index> locked_span(Index user);
-  void request_contiguous_subbands(Index user);
-  void request_extra_layer(Index user);
+  void propose_contiguous_subbands(Index user);
+  void propose_extra_layer(Index user);
 
   [[nodiscard]] bool is_extra_layer(Index subband, Index user) const {
     return rules_.fixed_rank && modes(user, subband) > 0;
@@ -124,7 +125,7 @@ class PortAssignment {
   Rules rules_{};
   Index users_;
   Index new_users_ = 0;  // with a subband
-  float entry_costs_paid_ = 0.0F;
+  float admission_costs_paid_ = 0.0F;
   float initial_metric_ = 0.0F;
   float total_metric_ = 0.0F;
   // By subband.
@@ -132,16 +133,16 @@ class PortAssignment {
   Indices saved_;
   Indices untried_;
   Floats to_beat_;  // the metric that takes it from its present user
-  Floats gains_;    // of the requesting user over that
+  Floats gains_;    // of the proposing user over that
   Floats gains_per_nat_;
   // By user.
   std::vector<Totals> totals_;
-  Floats bounds_;      // on the gain of its request
-  Floats last_gains_;  // of its last request, which bounds the next until it loses a subband
-  Floats entry_costs_;
-  Floats is_waiting_;  // 1 for a new user without a subband, or else 0
-  Request request_;
-  Request best_request_;
+  Floats bounds_;      // on the gain of its proposal
+  Floats last_gains_;  // of its last proposal, which bounds the next until it loses a subband
+  Floats admission_costs_;
+  Floats is_unassigned_;  // 1 for a new user without a subband, or else 0
+  Proposal proposal_;
+  Proposal best_proposal_;
 };
 
 }  // namespace guss

@@ -13,7 +13,7 @@ PortUpdate::PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimi
       subbands_(subbands),
       shares_(shares),
       assignment_(slot.band.max_subbands(), table_.users()),
-      recapped_(table_.layers()),
+      with_new_caps_(table_.layers()),
       scratch_(slot.band.max_subbands()),
       old_layers_(slot.band.max_subbands()),
       new_layers_(slot.band.max_subbands()),
@@ -27,7 +27,7 @@ PortUpdate::PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimi
 
 // A user of rank 1 may change its subbands. A user of a higher rank may only gain or lose its last
 // layer, and lose it only if all of that layer is on this port.
-void PortUpdate::state_rank_rules(Index port, const Options& options) {
+void PortUpdate::set_rank_rules(Index port, const Options& options) {
   last_layer_on_port_.setZero();
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
     const auto [user, locked, empty_metric] = assignment_.initial[subband];
@@ -56,7 +56,7 @@ void PortUpdate::state_rank_rules(Index port, const Options& options) {
 }
 
 // Tells the assignment what the port carries now, and who may join it.
-void PortUpdate::state_rules(Index port, const Options& options) {
+void PortUpdate::set_rules(Index port, const Options& options) {
   const SlotRules& rules = grid_.rules();
   on_port_.setZero();
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
@@ -75,7 +75,7 @@ void PortUpdate::state_rules(Index port, const Options& options) {
     assignment_.is_new[user] = is_on_another ? 0.0F : 1.0F;
     assignment_.is_allowed[user] = is_on_another && one_port_per_user ? 0.0F : 1.0F;
   }
-  if (rules.fixed_rank) state_rank_rules(port, options);
+  if (rules.fixed_rank) set_rank_rules(port, options);
 }
 
 // Each user competes with one of its layers: the one that its rank allows, or else its best.
@@ -168,16 +168,17 @@ float PortUpdate::assign(const Options& options) {
 
 void PortUpdate::change_shares(Index user, Index prgs) {
   shares_.add_prgs(user, prgs);
-  if (std::find(recapped_.begin(), recapped_.end(), table_.first_layer(user)) != recapped_.end())
+  if (std::find(with_new_caps_.begin(), with_new_caps_.end(), table_.first_layer(user)) !=
+      with_new_caps_.end())
     return;
   for (auto [layer, end] = table_.layers_of(user); layer < end; ++layer)
-    recapped_.users[recapped_.size++] = layer;
+    with_new_caps_.users[with_new_caps_.size++] = layer;
 }
 
 // Puts these layers, one or kNone for each subband, on the port: in the grid and in the sets.
 void PortUpdate::apply(Index port, const Index* layers) {
   bool changed = false;
-  recapped_.size = 0;
+  with_new_caps_.size = 0;
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband) {
     const Index old = old_layers_[subband] = grid_.at(port, subband);
     const Index layer = layers[subband];
@@ -202,13 +203,13 @@ void PortUpdate::apply(Index port, const Index* layers) {
                           : search.stats.swaps);
     }
     const auto is_here = [&](Index other) { return search.set.has(other); };
-    if (layer != old || std::any_of(recapped_.begin(), recapped_.end(), is_here))
+    if (layer != old || std::any_of(with_new_caps_.begin(), with_new_caps_.end(), is_here))
       search.update(limits_.can_bind());
   });
 }
 
 void PortUpdate::clear(Index port) {
-  state_rules(port, {});
+  set_rules(port, {0, /*only_adds=*/false});
   for (Index subband = 0; subband < slot_.band.subbands(); ++subband)
     new_layers_[subband] = assignment_.initial[subband].locked ? grid_.at(port, subband) : kNone;
   apply(port, new_layers_.data());
@@ -226,7 +227,7 @@ void PortUpdate::restore(const std::array<Index, 2>& ports, const SavedPorts& sa
 
 float PortUpdate::run(Index port, const Options& options) {
   const Index subbands = slot_.band.subbands();
-  state_rules(port, options);
+  set_rules(port, options);
   const auto is_locked = [](const PortAssignment::Initial& initial) { return initial.locked; };
   if (std::all_of(assignment_.initial.begin(), assignment_.initial.begin() + subbands, is_locked))
     return 0.0F;

@@ -14,11 +14,11 @@ namespace guss {
 class PortUpdate {
  public:
   struct Options {
-    Index new_users;        // how many more the slot may have afterwards
-    bool only_start_set;    // no other user may join
-    bool only_adds;         // the port's present users stay
-    bool tries_removals;    // see PortAssignment
-    Index later_ports = 0;  // see PortAssignment
+    Index new_users = 0;          // how many more the slot may have afterwards
+    bool only_adds = true;        // the port's present users stay
+    bool tries_removals = false;  // see PortAssignment
+    bool only_start_set = false;  // no other user may join
+    Index later_ports = 0;        // see PortAssignment
   };
 
   PortUpdate(SlotWorkspace& slot, ResourceGrid& grid, const BufferLimits& limits,
@@ -49,8 +49,8 @@ class PortUpdate {
     Index position = kNone;  // of the port's layer in the subband's set
   };
 
-  void state_rules(Index port, const Options& options);
-  void state_rank_rules(Index port, const Options& options);
+  void set_rules(Index port, const Options& options);
+  void set_rank_rules(Index port, const Options& options);
   void estimate(Index subband, Index port, const Options& options);
   void choose_layers(Index subband);
   float assign(const Options& options);
@@ -66,7 +66,7 @@ class PortUpdate {
   const SubbandSearches& subbands_;
   BufferShares& shares_;
   PortAssignment assignment_;
-  UserList recapped_;  // the layers whose buffer shares the move changes
+  UserList with_new_caps_;  // the layers whose buffer shares the move changes
   // By subband.
   std::vector<Scratch> scratch_;
   Indices old_layers_;

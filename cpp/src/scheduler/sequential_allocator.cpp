@@ -1,6 +1,5 @@
 #include "scheduler/sequential_allocator.hpp"
 
-#include <cmath>
 #include <numeric>
 #include <tuple>
 
@@ -156,7 +155,7 @@ void SequentialAllocator::allocate(Index subband, double end) {
 }
 
 bool SequentialAllocator::run(bool admits_first) {
-  remaining_ = limits_.occupancies() * limits_.rounding();
+  remaining_ = limits_.occupancies() * limits_.mcs_headroom();
   prgs_left_ = slot_.band.prgs();
   kept_every_set_ = true;
   priorities_.setZero();

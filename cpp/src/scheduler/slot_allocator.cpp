@@ -20,7 +20,8 @@ SlotRules SlotAllocator::binding_rules(bool ignores_ports) const {
   const bool several_subbands = slot_.band.subbands() > 1;
   const Index users = std::min(max_scheduled_, limits_.active_users());
   const bool few_ports = !ignores_ports && ports_ > 0 && ports_ < users * slot_.table.modes();
-  SlotRules rules{users, std::min(slot_.table.max_layers(), users * slot_.table.modes())};
+  SlotRules rules{/*max_scheduled=*/users};
+  rules.ports = std::min(slot_.table.max_layers(), users * slot_.table.modes());  // one per layer
   rules.contiguous = contiguous_ && several_subbands;
   rules.fixed_port = few_ports || rules.contiguous;
   rules.fixed_rank = slot_.mcs_table != nullptr && several_subbands && slot_.table.modes() > 1;
@@ -52,7 +53,7 @@ void SlotAllocator::precode_grid(const SlotSearch& search) {
   });
 }
 
-bool SlotAllocator::allocate_under_rules() {
+SlotAllocator::Planned SlotAllocator::allocate_under_rules() {
   const Band& band = slot_.band;
   const LayerTable& table = slot_.table;
   // On one subband the rules may amount to a limit on the set's size and a cap on each layer, which
@@ -65,17 +66,17 @@ bool SlotAllocator::allocate_under_rules() {
   if (!is_one_set && search_) {
     if (search_->run(slot_.method().slot_passes)) {
       precode_grid(*search_);
-      return false;
+      return Planned::kJointly;
     }
     grid_.reset(rules_);
   }
   // A baseline does not weigh buffers, so even for one set it needs its users chosen for it.
   const bool weighs_buffers = slot_.method().slot_passes != kNone || !limits_.can_bind();
   const bool admits_first = band.subbands() > 1 || table.modes() > 1 || !weighs_buffers;
-  return sequential_.run(admits_first) && is_one_set;
+  return sequential_.run(admits_first) && is_one_set ? Planned::kPerSubband : Planned::kJointly;
 }
 
-bool SlotAllocator::run(bool ignores_ports) {
+SlotAllocator::Planned SlotAllocator::run(bool ignores_ports) {
   const bool link_has_rules =
       ports_ > 0 || contiguous_ || (slot_.mcs_table && slot_.table.modes() > 1);
   if (link_has_rules || max_scheduled_ < slot_.table.users() ||
@@ -89,7 +90,7 @@ bool SlotAllocator::run(bool ignores_ports) {
       return allocate_under_rules();
   }
   slot_.solve_each_subband();
-  return true;
+  return Planned::kPerSubband;
 }
 
 // If there are enough ports, every layer gets one of its own.

@@ -17,8 +17,9 @@ class SlotAllocator {
  public:
   SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings);
 
-  // Returns true if each subband's result is just what the method found for it alone.
-  bool run(bool ignores_ports);
+  // kPerSubband: each subband's result is just what the method found for it alone.
+  enum class Planned : std::uint8_t { kPerSubband, kJointly };
+  Planned run(bool ignores_ports);
 
   // Whether the ports could run out, although there are more than a subband has layers. A plan
   // that ignores them then often fits, and is better.
@@ -36,7 +37,7 @@ class SlotAllocator {
 
  private:
   [[nodiscard]] SlotRules binding_rules(bool ignores_ports) const;
-  bool allocate_under_rules();
+  Planned allocate_under_rules();
   void precode_grid(const SlotSearch& search);
 
   SlotWorkspace& slot_;

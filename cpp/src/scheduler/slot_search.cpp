@@ -69,8 +69,8 @@ bool SlotSearch::load() {
   return has_signal;
 }
 
-// Only the methods that just add users begin with it. The others would be worse off: no single move
-// replaces a user who holds several ports.
+// Only the methods that just add users begin with the caller's start set. The others would be worse
+// off, since no single move replaces a user who holds several ports.
 bool SlotSearch::has_start_set() const {
   return std::any_of(subbands_.begin(), subbands_.begin() + slot_.band.subbands(),
                      [](const auto& search) { return search->starts.any(); });
@@ -86,12 +86,14 @@ float SlotSearch::objective() const {
 // From `port` on, until one stays empty. Each port may admit an equal share of the users that the
 // slot has left, so that the first ports do not use up max_scheduled.
 void SlotSearch::fill_ports(Index& port, bool only_start_set) {
-  const bool tries_removals = thorough_ || grid_.rules().contiguous;
+  PortUpdate::Options options;
+  options.only_start_set = only_start_set;
+  options.tries_removals = thorough_ || grid_.rules().contiguous;
   for (; port < grid_.rules().ports && !(grid_.scheduled_users() > 0 && slot_.is_late()); ++port) {
-    const Index share = std::max(users_left() / std::max<Index>(max_layers_ - port, 1),
+    options.new_users = std::max(users_left() / std::max<Index>(max_layers_ - port, 1),
                                  std::min<Index>(users_left(), 1));
-    const Index later_ports = grid_.rules().fixed_port ? max_layers_ - port - 1 : 0;
-    update_.run(port, {share, only_start_set, true, tries_removals, later_ports});
+    options.later_ports = grid_.rules().fixed_port ? max_layers_ - port - 1 : 0;
+    update_.run(port, options);
     if (grid_.is_empty(port)) return;
   }
 }
@@ -100,7 +102,7 @@ void SlotSearch::fill_ports(Index& port, bool only_start_set) {
 float SlotSearch::update_port(Index port, bool only_adds) {
   constexpr float kRounding = 1e-5F;  // of the objective; it can hide a light user's gain
   const float before = objective();
-  const float estimated = update_.run(port, {users_left(), false, only_adds, true});
+  const float estimated = update_.run(port, {users_left(), only_adds, /*tries_removals=*/true});
   const float gain = std::min(estimated, objective() - (before * (1.0F - kRounding)));
   return gain > 0.0F ? gain / std::max(update_.weighted_rate(), gain) : 0.0F;
 }
@@ -141,7 +143,7 @@ void SlotSearch::update_port_pairs() {
     const float before = objective();
     for (const Index next : {port, other}) update_.clear(next);
     for (const Index next : {port, other})
-      update_.run(next, {std::min<Index>(users_left(), 1), false, true, false});
+      update_.run(next, {/*new_users=*/std::min<Index>(users_left(), 1)});
     for (const Index next : {other, port, other}) update_port(next);
     if (!(objective() > before * kMinRatio)) update_.restore({port, other}, saved_);
   }
@@ -152,17 +154,18 @@ bool SlotSearch::run(Index passes) {
   if (limits_.active_users() == 0 || !load()) return false;
   reserve_ = 2.0 * (slot_.now() - started);  // the later stages take about twice as long as load()
   thorough_ = passes > kUsualPasses;
+  const bool only_adds = passes == 0;
   // Power is cheap while the sets are small, which would admit users who later prove too costly. So
-  // the ports are first filled at an estimate of the final price of power, and then at the real
-  // one.
+  // the ports are first filled at an estimate of the final price of power. The filling then resumes
+  // at the first empty port, at the real price.
   Index port = 0;
-  fill_ports(port, passes == 0 && has_start_set());
+  fill_ports(port, only_adds && has_start_set());
   slot_.for_each_subband([this](Index subband, SubbandSolver&) {
     subbands_[subband]->ranking.use_price_as_floor(false);
     subbands_[subband]->update(limits_.can_bind());
   });
   fill_ports(port, false);
-  make_passes(std::max<Index>(passes, 1), passes == 0);
+  make_passes(std::max<Index>(passes, 1), only_adds);
   if (thorough_) update_port_pairs();
   if (grid_.scheduled_users() == 0) return false;
   if (limits_.can_bind()) shares_.write_caps();

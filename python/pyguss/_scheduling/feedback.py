@@ -40,6 +40,9 @@ _OUTAGE_SHARE = 0.01
 # The slots that a user waits before rule 4 is checked: in acquisition or an outage, and otherwise.
 # With 100 for both, weak users who are served only on fading peaks fail far above the target.
 _SHORT_WAIT, _LONG_WAIT = 100, 1000
+# For each slot that a loop is not used. One failed block in 45 slots makes up for it, so trying the
+# worse of the two loops takes a few per cent of the slots.
+_IDLE_STEP_DB = 0.01
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,8 @@ class OuterLoop(NamedTuple):
             # Large steps for all the blocks in flight would add up and overshoot. So only a block
             # that was sent with the present offset takes one.
             large = np.where(failed, _ACQUISITION_UP_DB, -_ACQUISITION_DOWN_DB)
-            steps = np.where(acquiring, large * (sent_with_db == offsets), steps)
+            is_present = np.abs(sent_with_db - offsets) < 0.9 * _ACQUISITION_DOWN_DB
+            steps = np.where(acquiring, large * is_present, steps)
         offsets = offsets + steps * (nack | (ack & ~saturated))
 
         blocks, decoded = blocks + sent, decoded + ack
@@ -156,6 +160,14 @@ class OuterLoop(NamedTuple):
         # A lucky block can end acquisition too early. Then the failures outnumber all successes.
         acquiring = acquiring | ((failures > decoded + 1) & (decoded < _outage_length(target)))
         return OuterLoop(offsets.clip(*_LIMITS_DB), acquiring, failures, blocks, decoded)
+
+    def after_idle_slot(self, highest_db: float | Floats = np.inf) -> OuterLoop:
+        """The state after a slot that the other loop planned; see `single_user`.
+
+        Positive offsets fall a little, so that this loop is tried again and cannot stay too high.
+        """
+        offsets = np.minimum(self.offsets_db, highest_db)
+        return self._replace(offsets_db=offsets - offsets.clip(0.0, _IDLE_STEP_DB))
 
     def with_reset(self, users: Booleans, textbook: OLLA | None = None) -> OuterLoop:
         initial = OuterLoop.initial(len(users), textbook)

@@ -119,6 +119,10 @@ class History(NamedTuple):
             single_user_olla = _olla_after_report(single_user_olla, record, settings)
         elif record.failed is not None:
             olla = _olla_after_report(olla, record, settings)
+        if olla is not None and record.is_single_user:
+            olla = olla.after_idle_slot()
+        elif olla is not None and single_user_olla is not None:
+            single_user_olla = single_user_olla.after_idle_slot(highest_db=olla.offsets_db)
         if olla is not None and record.offset_cuts_db is not None:
             olla = olla._replace(offsets_db=olla.offsets_db - record.offset_cuts_db)
 

@@ -50,7 +50,8 @@ class Scheduler:
         time_constant: Of the users' average rates, in slots. By default 100, or 20 * `alpha` if
             that is more.
         alpha: For "alpha-fair" only, at least 0.
-        warm_start: Begin each search from the last slot's set.
+        warm_start: Begin each search from the last slot's set. It has no effect on a slot with
+            rules, or on a method that cannot swap users.
         bler_target: With a `link`: the share of failed blocks that `report` aims for.
         olla: With a `link`: an `OLLA`, to run the textbook outer loop in place of the default one.
         guaranteed_rate: (K,), the mean throughput that each user should get while it has data.
@@ -163,14 +164,14 @@ class Scheduler:
             eligible: As in `select`.
             required: As in `select`.
             backlog: (K,), the rate that would empty each user's queue in this slot; may be
-                infinite. No user gets more, as a mean over the subcarriers.
+                infinite. No user gets more, as a mean over the subcarriers, but a `link` pads.
             noise: For this slot only.
             csi_error: For this slot only.
             weights: For this slot only. They multiply the policy's, and the scheduler's own.
             serving: For this slot only: each user's cell, as after a handover.
         """
         problem = self._problem.copy()
-        if not (
+        if not (  # all are None; chained, since this runs in every step
             eligible is required is backlog is noise is csi_error is weights is serving is None
         ):
             masks = {"eligible": eligible, "required": required}
@@ -232,6 +233,7 @@ class Scheduler:
             rates = slot_mean(rates, _cell_count(problem))
         if problem.backlog is not None:
             rates = np.minimum(rates, problem.backlog)  # the rest of a transport block is padding
+        # For the default outer loop: whose offsets must not fall, and whose must be halved.
         saturated = cuts_db = None
         if (mcs := selection._solution.mcs) is not None and settings.olla is None:
             saturated = feedback.saturated_users(problem, mcs, rates, offsets_db)

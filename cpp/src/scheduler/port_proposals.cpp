@@ -6,8 +6,8 @@
 namespace guss {
 namespace {
 
-// Sums over the subbands of a request.
-struct RequestSums {
+// Sums over the subbands of a proposal.
+struct ProposalSums {
   void add(float subband_gain, const PortAssignment::Estimate& estimate) {
     gain += subband_gain;
     weighted_rate += estimate.weighted_rate;
@@ -27,8 +27,8 @@ struct RequestSums {
 
 // Every subband that gains. If those carry more than the buffer holds, the ones that gain most for
 // each nat come first, as in a knapsack.
-void PortAssignment::request_any_subbands(Index user) {
-  Index* const chosen = request_.subbands.data();
+void PortAssignment::propose_any_subbands(Index user) {
+  Index* const chosen = proposal_.subbands.data();
   float* const ratios = gains_per_nat_.data();
   Index count = 0;
   for (Index b = 0; b < rules_.subbands; ++b) {
@@ -37,10 +37,10 @@ void PortAssignment::request_any_subbands(Index user) {
   }
   float nats = 0.0F;
   for (Index i = 0; i < count; ++i) {
-    request_.gain += gains_[chosen[i]];
+    proposal_.gain += gains_[chosen[i]];
     nats += nats_(user, chosen[i]);
   }
-  request_.size = count;
+  proposal_.size = count;
   if (nats <= buffer[user]) return;
   // Picking the best one at a time is quickest for few subbands, but quadratic.
   const bool sorts_first = count > 64;
@@ -49,10 +49,10 @@ void PortAssignment::request_any_subbands(Index user) {
     std::sort(chosen, chosen + count, [ratios](Index a, Index b) { return ratios[a] > ratios[b]; });
   }
   for (Index i = 0; i < count; ++i) ratios[i] = gains_[chosen[i]] / nats_(user, chosen[i]);
-  RequestSums sums;
-  request_.gain = 0.0F;
-  for (request_.size = 0; request_.size < count && sums.nats < buffer[user]; ++request_.size) {
-    const Index next = request_.size;
+  ProposalSums sums;
+  proposal_.gain = 0.0F;
+  for (proposal_.size = 0; proposal_.size < count && sums.nats < buffer[user]; ++proposal_.size) {
+    const Index next = proposal_.size;
     Index best = next;
     float best_ratio = ratios[next];
     for (Index i = next + 1; i < count && !sorts_first; ++i) {  // std::max_element would branch
@@ -62,8 +62,8 @@ void PortAssignment::request_any_subbands(Index user) {
     std::swap(chosen[next], chosen[best]);
     ratios[best] = ratios[next];
     sums.add(gains_[chosen[next]], estimate(chosen[next], user));
-    if (sums.gain_without_padding(buffer[user]) <= request_.gain) break;
-    request_.gain = sums.gain_without_padding(buffer[user]);
+    if (sums.gain_without_padding(buffer[user]) <= proposal_.gain) break;
+    proposal_.gain = sums.gain_without_padding(buffer[user]);
   }
 }
 
@@ -80,10 +80,10 @@ std::pair<Index, Index> PortAssignment::locked_span(Index user) {
   return {first, end};
 }
 
-// The best run that includes the user's locked subbands, and cuts no other user's run in two. A
-// run starts at a boundary between two users, or at one of 64 evenly spaced subbands. That keeps
-// the time linear in the subbands, and loses nothing on the 18 RBGs that a 5G carrier can have.
-void PortAssignment::request_contiguous_subbands(Index user) {
+// The best run that includes the user's locked subbands, and cuts no other user's run in two. With
+// more than 64 subbands, a run starts only at a boundary between two users, or at one of 64 evenly
+// spaced subbands. That keeps the time linear in their number.
+void PortAssignment::propose_contiguous_subbands(Index user) {
   const Index subbands = rules_.subbands;
   const Index spacing = 1 + ((subbands - 1) / 64);
   const auto [latest_start, earliest_end] = locked_span(user);
@@ -101,7 +101,7 @@ void PortAssignment::request_contiguous_subbands(Index user) {
                           (rules_.has_buffers || start == 0 || !(gains_[start - 1] > 0.0F));
     const bool after_a_gap = start > 0 && !(gains_[start - 1] > FloatSubband::kInfeasible);
     if (!(is_promising || at_boundary || after_a_gap || start == latest_start)) continue;
-    RequestSums sums;
+    ProposalSums sums;
     for (Index end = start + 1; end <= subbands && gains_[end - 1] > FloatSubband::kInfeasible;
          ++end) {
       if (!initial[end - 1].locked) sums.add(gains_[end - 1], estimate(end - 1, user));
@@ -115,15 +115,15 @@ void PortAssignment::request_contiguous_subbands(Index user) {
       if (sums.nats >= left) break;
     }
   }
-  request_.gain = best_gain;
+  proposal_.gain = best_gain;
   for (Index b = best_start; b < best_end; ++b) {
-    if (!initial[b].locked) request_.subbands[request_.size++] = b;
+    if (!initial[b].locked) proposal_.subbands[proposal_.size++] = b;
   }
 }
 
-// One more layer on all the subbands of the user's first. It replaces `request_` if it gains more.
-void PortAssignment::request_extra_layer(Index user) {
-  RequestSums sums;
+// One more layer on all the subbands of the user's first. It replaces `proposal_` if it gains more.
+void PortAssignment::propose_extra_layer(Index user) {
+  ProposalSums sums;
   Index count = 0;
   Index first = kNone;
   Index last = kNone;
@@ -135,20 +135,20 @@ void PortAssignment::request_extra_layer(Index user) {
     last = b;
   }
   const float gain = sums.gain_without_padding(buffer[user]);
-  if (count == 0 || count != extra_layer_subbands[user] || !(gain > request_.gain)) return;
+  if (count == 0 || count != extra_layer_subbands[user] || !(gain > proposal_.gain)) return;
   const bool is_inside = first > 0 && last + 1 < rules_.subbands;
   if (rules_.contiguous && is_inside && user_on(first - 1) != kNone &&
       user_on(first - 1) == user_on(last + 1))
     return;
-  request_.gain = gain;
-  request_.size = 0;
+  proposal_.gain = gain;
+  proposal_.size = 0;
   for (Index b = first; b <= last; ++b) {
-    if (is_extra_layer(b, user)) request_.subbands[request_.size++] = b;
+    if (is_extra_layer(b, user)) proposal_.subbands[proposal_.size++] = b;
   }
 }
 
-// Leaves the user's best subbands in `request_`, and returns their gain over those that it has.
-float PortAssignment::find_request(Index user) {
+// Leaves the user's best subbands in `proposal_`, and returns their gain over those that it has.
+float PortAssignment::find_proposal(Index user) {
   const Index subbands = rules_.subbands;
   for (Index b = 0; b < subbands; ++b) gains_[b] = metrics_(user, b) - to_beat_[b];
   float present = 0.0F;
@@ -160,19 +160,20 @@ float PortAssignment::find_request(Index user) {
   for (Index b = 0; b < subbands && rules_.fixed_rank; ++b) {
     if (is_extra_layer(b, user)) gains_[b] = FloatSubband::kInfeasible;
   }
-  request_.size = 0;
-  request_.gain = 0.0F;
+  proposal_.size = 0;
+  proposal_.gain = 0.0F;
   if (rules_.contiguous) {
-    request_contiguous_subbands(user);
+    propose_contiguous_subbands(user);
   } else {
-    request_any_subbands(user);
+    propose_any_subbands(user);
   }
-  if (rules_.fixed_rank) request_extra_layer(user);
-  return (request_.gain * (1.0F - kRounding)) - present - (entry_costs_[user] * is_waiting_[user]);
+  if (rules_.fixed_rank) propose_extra_layer(user);
+  return (proposal_.gain * (1.0F - kRounding)) - present -
+         (admission_costs_[user] * is_unassigned_[user]);
 }
 
-// An upper bound on the gain of every user's request, a vector of users at a time. It is the sum of
-// the positive gains, or under `contiguous` the largest sum over a run (Kadane's algorithm) that
+// An upper bound on the gain of every user's proposal, a vector of users at a time. It is the sum
+// of the positive gains, or under `contiguous` the largest sum over a run (Kadane's algorithm) that
 // reaches a boundary between two users. A buffer allows at most its size times the best gain per
 // nat.
 template <bool Contiguous, bool HasBuffers>
@@ -183,15 +184,15 @@ void PortAssignment::bound_gains() {
   const Assigned* assigned = assigned_.data();
   const LanesF is_full = new_users_ >= rules_.max_new_users ? 1.0F : 0.0F;
   for (Index first = 0; first < users_; first += LanesF::kSize) {
-    const LanesF may_request =
-        (is_full * LanesF::load(&is_waiting_[first])) < LanesF::load(&is_allowed[first]);
+    const LanesF may_propose =
+        (is_full * LanesF::load(&is_unassigned_[first])) < LanesF::load(&is_allowed[first]);
     const float* metrics = &metrics_(first, 0);
     const float* nats = &nats_(first, 0);
     LanesF bound = 0.0F;
     LanesF any_run = 0.0F;        // the best that ends here
     LanesF from_boundary = 0.0F;  // the best of those that include the last boundary
     LanesF per_nat = 0.0F;
-    for (Index b = 0, end = any(may_request) ? subbands : 0; b < end; ++b) {
+    for (Index b = 0, end = any(may_propose) ? subbands : 0; b < end; ++b) {
       const LanesF gain = LanesF::load(metrics + (b * stride)) - to_beat[b];
       if (HasBuffers) per_nat = max(per_nat, gain / LanesF::load(nats + (b * stride)));
       if (!Contiguous) {
@@ -208,8 +209,8 @@ void PortAssignment::bound_gains() {
     }
     bound = max(bound, any_run);
     if (HasBuffers) bound = min(bound, per_nat * min(LanesF::load(&buffer[first]), 1e9F));
-    bound = bound - (LanesF::load(&entry_costs_[first]) * LanesF::load(&is_waiting_[first]));
-    (may_request & min(bound, LanesF::load(&last_gains_[first]))).store(&bounds_[first]);
+    bound = bound - (LanesF::load(&admission_costs_[first]) * LanesF::load(&is_unassigned_[first]));
+    (may_propose & min(bound, LanesF::load(&last_gains_[first]))).store(&bounds_[first]);
   }
 }
 
