@@ -99,7 +99,7 @@ if(GUSS_PYTHON)
   target_compile_options(guss_bindings PRIVATE ${GUSS_CHEAPLY})
   set(common
     link/evaluator link/mutual_information link/nr_link model/antenna_groups
-    multicell/cell_searches multicell/network_selector multicell/rounds
+    multicell/network_selector multicell/rounds
     threads/thread_pool)
   list(TRANSFORM common REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
   list(REMOVE_ITEM GUSS_SOURCES ${common})

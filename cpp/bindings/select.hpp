@@ -104,6 +104,8 @@ inline py::object select(py::handle problem, Index threads, py::handle fit_threa
   config.slot.row = calls.longest > batch.row ? batch.row : 0;
   const bool same_channel = batch.slot.same_channel && own_cache != nullptr && calls.count == 1;
 
+  // A slot with rules is one call, whose threads share its subbands. Otherwise the threads share
+  // the calls.
   threads = std::clamp<Index>(
       threads, 1,
       std::max<Index>(calls.count == 1 ? calls.subbands * batch.cells : calls.count, 1));

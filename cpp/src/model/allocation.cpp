@@ -109,13 +109,16 @@ void sum_rates(const SlotInput& input, const Plan& plan, Reals& by_user) {
   }
 }
 
-double objective_of(const SlotInput& input, const Plan& plan, Index f, const Reals& sent) {
-  double objective = plan[f].failed_required_user == kNone ? 0.0 : -Problem::kUnlimited;
-  for (const Layer& layer : plan[f].layers) {
-    const double padding = padding_share(sent[layer.user], input.buffers.occupancy(layer.user));
-    objective += input.at(layer.cell, f).weights[layer.user] * layer.rate * (1.0 - padding);
+void find_objectives(const SlotInput& input, const Plan& plan, Reals& sent, Reals& objectives) {
+  sum_rates(input, plan, sent);
+  objectives.setZero();
+  for (Index f = 0; f < input.subcarriers(); ++f) {
+    if (plan[f].failed_required_user != kNone) objectives[f] = -Problem::kUnlimited;
+    for (const Layer& layer : plan[f].layers) {
+      const double padding = padding_share(sent[layer.user], input.buffers.occupancy(layer.user));
+      objectives[f] += input.at(layer.cell, f).weights[layer.user] * layer.rate * (1.0 - padding);
+    }
   }
-  return objective;
 }
 
 void read_plan(const SlotInput& input, const Output* given, Plan& plan) {

@@ -106,9 +106,9 @@ using Plan = std::vector<Allocation>;
 // Sums each user's rates over its layers and subcarriers.
 void sum_rates(const SlotInput& input, const Plan& plan, Reals& by_user);
 
-// The weighted sum rate on one subcarrier without padding, or minus infinity if a required user is
-// below its min_rate there. `sent` is from sum_rates().
-double objective_of(const SlotInput& input, const Plan& plan, Index f, const Reals& sent);
+// By subcarrier: the weighted sum rate without padding, or minus infinity if a required user is
+// below its min_rate there. `sent` is scratch memory, by user.
+void find_objectives(const SlotInput& input, const Plan& plan, Reals& sent, Reals& objectives);
 
 // Where a caller's own beams enter. `given` has the form of a result, indexed [cell][subcarrier].
 void read_plan(const SlotInput& input, const Output* given, Plan& plan);

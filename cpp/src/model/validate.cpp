@@ -21,12 +21,6 @@ bool all_pass(const Values<T>& values, Index count, const Test& test) {
   return all;
 }
 
-void validate_power(const Problem& problem, const Dimensions& size) {
-  require(problem.channel.data != nullptr || size.users * size.antennas == 0,
-          "the channel has no data");
-  require(is_amount(problem.power), "power must be finite and not negative");
-}
-
 void validate_antenna_limits(const Problem& problem, Index antennas) {
   const Index groups = count_groups(problem, antennas);
   std::bitset<kMaxAntennas> used;
@@ -136,7 +130,9 @@ void validate_association(const Cells& association, Index cells, Index users) {
 }
 
 void validate_transmitter(const Problem& problem, const Dimensions& size) {
-  validate_power(problem, size);
+  require(problem.channel.data != nullptr || size.users * size.antennas == 0,
+          "the channel has no data");
+  require(is_amount(problem.power), "power must be finite and not negative");
   require(all_pass(problem.csi_error, size.users, is_amount),
           "csi_error must be finite and not negative");
   if (!problem.antenna_power.all(Problem::kUnlimited))
@@ -146,11 +142,6 @@ void validate_transmitter(const Problem& problem, const Dimensions& size) {
 void validate_noise(const Values<double>& noise, Index users) {
   require(all_pass(noise, users, is_positive),
           "noise must be finite and positive, and csi_error * power finite");
-}
-
-void validate_channel(const Problem& problem, const Dimensions& size) {
-  validate_power(problem, size);
-  validate_noise(problem.noise, size.users);
 }
 
 void validate_objective(const Problem* problems, Index subcarriers, Index users) {

@@ -28,7 +28,6 @@ void validate_result(const Result& result, const Dimensions& size);
 void validate_association(const Cells& association, Index cells, Index users);
 void validate_transmitter(const Problem& problem, const Dimensions& size);
 void validate_noise(const Values<double>& noise, Index users);
-void validate_channel(const Problem& problem, const Dimensions& size);  // with power and noise
 void validate_objective(const Problem* problems, Index subcarriers, Index users);
 void validate_for_wmmse(const Problem& problem);
 void validate_network(const Network& network, const NetworkSize& size);

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "model/limits.hpp"
+#include "scheduler/pipeline.hpp"
+#include "simd/copying.hpp"
 
 namespace guss {
 namespace {
@@ -23,12 +25,97 @@ SlotSettings settings_of_a_cell(Index cells, SlotSettings settings) {
   return settings;
 }
 
-Dimensions with_users(Dimensions size, Index users) {
-  size.users = users;
-  return size;
-}
-
 }  // namespace
+
+// Runs the single-cell pipeline on one cell's own users. Other cells' interference counts as noise.
+class CellSearches::Cell {
+ public:
+  // `size` counts those users.
+  Cell(const Dimensions& size, const Settings& settings, const SlotSettings& slot_settings)
+      : size_(size),
+        pipeline_(size, settings, slot_settings),
+        backlogs_(size.users),
+        problems_({size.users, size.antennas, size.carriers}),
+        channels_(size.users * size.receive_antennas * size.antennas, size.carriers) {}
+
+  // Until this is called, it reuses the channels that it has read, and its work on them.
+  void forget_channels() { has_channels_ = false; }
+
+  void search(const SlotInput& input, Index cell, const RoundOptions& options, const Poll& poll) {
+    Slot slot;
+    slot.deadline = options.end;
+    slot.whole_search = options.whole_search;
+    slot.same_channel = has_channels_ && users_ == input.users_of[cell];
+    if (!slot.same_channel) read_channels(input, cell);
+    has_channels_ = true;
+    for (Index f = 0; f < input.subcarriers(); ++f) load_problem(input, cell, f, options);
+    for (Index i = 0; i < size_.users; ++i) backlogs_[i] = input.buffers.backlog(users_[i]);
+    if ((backlogs_ < Problem::kUnlimited).any())
+      slot.backlog = Values<double>::array(backlogs_.data());
+    try {
+      plan_ =
+          &pipeline_.run(&problems_[0], nullptr, input.subcarriers(), slot, poll, input.cells > 1);
+    } catch (Unsolvable& error) {
+      error.carrier += cell * input.subcarriers();
+      if (error.user != kNone) error.user = users_[error.user];
+      throw;
+    }
+  }
+
+  // Adds the result on one subcarrier to the allocation of all cells.
+  void add_to(Allocation& allocation, Index cell, Index f) const {
+    const Allocation& own = (*plan_)[f];
+    allocation.summaries[cell] = own.summaries[0];
+    for (const Layer& layer : own.layers) {
+      Layer& added = allocation.add(cell, users_[layer.user], own.combiner(layer));
+      added.power = layer.power * layer.power_factor;
+      added.sinr = layer.sinr;
+      added.rate = layer.rate;
+      added.mcs = layer.mcs;
+      added.port = layer.port;
+      own.copy_beam_as_sent(layer, allocation.beam(added));
+    }
+  }
+
+  [[nodiscard]] Index users() const { return size_.users; }
+
+ private:
+  void read_channels(const SlotInput& input, Index cell) {
+    users_ = input.users_of[cell];
+    if (size_.users == input.size.users) return;  // they are read in place
+    const Index length = size_.receive_antennas * size_.antennas;
+    for (Index i = 0; i < size_.users && length > 0; ++i) {
+      for (Index f = 0; f < input.subcarriers(); ++f)
+        copy_user(input.at(cell, f).channel, users_[i], size_, 1.0, &channels_(i * length, f));
+    }
+  }
+
+  void load_problem(const SlotInput& input, Index cell, Index f, const RoundOptions& options) {
+    problems_.load_users(f, input.at(cell, f), users_);
+    Problem& problem = problems_[f];
+    if (size_.users < input.size.users)
+      problem.channel =
+          ChannelView::row_major(channels_.col(f).data(), size_.antennas, size_.receive_antennas);
+    problem.max_users = std::min(problem.max_users, input.max_layers);
+    double* noise = problems_.edit(f, &Problem::noise);
+    for (Index i = 0; i < size_.users; ++i)
+      noise[i] =
+          std::min(input.noise(f)[users_[i]] * (1.0 + options.interference(users_[i], f)), 1e308);
+    if (!options.keeps_users) return;
+    bool* eligible = problems_.edit(f, &Problem::eligible);
+    std::fill_n(eligible, size_.users, false);
+    for (const Layer& layer : (*plan_)[f].layers) eligible[layer.user] = true;
+  }
+
+  Dimensions size_;
+  Pipeline pipeline_;
+  const Plan* plan_ = nullptr;  // the last result
+  std::vector<Index> users_;    // their indices in the network
+  bool has_channels_ = false;
+  Reals backlogs_;
+  LayerTable problems_;        // with a row for each user
+  Eigen::ArrayXXcd channels_;  // a column for each subcarrier
+};
 
 CellSearches::CellSearches(Index cells, const Dimensions& size, const Settings& settings,
                            const SlotSettings& slot_settings)
@@ -36,6 +123,8 @@ CellSearches::CellSearches(Index cells, const Dimensions& size, const Settings& 
       slot_settings_(settings_of_a_cell(cells, slot_settings)),
       cells_(cells),
       gains_(size.users, cells * size.carriers) {}
+
+CellSearches::~CellSearches() = default;
 
 void CellSearches::measure_gains(const SlotInput& input, ThreadPool& pool, const Poll& poll) {
   constexpr Index kAtOnce = SlotSinr::kSubcarriersAtOnce;
@@ -91,10 +180,10 @@ void CellSearches::run(const SlotInput& input, const RoundOptions& options, Plan
   TimeShare time(settings_.clock, options.end, input.cells, std::min(pool.size(), input.cells));
   for_each(pool, input.cells, poll, [&](Index index, Index, const Poll& own) {
     std::unique_ptr<Cell>& cell = cells_[index];
-    const auto users = static_cast<Index>(input.users_of[index].size());
-    if (cell && cell->users() != users) cell.reset();  // it is built for one number of users
-    if (!cell && users > 0)
-      cell = std::make_unique<Cell>(with_users(input.size, users), settings_, slot_settings_);
+    Dimensions size = input.size;
+    size.users = static_cast<Index>(input.users_of[index].size());
+    if (cell && cell->users() != size.users) cell.reset();  // it is built for one number of users
+    if (!cell && size.users > 0) cell = std::make_unique<Cell>(size, settings_, slot_settings_);
     time.run([&](double end) {
       if (cell)
         cell->search(input, index,

@@ -1,15 +1,25 @@
 #pragma once
 
+#include <memory>
+
 #include "link/sinr.hpp"
-#include "multicell/cell.hpp"
 
 namespace guss {
+
+// What the cells' searches assume and are allowed in one round.
+struct RoundOptions {
+  const Eigen::ArrayXXd& interference;  // from other cells, over the noise; by user and subcarrier
+  bool keeps_users;   // on each subcarrier, only those of its last plan may be served
+  double end;         // the time to stop at
+  bool whole_search;  // see Slot
+};
 
 // Runs every cell's own search, in parallel.
 class CellSearches {
  public:
   CellSearches(Index cells, const Dimensions& size, const Settings& settings,
                const SlotSettings& slot_settings);
+  ~CellSearches();
 
   // Starts a call. Without `same_channel`, all channels will be read anew.
   void begin(Index subcarriers, bool same_channel);
@@ -31,6 +41,8 @@ class CellSearches {
            const Poll& poll);
 
  private:
+  class Cell;
+
   void measure_gains(const SlotInput& input, ThreadPool& pool, const Poll& poll);
   void add_interference(const SlotInput& input, Index f, Eigen::ArrayXXd& interference) const;
 

@@ -24,8 +24,8 @@ NetworkSelector::Rounds::Rounds(Index cells, const Dimensions& size, const Setti
       first_measured_(size.users, size.carriers),
       sent_(size.users),
       planned_to_empty_(size.users),
-      best_objectives_(input_.band.max_subbands()),
-      proposed_objectives_(input_.band.max_subbands()),
+      best_objectives_(size.carriers),
+      proposed_objectives_(size.carriers),
       falls_short_(input_.band.max_subbands()),
       is_open_(input_.band.max_subbands()) {
   if (uses_wmmse(settings)) validate_for_wmmse(rules, size);
@@ -103,22 +103,17 @@ void NetworkSelector::Rounds::adapt_rates(Plan& plan, bool with_idle_users, cons
   if (is_timed) adaptation_seconds_ = settings_.clock() - started;
 }
 
-void NetworkSelector::Rounds::score(const Plan& plan, Reals& objectives) {
-  sum_rates(input_, plan, sent_);
-  objectives.setZero();
-  for (Index f = 0; f < input_.subcarriers(); ++f)
-    objectives[part_of(f)] += objective_of(input_, plan, f, sent_);
-}
-
 void NetworkSelector::Rounds::keep_if_better(const Poll& poll) {
   constexpr double kAboveRounding = 1.0 + 1e-12;
   adapt_rates(proposed_, false, poll);
-  score(best_, best_objectives_);
-  score(proposed_, proposed_objectives_);
-  for (Index f = 0; f < input_.subcarriers(); ++f) {
-    const Index part = part_of(f);
-    if (is_open_[part] && proposed_objectives_[part] > best_objectives_[part] * kAboveRounding)
-      std::swap(best_[f], proposed_[f]);
+  find_objectives(input_, best_, sent_, best_objectives_);
+  find_objectives(input_, proposed_, sent_, proposed_objectives_);
+  for (Index part = 0; part <= part_of(input_.subcarriers() - 1); ++part) {
+    const auto [first, end] =
+        is_one_part_ ? Range{0, input_.subcarriers()} : input_.band.subcarriers_of_subband(part);
+    const double to_beat = kAboveRounding * best_objectives_.segment(first, end - first).sum();
+    if (is_open_[part] && proposed_objectives_.segment(first, end - first).sum() > to_beat)
+      std::swap_ranges(&best_[first], &best_[first] + (end - first), &proposed_[first]);
   }
 }
 

@@ -36,7 +36,6 @@ class NetworkSelector::Rounds {
   }
   [[nodiscard]] bool ties_subbands() const;
   void adapt_rates(Plan& plan, bool with_idle_users, const Poll& poll);
-  void score(const Plan& plan, Reals& objectives);
   void keep_if_better(const Poll& poll);
   void search(Plan& plan, bool keeps_users, const Poll& poll);
   void replan_shortfalls(const Poll& poll);
@@ -63,10 +62,10 @@ class NetworkSelector::Rounds {
   Eigen::ArrayXXd first_measured_;
   Reals sent_;              // by user: its rates, summed over the slot
   Flags planned_to_empty_;  // by user: its buffer
+  Reals best_objectives_;   // these two by subcarrier
+  Reals proposed_objectives_;
   // Plans are compared, and replaced, in parts: by subband, or whole if a rule ties the subbands.
   bool is_one_part_ = false;
-  Reals best_objectives_;
-  Reals proposed_objectives_;
   Flags falls_short_;  // in the last round: of a min_rate, or of emptying a buffer as planned
   Flags is_open_;      // the proposal may replace it
   double deadline_ = Problem::kUnlimited;

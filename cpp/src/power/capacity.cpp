@@ -102,7 +102,8 @@ class DualUplink {
 
 double sum_capacity(Index users, Index antennas, const Problem& problem, double tolerance,
                     const Poll& poll) {
-  validate_channel(problem, validated({users, antennas}));
+  validate_transmitter(problem, validated({users, antennas}));
+  validate_noise(problem.noise, users);
   Channels loaded(users, antennas);
   loaded.load(problem, problem.power);
   if (loaded.strongest() == 0.0) return 0.0;

@@ -13,6 +13,7 @@ Pipeline::Pipeline(const Dimensions& size, const Settings& settings,
       allocator_(slot_, slot_settings),
       rate_control_(slot_.input, slot_.pool, slot_.rzf_plan.empty() ? 0 : size.capacity()),
       sent_(size.users),
+      objectives_(size.carriers),
       gains_(size.carriers) {
   if (slot_.band.has_bundles() || !slot_.rzf_plan.empty())
     sinr_ = std::make_unique<SlotSinr>(size, slot_.pool.size(), size.capacity());
@@ -46,17 +47,14 @@ void Pipeline::adapt_rates(Plan& plan, bool has_interference) {
 // link, RZF may not cost a user its place or its min_rate.
 void Pipeline::keep_rzf_where_better() {
   const SlotInput& input = slot_.input;
+  find_objectives(input, slot_.plan, sent_, objectives_);
+  find_objectives(input, slot_.rzf_plan, sent_, gains_);
   auto gains = gains_.head(input.subcarriers());
-  sum_rates(input, slot_.rzf_plan, sent_);
   for (Index f = 0; f < gains.size(); ++f) {
     const bool loses_a_layer =
         slot_.rzf_plan[f].misses_min_rate || slot_.rzf_plan[f].size() < slot_.plan[f].size();
-    gains[f] = loses_a_layer && !link_ ? -Problem::kUnlimited
-                                       : objective_of(input, slot_.rzf_plan, f, sent_);
+    gains[f] -= loses_a_layer && !link_ ? Problem::kUnlimited : kMinGainRatio * objectives_[f];
   }
-  sum_rates(input, slot_.plan, sent_);
-  for (Index f = 0; f < gains.size(); ++f)
-    gains[f] -= kMinGainRatio * objective_of(input, slot_.plan, f, sent_);
   if (link_ || (!input.buffers.are_all_full() && allocator_.buffers_can_bind()))
     gains.setConstant(gains.sum());
   for (Index f = 0; f < gains.size(); ++f) {
@@ -98,11 +96,8 @@ void Pipeline::make_plan(Index max_layers) {
 }
 
 double Pipeline::objective() {
-  sum_rates(slot_.input, slot_.plan, sent_);
-  double total = 0.0;
-  for (Index f = 0; f < slot_.band.subcarriers(); ++f)
-    total += objective_of(slot_.input, slot_.plan, f, sent_);
-  return total;
+  find_objectives(slot_.input, slot_.plan, sent_, objectives_);
+  return objectives_.sum();
 }
 
 // Single-user MIMO as a fallback. Where the channel changes much within a PRG, layers interfere so

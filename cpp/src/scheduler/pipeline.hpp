@@ -45,8 +45,9 @@ class Pipeline {
   std::unique_ptr<SlotSinr> sinr_;        // if layers can interfere with each other
   std::unique_ptr<LinkAdaptation> link_;  // null without a link
   RateControl rate_control_;
-  Reals sent_;   // by user
-  Reals gains_;  // by subcarrier: of RZF over zero-forcing
+  Reals sent_;        // by user
+  Reals objectives_;  // by subcarrier
+  Reals gains_;       // likewise: of RZF over zero-forcing
 };
 
 }  // namespace guss

@@ -10,8 +10,7 @@ SlotAllocator::SlotAllocator(SlotWorkspace& slot, const SlotSettings& settings)
       limits_(slot),
       grid_(slot.band, slot.table,
             std::max(std::min(ports_, slot.table.layers()), slot.table.max_layers())),
-      sequential_(slot, grid_, limits_),
-      port_of_(slot.table.layers()) {
+      sequential_(slot, grid_, limits_) {
   if (slot.band.max_prgs() * slot.table.modes() > 1 && slot.method().slot_passes != kNone)
     search_.emplace(slot, grid_, limits_);
 }
@@ -93,21 +92,12 @@ SlotAllocator::Planned SlotAllocator::run(bool ignores_ports) {
   return Planned::kPerSubband;
 }
 
-// If there are enough ports, every layer gets one of its own.
 bool SlotAllocator::number_ports(Plan& plan) {
   if (ports_ == 0) return true;
-  port_of_.setConstant(kNone);
-  Index layers = 0;
+  if (!rules_.fixed_port && !grid_.assign_ports(plan, std::min(ports_, slot_.table.layers())))
+    return false;
   for (Index f = 0; f < slot_.band.subcarriers(); ++f) {
-    for (const Layer& layer : plan[f].layers) {
-      if (port_of_[layer.candidate] == kNone) port_of_[layer.candidate] = layers++;
-    }
-  }
-  const bool shares_ports = rules_.fixed_port || layers > ports_;
-  if (shares_ports && !rules_.fixed_port && !grid_.assign_ports(plan, ports_)) return false;
-  for (Index f = 0; f < slot_.band.subcarriers(); ++f) {
-    for (Layer& layer : plan[f].layers)
-      layer.port = shares_ports ? grid_.port_of(layer.candidate) : port_of_[layer.candidate];
+    for (Layer& layer : plan[f].layers) layer.port = grid_.port_of(layer.candidate);
   }
   return true;
 }

@@ -49,7 +49,6 @@ class SlotAllocator {
   ResourceGrid grid_;
   SequentialAllocator sequential_;
   std::optional<SlotSearch> search_;
-  Indices port_of_;  // by layer
 };
 
 }  // namespace guss

@@ -45,7 +45,8 @@ struct UserSet::State {
 
 UserSet::UserSet(Index users, Index antennas, const Problem& problem)
     : state_(std::make_unique<State>(validated({users, antennas}), problem.power)) {
-  validate_channel(problem, {users, antennas});
+  validate_transmitter(problem, {users, antennas});
+  validate_noise(problem.noise, users);
   state_->channel.load(problem, 1.0, nullptr);
 }
 
