@@ -18,7 +18,8 @@ void Allocation::clear(Entry* beam_memory) {
   layers.clear();
   if (beam_memory == nullptr && beam_memory_ != nullptr) columns_ = 0;
   beam_memory_ = beam_memory;
-  std::fill(summaries.begin(), summaries.end(), Summary{});
+  static constexpr Summary kEmpty;  // quicker to copy than a temporary
+  std::fill(summaries.begin(), summaries.end(), kEmpty);
   misses_min_rate = false;
   failed_required_user = kNone;
 }

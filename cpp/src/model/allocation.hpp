@@ -10,13 +10,15 @@ namespace guss {
 
 // One layer that is sent on one subcarrier.
 struct Layer {
+  Layer(Index its_cell, Index its_user) : cell(its_cell), user(its_user) {}
+
   void drop() {
     dropped = true;
     power_factor = 0.0;
   }
 
-  Index cell = 0;
-  Index user = 0;
+  Index cell;
+  Index user;
   Index candidate = kNone;  // its row in the LayerTable, if a search chose it
   double power = 0.0;       // of its beam
   double sinr = 0.0;        // linear
@@ -46,9 +48,7 @@ class Allocation {
   // antenna receives it.
   Layer& add(Index cell, Index user, const Entry* combiner) {
     const Index column = size();
-    Layer& layer = layers.emplace_back();
-    layer.cell = cell;
-    layer.user = user;
+    Layer& layer = layers.emplace_back(cell, user);
     layer.number = next_number(column, user);
     layer.column = column;
     if (column >= columns_) make_room();

@@ -13,6 +13,10 @@ _MIN_LOG_WEIGHT = np.log(1e-290)  # above underflow, since a weight of 0 would e
 # one, a few early failures keep a user from being scheduled for a long time.
 _PRIOR_SLOTS = 5.0
 
+# A short queue is favoured only after so many slots. On an urban microcell with random backlogs,
+# that costs 1 % of the cell's rate, and favouring it at once costs 7 %.
+_USUAL_WAIT = 4
+
 
 def reliability(history: History, time_constant: float) -> Floats:
     """(K,): the share of its scheduled rate that each user receives, scaled to a maximum of 1.
@@ -44,8 +48,8 @@ def weights(history: History, alpha: float, backlog: float | Floats | None) -> F
     R is the average delivered rate, but at least half the average scheduled rate. Without that
     floor, a user whose blocks all fail would get an ever larger weight and take the whole cell.
 
-    R is also at most backlog / slots waited: the user's mean rate over its wait, if its queue were
-    emptied now. Without that, the last bits of a packet would be worth too little to get a turn.
+    After a long wait, R is also at most backlog / slots waited: the user's mean rate over its wait,
+    if its queue were emptied now. Without that, the last bits of a packet would never get a turn.
     """
     rates = history.average_scheduled
     if history.average_lost is not None:
@@ -53,7 +57,7 @@ def weights(history: History, alpha: float, backlog: float | Floats | None) -> F
     highest = rates.item(rates.argmax())
     if backlog is not None:
         waited = history.slots_waited
-        is_short = (rates * waited > backlog) & (backlog > 0)
+        is_short = (rates * waited > backlog) & (waited > _USUAL_WAIT) & (backlog > 0)
         rates = np.divide(backlog, waited, out=rates.copy(), where=is_short)
     lowest = rates.item(rates.argmin())
     if not lowest > _LEAST_AVERAGE * highest:
