@@ -295,7 +295,7 @@ void WmmseStep::transmit(Rows& precoder, double tolerance) {
   keep_budgets(precoder);
 }
 
-void WmmseStep::keep_budgets(Rows& precoder) {
+void WmmseStep::keep_budgets(Rows& precoder) const {
   for_each_cell([&](const Layer* begin, const Layer* end) {
     double power = 0.0;
     for (const Layer* layer = begin; layer != end; ++layer)

@@ -51,7 +51,7 @@ class WmmseStep {
   void transmit(Rows& precoder, double tolerance);
 
   // Scales down the cells that are above their budget. A single cell always spends all of it.
-  void keep_budgets(Rows& precoder);
+  void keep_budgets(Rows& precoder) const;
 
   // Calls body(begin, end) with the layers of each cell that has any.
   template <class Body>

@@ -109,6 +109,7 @@ class PortAssignment {
   float find_proposal(Index user);
   void propose_any_subbands(Index user);
   std::pair<Index, Index> locked_span(Index user);
+  [[nodiscard]] bool may_start_run(Index start) const;
   void propose_contiguous_subbands(Index user);
   void propose_extra_layer(Index user);
 

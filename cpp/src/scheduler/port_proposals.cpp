@@ -80,27 +80,27 @@ std::pair<Index, Index> PortAssignment::locked_span(Index user) {
   return {first, end};
 }
 
-// The best run that includes the user's locked subbands, and cuts no other user's run in two. With
-// more than 64 subbands, a run starts only at a boundary between two users, or at one of 64 evenly
-// spaced subbands. That keeps the time linear in their number.
+// Whether a run from this subband is worth trying. Among more than 64 subbands, only boundaries and
+// 64 evenly spaced ones are, which keeps the time linear in their number.
+bool PortAssignment::may_start_run(Index start) const {
+  if (start == 0 || user_on(start - 1) != user_on(start)) return true;
+  if (!(gains_[start - 1] > FloatSubband::kInfeasible)) return true;
+  if (rules_.subbands > 64) return start % (1 + ((rules_.subbands - 1) / 64)) == 0;
+  // From a full buffer, a run that would gain by starting one subband earlier is not the best.
+  return gains_[start] > 0.0F && (rules_.has_buffers || !(gains_[start - 1] > 0.0F));
+}
+
+// The best run that includes the user's locked subbands, and cuts no other user's run in two.
 void PortAssignment::propose_contiguous_subbands(Index user) {
   const Index subbands = rules_.subbands;
-  const Index spacing = 1 + ((subbands - 1) / 64);
   const auto [latest_start, earliest_end] = locked_span(user);
   const float left = buffer[user];
   Index best_start = 0;
   Index best_end = 0;
   float best_gain = 0.0F;
   for (Index start = 0; start <= latest_start; ++start) {
+    if (start != latest_start && !may_start_run(start)) continue;
     const Index neighbour = start > 0 && user_on(start - 1) != user ? user_on(start - 1) : kNone;
-    const bool at_boundary = start == 0 || user_on(start - 1) != user_on(start);
-    // From a full buffer, a run that would gain by starting one subband earlier is not the best.
-    const bool is_promising =
-        spacing > 1 ? start % spacing == 0
-                    : gains_[start] > 0.0F &&
-                          (rules_.has_buffers || start == 0 || !(gains_[start - 1] > 0.0F));
-    const bool after_a_gap = start > 0 && !(gains_[start - 1] > FloatSubband::kInfeasible);
-    if (!(is_promising || at_boundary || after_a_gap || start == latest_start)) continue;
     ProposalSums sums;
     for (Index end = start + 1; end <= subbands && gains_[end - 1] > FloatSubband::kInfeasible;
          ++end) {
