@@ -40,9 +40,9 @@ _OUTAGE_SHARE = 0.01
 # The slots that a user waits before rule 4 is checked: in acquisition or an outage, and otherwise.
 # With 100 for both, weak users who are served only on fading peaks fail far above the target.
 _SHORT_WAIT, _LONG_WAIT = 100, 1000
-# For each slot that a loop is not used. One failed block in 45 slots makes up for it, so trying the
-# worse of the two loops takes a few per cent of the slots.
-_IDLE_STEP_DB = 0.01
+# For each slot that a loop is not used. Trying the worse loop then adds up to 1.5 points to the
+# block error rate; with 0.01 dB it adds 4.
+_IDLE_STEP_DB = 0.004
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from pyguss._scheduling.history import slot_mean
 from pyguss._solve.selection import Selection
 from pyguss._types import Floats
 
-# Below this offset, interference is less than the noise, and the search's own choice is right.
-_LEAST_OFFSET_DB = 3.0
+# Fading alone needs lower offsets than this. With 3 dB, a cell at an SNR of 5 dB loses 6 %.
+_LEAST_OFFSET_DB = 10.0
 
 
 def objective(problem: Problem, selection: Selection) -> float:
