@@ -204,9 +204,9 @@ class Scheduler:
         inactive = weighting.inactive_users(problem)
         weighting.set_weights(problem, self._policy, history, settings, inactive)
         offsets_db: float | Floats = 0.0
-        without_offsets, is_single_user = problem, False
+        true_csi_error, is_single_user = problem.csi_error, False
         if history.olla is not None:
-            problem, offsets_db = problem.copy(), history.olla.offsets_db
+            offsets_db = history.olla.offsets_db
             feedback.apply_offsets(problem, offsets_db)
 
         # Select the users, and compute their precoders and MCSs.
@@ -215,14 +215,15 @@ class Scheduler:
         if (
             history.olla is not None
             and settings.olla is None
-            and single_user.may_be_better(problem, selection, history.olla.offsets_db)
+            and single_user.applies(problem, selection, history.olla.offsets_db)
         ):
-            own_db = (
-                0.0 if history.single_user_olla is None else history.single_user_olla.offsets_db
+            loop = history.single_user_olla
+            own_db = 0.0 if loop is None else loop.offsets_db
+            better = single_user.better_selection(
+                problem, selection, true_noise, true_csi_error, own_db, self._single_user_workspace
             )
-            other = self._solve_with_one_layer(without_offsets, own_db, problem.deadline_at)
-            if single_user.objective(problem, other) > single_user.objective(problem, selection):
-                selection, offsets_db, is_single_user = other, own_db, True
+            if better is not None:
+                selection, offsets_db, is_single_user = better, own_db, True
         selection._noise = true_noise  # `evaluate` must use the noise without the offsets
         if problem.axes is not None and self._channel is None:
             warn_if_cells_are_ignored(problem)
@@ -249,15 +250,6 @@ class Scheduler:
         self._last_mask = selection.mask if self._warm_start and can_replace_users else None
         self._channel, self._axes, self._engine_has_channel = problem.H, problem.axes, True
         return selection
-
-    def _solve_with_one_layer(
-        self, problem: Problem, offsets_db: float | Floats, deadline_at: float | None
-    ) -> Selection:
-        problem.max_users = 1
-        problem.deadline, problem.deadline_at = None, deadline_at  # what is left of the step's
-        problem.workspace_cache, problem.same_channel = self._single_user_workspace, False
-        feedback.apply_offsets(problem, offsets_db)
-        return solve(problem)
 
     def _set_channel(self, problem: Problem, H: ArrayLike | None) -> None:
         """Gives `problem` a copy of H, which later steps can reuse, or else the last channel."""

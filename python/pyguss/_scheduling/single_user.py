@@ -7,8 +7,11 @@ than all the layers of a multi-user plan.
 
 import numpy as np
 
+from pyguss import _core
 from pyguss._problem.problem import Problem
+from pyguss._scheduling import feedback
 from pyguss._scheduling.history import slot_mean
+from pyguss._solve.select import solve
 from pyguss._solve.selection import Selection
 from pyguss._types import Floats
 
@@ -16,7 +19,7 @@ from pyguss._types import Floats
 _LEAST_OFFSET_DB = 10.0
 
 
-def objective(problem: Problem, selection: Selection) -> float:
+def _objective(problem: Problem, selection: Selection) -> float:
     """The weighted sum rate, without padding."""
     rates = selection._solution.rates
     weighted = slot_mean(rates if problem.weights is None else rates * problem.weights)
@@ -25,9 +28,8 @@ def objective(problem: Problem, selection: Selection) -> float:
     return float(weighted.sum())
 
 
-def may_be_better(problem: Problem, selection: Selection, offsets_db: Floats) -> bool:
-    """Whether one layer on each subcarrier is allowed, and could exceed `selection`."""
-    assert problem.link is not None
+def applies(problem: Problem, selection: Selection, offsets_db: Floats) -> bool:
+    """Whether the offsets show interference, and the slot allows a plan of one layer."""
     if offsets_db.item(offsets_db.argmax()) < _LEAST_OFFSET_DB:
         return False
     if any(option is not None for option in (problem.serving, problem.required, problem.priority)):
@@ -35,11 +37,38 @@ def may_be_better(problem: Problem, selection: Selection, offsets_db: Floats) ->
     H, max_users = problem.H, problem.max_users
     if min(H.users, H.antennas, 2 if max_users is None else np.min(max_users)) < 2:
         return False
-    if problem.deadline is not None and np.any(selection.timed_out):
-        return False
+    return problem.deadline is None or not np.any(selection.timed_out)
+
+
+def _upper_bound(problem: Problem) -> float:
+    """On the objective of one layer on each subcarrier."""
+    assert problem.link is not None
     weights = np.atleast_1d(1.0 if problem.weights is None else problem.weights)
-    weights = np.ones(H.users) * weights.reshape(-1, weights.shape[-1]).max(axis=0)
+    weights = np.ones(problem.H.users) * weights.reshape(-1, weights.shape[-1]).max(axis=0)
     highest = problem.link.efficiency[-1]
     most = np.minimum(highest, np.inf if problem.backlog is None else problem.backlog)
-    bound = min(np.max(weights * (most > 0)) * highest, np.sum(weights * most))
-    return bool(bound > objective(problem, selection) * (1 + 1e-9))
+    return float(min(np.max(weights * (most > 0)) * highest, np.sum(weights * most)))
+
+
+def better_selection(
+    problem: Problem,
+    selection: Selection,
+    noise: float | Floats,
+    csi_error: float | Floats | None,
+    offsets_db: float | Floats,
+    workspace_cache: _core.WorkspaceCache,
+) -> Selection | None:
+    """The plan of one layer on each subcarrier, if it exceeds `selection`.
+
+    `noise` and `csi_error` are without offsets, and `offsets_db` are those for one layer.
+    """
+    to_beat = _objective(problem, selection)
+    if not _upper_bound(problem) > to_beat * (1 + 1e-9):
+        return None
+    alone = problem.copy()
+    alone.max_users, alone.noise, alone.csi_error = 1, noise, csi_error
+    alone.deadline = None  # `deadline_at` stays, so it gets what is left of the step's time
+    alone.workspace_cache, alone.same_channel = workspace_cache, False
+    feedback.apply_offsets(alone, offsets_db)
+    other = solve(alone)
+    return other if _objective(problem, other) > to_beat else None
